@@ -1,0 +1,24 @@
+"""The array type, and the decorators that compile the loops over it."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numpy.typing import NDArray
+
+Array = NDArray[Any]  # Docstrings give the shape, and the dtype where it is not float64.
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use, cache on disk, and run without the interpreter lock.
+
+    Numba keys its cache on the kernel's own file: after editing a kernel that another file's
+    kernels call, delete their ``__pycache__``.
+    """
+    compiler = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    return cast(_Function, compiler(function))

@@ -1,0 +1,1 @@
+"""The ``mono-nav`` command: one module a verb."""

@@ -1,0 +1,1 @@
+"""From a pose and a path to steering and speed."""

@@ -1,0 +1,1 @@
+"""Poses, lens models, triangulation, pose solvers and bundle adjustment."""

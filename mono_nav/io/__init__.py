@@ -1,0 +1,1 @@
+"""The files and streams that users bring."""

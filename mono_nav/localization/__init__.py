@@ -1,0 +1,1 @@
+"""From an image and a route to a pose with its covariance."""

@@ -1,0 +1,1 @@
+"""Corners, patches and matching."""
