@@ -1,0 +1,128 @@
+"""The curve that the rear axle follows, and a pose's deviation from it (Royer et al. 2007, fig. 8)."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import BSpline
+from scipy.sparse.linalg import spsolve
+
+from mono_nav.arrays import Array
+from mono_nav.errors import InputError
+from mono_nav.geometry.pose import wrap_angle
+
+SPACING_M = 0.05  # between samples: a chord then strays 0.1 mm from a turn of 3 m radius
+SMOOTHING_M = 0.4  # wiggles shorter than about six times this are noise, not steering
+_DEGREE = 5  # the least for which the derivative of curvature is smooth
+_WRONG_WAY_M = 2.0  # where a path crosses itself, the cost of a branch at right angles to the pose
+
+
+class Deviation(NamedTuple):
+    """Where a pose is, relative to a path."""
+
+    s: float  # metres along the path; negative before its start, above its length after its end
+    lateral: float  # metres to the left
+    heading: float  # radians to the left
+
+
+@dataclass(frozen=True)
+class Path:
+    """A curve, sampled evenly. Lengths, headings and curvatures are those of its top view."""
+
+    s: Array  # (n,) from 0
+    points: Array  # (n, 3)
+    heading: Array  # (n,) unwrapped
+    curvature: Array  # (n,) 1/m, positive to the left
+    curvature_rate: Array  # (n,) its derivative by s
+
+    @classmethod
+    def through(cls, points: Array, smoothing: float = SMOOTHING_M) -> "Path":
+        """The smooth curve along points (n, 3) in driving order, which may be noisy and may pause."""
+        points = _without_pauses(np.asarray(points, np.float64))
+        spline, end = _smoothing_spline(points, smoothing)
+        fine = np.linspace(0, end, math.ceil(end / SPACING_M) + 1)
+        travelled = _distances(spline(fine))
+        s = np.linspace(0, travelled[-1], len(fine))
+        at = np.interp(s, travelled, fine)
+        (dx, dy, _), (ddx, ddy, _) = spline(at, 1).T, spline(at, 2).T
+        curvature = (dx * ddy - dy * ddx) / np.maximum(np.hypot(dx, dy), 1e-6) ** 3
+        return cls(s, spline(at), np.unwrap(np.arctan2(dy, dx)), curvature, np.gradient(curvature, s))
+
+    @property
+    def length(self) -> float:
+        """From start to end, in metres."""
+        return float(self.s[-1])
+
+    def curvature_at(self, s: float) -> tuple[float, float]:
+        """The curvature and its derivative; those of the nearer end, beyond the path."""
+        index, share = self._interval(s)
+        return _between(self.curvature, index, share), _between(self.curvature_rate, index, share)
+
+    def deviation(
+        self, x: float, y: float, yaw: float, near: float | None = None, reach: float = 3.0
+    ) -> Deviation:
+        """A pose's deviation from the nearest point, sought within `reach` of s = `near` if given."""
+        first, last = 0, len(self.s)
+        if near is not None:
+            first, last = self._interval(near - reach)[0], self._interval(near + reach)[0] + 2
+        cost = np.hypot(self.points[first:last, 0] - x, self.points[first:last, 1] - y)
+        if near is None:
+            best = np.argmin(cost + _WRONG_WAY_M * (1 - np.cos(self.heading - yaw)))
+            return self.deviation(x, y, yaw, float(self.s[best]), reach)
+        index = first + int(np.argmin(cost))
+        dx, dy = x - self.points[index, 0], y - self.points[index, 1]
+        cos, sin = math.cos(self.heading[index]), math.sin(self.heading[index])
+        ahead, lateral = float(cos * dx + sin * dy), float(cos * dy - sin * dx)
+        if 0 < index < len(self.s) - 1:  # Off the line, a turn's samples are nearer or farther apart.
+            ahead /= max(1 - lateral * float(self.curvature[index]), 0.1)
+        s = float(self.s[index]) + ahead
+        return Deviation(s, lateral, wrap_angle(yaw - _between(self.heading, *self._interval(s))))
+
+    def _interval(self, s: float) -> tuple[int, float]:
+        """The sample before `s`, and how far `s` is towards the next."""
+        position = min(max(s / self.length, 0.0), 1.0) * (len(self.s) - 1)
+        index = min(int(position), len(self.s) - 2)
+        return index, position - index
+
+
+def _between(values: Array, index: int, share: float) -> float:
+    return float((1 - share) * values[index] + share * values[index + 1])
+
+
+def _distances(points: Array) -> Array:
+    return np.concatenate([[0], np.cumsum(np.hypot(*np.diff(points[:, :2], axis=0).T))])
+
+
+def _without_pauses(points: Array) -> Array:
+    """Drop the points of a vehicle at rest, whose noise would count as distance."""
+    if not np.isfinite(points).all():
+        raise InputError("a point of the path is not a finite number")
+    kept = points[:1].tolist()
+    for point in points.tolist():
+        if math.dist(point[:2], kept[-1][:2]) >= SPACING_M:
+            kept.append(point)
+    if len(kept) < 2:
+        raise InputError(f"a path needs two points that are at least {SPACING_M} m apart")
+    kept[-1] = points[-1].tolist()
+    return np.array(kept)
+
+
+def _smoothing_spline(points: Array, smoothing: float) -> tuple[BSpline, float]:
+    """A spline in chord length that trades distance from the points against change of curvature."""
+    chord = _distances(points)
+    end = float(chord[-1])
+    smoothing = max(smoothing, float(np.median(np.diff(chord))) / 2)
+    intervals = math.ceil(end / smoothing)
+    step = end / intervals
+    knots = np.arange(-_DEGREE, intervals + _DEGREE + 1) * step
+    basis = BSpline.design_matrix(np.minimum(chord, knots[-_DEGREE - 1]), knots, _DEGREE)
+    weighted = basis.T @ sparse.diags(np.gradient(chord))
+    count = basis.shape[1]
+    second = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], (count - 2, count), format="csr")
+    third = second[1:] - second[:-1]
+    # The trace of a penalty on bending makes two points give a straight line.
+    penalty = smoothing**6 / step**5 * (third.T @ third + 1e-6 * second.T @ second)
+    coefficients = spsolve(sparse.csc_matrix(weighted @ basis + penalty), weighted @ (points - points[0]))
+    return BSpline(knots, coefficients + points[0], _DEGREE), end
