@@ -1,0 +1,170 @@
+"""A bundle of cameras, points and sights, and its normal equations with the points eliminated.
+
+A point is a unit direction and an inverse depth from a fixed anchor. Straight ahead of a vehicle,
+most points have almost no parallax; in this form they pass smoothly through infinity.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mono_nav.arrays import Array, kernel
+from mono_nav.geometry.reprojection import Vector, by_pose, cross, dot, reproject, row_of, unit
+from mono_nav.geometry.small_matrix import invert_positive
+
+ANCHOR, DIRECTION, INVERSE_DEPTH = slice(0, 3), slice(3, 6), 6  # the columns of a point
+_POINT_DAMPING = 1e-6  # keeps a point with no parallax, or no inliers, where it is
+
+
+@dataclass
+class Bundle:
+    """Sights are ordered by point, then by camera."""
+
+    poses: Array  # (k, 4, 4) map_from_camera
+    points: Array  # (n, 7)
+    starts: Array  # (n + 1,) each point's first sight
+    cameras: Array  # (m,) each sight's camera
+    sights: Array  # (m, 3, 3)
+
+    @property
+    def owners(self) -> Array:
+        """Each sight's point."""
+        return np.repeat(np.arange(len(self.points)), np.diff(self.starts))
+
+    def errors(self) -> Array:
+        """Each sight's reprojection error in pixels."""
+        return _errors(self.poses, self.points, self.starts, self.cameras, self.sights)
+
+    def reduce(self, weights: Array, held: int) -> "ReducedSystem":
+        """The normal equations of all but the first `held` cameras, with a weight for each sight."""
+        seen = np.diff(self.starts) > 0
+        first, last = self.cameras[self.starts[:-1][seen]], self.cameras[self.starts[1:][seen] - 1]
+        width = int((last - np.maximum(first, held)).max(initial=1)) + 1
+        arrays = self.poses, self.points, self.starts, self.cameras, self.sights
+        return ReducedSystem(*_reduce(*arrays, weights, held, width))
+
+
+class ReducedSystem(NamedTuple):
+    """The Schur complement: block-banded, as a point is seen by nearby cameras only."""
+
+    blocks: Array  # (free, width, 6, 6): [a, d] couples free camera a with a + d
+    slope: Array  # (free, 6): the right-hand side
+    point_covariances: Array  # (n, 3, 3) with the cameras held
+    point_steps: Array  # (n, 3) with the cameras held
+    couplings: Array  # (m, 3, 6): what a step of a sight's camera takes from its point's step
+
+
+def positions(points: Array, farthest: float) -> Array:
+    """Points (n, 7) as positions (n, 3). Those beyond `farthest` from their anchor are put there."""
+    inverse_depth = np.maximum(points[:, INVERSE_DEPTH, None], 1 / farthest)
+    placed: Array = points[:, ANCHOR] + points[:, DIRECTION] / inverse_depth
+    return placed
+
+
+@kernel
+def tangents(points: Array, i: int) -> tuple[Vector, Vector]:
+    """The two axes along which point `i`'s direction is stepped."""
+    direction = (points[i, 3], points[i, 4], points[i, 5])
+    first = unit(cross(direction, (1.0, 0.0, 0.0) if abs(direction[0]) < 0.7 else (0.0, 1.0, 0.0)))
+    return first, cross(direction, first)
+
+
+@kernel
+def _offset(points: Array, i: int, pose: Array) -> tuple[Vector, Vector]:
+    """From the camera to the point, times the inverse depth; and from the camera to the anchor."""
+    x, y, z = row_of(points, i)
+    lever, rho = (x - pose[0, 3], y - pose[1, 3], z - pose[2, 3]), points[i, 6]
+    offset = points[i, 3] + rho * lever[0], points[i, 4] + rho * lever[1], points[i, 5] + rho * lever[2]
+    return offset, lever
+
+
+@kernel
+def _errors(poses: Array, points: Array, starts: Array, cameras: Array, sights: Array) -> Array:
+    errors = np.empty(len(sights))
+    for i in range(len(points)):
+        for j in range(starts[i], starts[i + 1]):
+            pose = poses[cameras[j]]
+            x, y, _, _ = reproject(sights[j], pose, _offset(points, i, pose)[0])
+            errors[j] = math.sqrt(x * x + y * y)
+    return errors
+
+
+@kernel
+def _reduce(
+    poses: Array,
+    points: Array,
+    starts: Array,
+    cameras: Array,
+    sights: Array,
+    weights: Array,
+    held: int,
+    width: int,
+) -> tuple[Array, Array, Array, Array, Array]:
+    blocks, slope = np.zeros((len(poses) - held, width, 6, 6)), np.zeros((len(poses) - held, 6))
+    covariances, steps = np.zeros((len(points), 3, 3)), np.zeros((len(points), 3))
+    couplings = np.zeros((len(sights), 3, 6))
+    mixed, point_slope = np.empty((width, 3, 6)), np.empty(3)
+    for i in range(len(points)):
+        first, second = tangents(points, i)
+        hessian, free = covariances[i], starts[i]
+        point_slope[:] = 0.0
+        for j in range(starts[i], starts[i + 1]):
+            pose, weight, a = poses[cameras[j]], weights[j], cameras[j] - held
+            offset, lever = _offset(points, i, pose)
+            x, y, by_x, by_y = reproject(sights[j], pose, offset)
+            if weight == 0:
+                x = y = 0.0
+            px = dot(by_x, first), dot(by_x, second), dot(by_x, lever)
+            py = dot(by_y, first), dot(by_y, second), dot(by_y, lever)
+            for m in range(3):
+                point_slope[m] -= weight * (px[m] * x + py[m] * y)
+                for n in range(3):
+                    hessian[m, n] += weight * (px[m] * px[n] + py[m] * py[n])
+            if a < 0:
+                free = j + 1
+                continue
+            cx, cy = by_pose(by_x, offset, points[i, 6]), by_pose(by_y, offset, points[i, 6])
+            for m in range(6):
+                wx, wy = weight * cx[m], weight * cy[m]
+                slope[a, m] -= wx * x + wy * y
+                for n in range(6):
+                    blocks[a, 0, m, n] += wx * cx[n] + wy * cy[n]
+                for n in range(3):
+                    mixed[j - free, n, m] = wx * px[n] + wy * py[n]
+        for m in range(3):
+            hessian[m, m] += _POINT_DAMPING * (1 + hessian[m, m])
+        invert_positive(hessian)
+        for m in range(3):
+            steps[i, m] = dot(row_of(hessian, m), (point_slope[0], point_slope[1], point_slope[2]))
+        own = slice(free, starts[i + 1])
+        _eliminate(hessian, steps[i], mixed, cameras[own], held, couplings[own], blocks, slope)
+    return blocks, slope, covariances, steps, couplings
+
+
+@kernel
+def _eliminate(
+    covariance: Array,
+    step: Array,
+    mixed: Array,
+    cameras: Array,
+    held: int,
+    couplings: Array,
+    blocks: Array,
+    slope: Array,
+) -> None:
+    """Take one point out of the equations of the free `cameras` that see it."""
+    for b in range(len(cameras)):
+        for n in range(6):
+            column = mixed[b, 0, n], mixed[b, 1, n], mixed[b, 2, n]
+            slope[cameras[b] - held, n] -= dot(column, (step[0], step[1], step[2]))
+            for m in range(3):
+                couplings[b, m, n] = dot(row_of(covariance, m), column)
+        for a in range(b + 1):
+            row, band = np.uint64(cameras[a] - held), np.uint64(cameras[b] - cameras[a])
+            for m in range(6):
+                p, q, r = mixed[a, 0, m], mixed[a, 1, m], mixed[a, 2, m]
+                for n in range(6):
+                    product = p * couplings[b, 0, n] + q * couplings[b, 1, n] + r * couplings[b, 2, n]
+                    blocks[row, band, m, n] -= product

@@ -1,0 +1,67 @@
+"""What two views tell: the motion between them, and the depth of what both see."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.geometry.pose import from_parts, invert
+
+_MIN_FORWARD = 0.3  # OpenCV's solver works on the plane z = 1, so rays beyond 72 degrees sit out.
+_MIN_RAYS = 20
+
+
+class RelativePose(NamedTuple):
+    """The motion between two views, with a baseline of 1."""
+
+    first_from_second: Array
+    inliers: Array  # (n,) bool
+
+
+def solve_relative_pose(first: Array, second: Array, tolerance: float) -> RelativePose | None:
+    """The five-point method in RANSAC, on unit rays (n, 3). `tolerance` is in radians."""
+    usable = np.minimum(first[:, 2], second[:, 2]) > _MIN_FORWARD
+    if np.count_nonzero(usable) < _MIN_RAYS:
+        return None
+    a, b = (rays[usable, :2] / rays[usable, 2:] for rays in (first, second))
+    essential, _ = cv2.findEssentialMat(a, b, np.eye(3), cv2.USAC_ACCURATE, 0.9999, tolerance)
+    if essential is None or essential.shape != (3, 3):
+        return None
+    one, other, shift = cv2.decomposeEssentialMat(essential)
+    candidates = []
+    for rotation in (one, other):
+        for sign in (1, -1):
+            pose = invert(from_parts(rotation, sign * shift[:, 0]))
+            inverse_depth, miss = triangulate(first, second @ pose[:3, :3].T, pose[:3, 3])
+            candidates.append(RelativePose(pose, (inverse_depth > 0) & (miss < 2 * tolerance)))
+    return max(candidates, key=lambda candidate: np.count_nonzero(candidate.inliers))
+
+
+def triangulate(first: Array, second: Array, baseline: Array) -> tuple[Array, Array]:
+    """Inverse depths along unit rays `first` (n, 3), seen as `second` from `baseline` (n, 3) away.
+
+    All are given in the same axes. A point at infinity has 0, and noise can make it negative. Also
+    returns the angle by which `second` misses each point.
+    """
+    apart, across = np.cross(second, first), np.cross(second, baseline)
+    inverse_depth = (apart * across).sum(1) / np.maximum((across * across).sum(1), 1e-18)
+    offset = first - inverse_depth[:, None] * baseline
+    return inverse_depth, angle_between(offset, second)
+
+
+def angle_between(first: Array, second: Array) -> Array:
+    """The angles (n,) between vectors (n, 3)."""
+    angles: Array = np.arctan2(np.linalg.norm(np.cross(first, second), axis=1), (first * second).sum(1))
+    return angles
+
+
+def parallax(first: Array, second: Array) -> Array:
+    """The angles (n,) between unit rays that are left after the rotation that fits them best."""
+    near = np.ones(len(first), bool)
+    for _ in range(3):
+        u, _, vt = np.linalg.svd(first[near].T @ second[near])
+        rotation = u * [1, 1, np.linalg.det(u @ vt)] @ vt
+        angles = angle_between(first, second @ rotation.T)
+        near = angles <= np.quantile(angles, 0.8)
+    return angles
