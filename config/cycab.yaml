@@ -1,0 +1,24 @@
+# The Cycab, a two-seat electric vehicle steered by its front wheels. Copy this file for your own.
+# SI units. base_link is the middle of the rear axle: x forward, y left, z up.
+
+wheelbase: 1.2                 # required
+length: 1.9
+width: 1.2
+
+max_steering: 0.5              # of a wheel midway between the two front ones
+max_steering_rate: 0.6
+steering_lag: 0.25             # the time to make 63% of a small step
+
+max_speed: 4.0
+speed_lag: 0.2                 # likewise
+max_acceleration: 0.8          # in planned starts and stops
+max_braking: 3.0               # what the vehicle does when told to stop at once
+max_lateral_acceleration: 1.5  # slows it in turns
+
+camera:                        # the optical centre in base_link; x and z are required
+  x: 1.15
+  y: 0.0
+  z: 1.1
+  roll: 0.0                    # as in a URDF; all zero is level and looks ahead
+  pitch: 0.0                   # positive looks down
+  yaw: 0.0                     # positive looks left
