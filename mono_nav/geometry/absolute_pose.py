@@ -64,7 +64,11 @@ def _best_hypothesis(sights: Array, points: Array, tolerance: float, draws: Arra
     for sample in range(len(draws)):
         if sample >= max(needed, _MIN_SAMPLES):
             break
-        a, b, c = int(draws[sample, 0] * count), int(draws[sample, 1] * count), int(draws[sample, 2] * count)
+        a, b, c = (
+            int(draws[sample, 0] * count),
+            int(draws[sample, 1] * count),
+            int(draws[sample, 2] * count),
+        )
         poses = solve_p3p(
             (row_of(rays, a), row_of(rays, b), row_of(rays, c)),
             (row_of(points, a), row_of(points, b), row_of(points, c)),
@@ -85,10 +89,13 @@ def _best_hypothesis(sights: Array, points: Array, tolerance: float, draws: Arra
 
 
 @kernel
-def _refine(sights: Array, points: Array, spreads: Array, pose: Array, noise: float) -> tuple[Array, Array]:
+def _refine(
+    sights: Array, points: Array, spreads: Array, pose: Array, noise: float
+) -> tuple[Array, Array]:
     """Move `pose` in place. Returns the squared Mahalanobis errors, and the pose's covariance."""
     squares, hessian, slope, step = np.empty(len(points)), np.empty((6, 6)), np.empty(6), np.empty(6)
-    for _ in range(_MAX_ITERATIONS):
+    for iteration in range(_MAX_ITERATIONS):
+        gate = _GATE if iteration else 3 * _GATE  # The start may be a few pixels off.
         hessian[:] = 0.0
         slope[:] = 0.0
         for i in range(len(points)):
@@ -102,7 +109,7 @@ def _refine(sights: Array, points: Array, spreads: Array, pose: Array, noise: fl
                 yy += by_y[k] * dot(row, by_y)
             determinant = xx * yy - xy * xy
             squares[i] = (yy * x * x - 2 * xy * x * y + xx * y * y) / determinant
-            if not squares[i] < _GATE**2:
+            if not squares[i] < gate**2:
                 continue
             weight = 1 / ((1 + squares[i] / _CAUCHY**2) * determinant)
             jx, jy = by_pose(by_x, offset, 1.0), by_pose(by_y, offset, 1.0)
@@ -119,6 +126,6 @@ def _refine(sights: Array, points: Array, spreads: Array, pose: Array, noise: fl
                 step[m] += hessian[m, n] * slope[n]
             gain += step[m] * slope[m]
         apply_step(pose, step)
-        if not gain > 0.05:  # The step was a small part of a standard deviation.
+        if iteration and not gain > 0.05:  # The step was a small part of a standard deviation.
             break
     return squares, hessian

@@ -8,12 +8,14 @@ from scipy.linalg import LinAlgError, solveh_banded
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.bundle import Bundle, ReducedSystem, tangents
-from mono_nav.geometry.reprojection import apply_step, unit
+from mono_nav.geometry.lens_refinement import CORRECTIONS, LensFreedom, prior_cost
+from mono_nav.geometry.reprojection import apply_step, dot, row_of, unit
 
 OUTLIER_PX = 2.0
 _CAUCHY_PX = 0.5  # the error at which a sight has half its weight
-_LEAST_DAMPING = 1e-10  # Drift is a very soft mode of a long chain: any more would freeze it.
-_SETTLED = 1e-3  # the share of the cost that a step must remove to earn another
+_LEAST_DAMPING = 1e-12  # Drift is a very soft mode of a long chain: any more would freeze it.
+_SETTLED = 1e-3  # the share of the cost that a whole step must remove to earn another
+_SHARES = (1.0, 0.5, 0.2, 0.05)  # of a step, tried in turn: a long chain bends far from linearly
 
 
 class Spans(NamedTuple):
@@ -33,27 +35,46 @@ class Spans(NamedTuple):
 NO_SPANS = Spans(np.zeros(0, int), np.zeros(0), np.zeros(0))
 
 
-def adjust(bundle: Bundle, held: int, iterations: int, spans: Spans = NO_SPANS) -> Bundle:
-    """Levenberg-Marquardt over all points, and all cameras after the first `held`."""
-    damping, errors = _LEAST_DAMPING, bundle.errors()
-    cost = _cost(bundle, errors, spans)
+class Adjusted(NamedTuple):
+    """A bundle, and how well it fits."""
+
+    bundle: Bundle
+    corrections: Array  # of the lens; zeros where it was held
+    errors: Array  # of each sight
+    cost: float
+
+
+class _Step(NamedTuple):
+    cameras: Array
+    points: Array  # before the cameras' steps take their part
+    corrections: Array
+
+
+def adjust(
+    bundle: Bundle, held: int, iterations: int, spans: Spans = NO_SPANS, lens: LensFreedom | None = None
+) -> Adjusted:
+    """Levenberg-Marquardt over all points, all cameras after the first `held`, and the lens if given."""
+    best, damping = _assessed(bundle, np.zeros(CORRECTIONS), spans), _LEAST_DAMPING
     for _ in range(iterations):
-        system = bundle.reduce(sight_weights(errors), held)
-        _add_spans(system, spans, bundle.poses, held)
-        while True:
-            trial = _stepped(bundle, system, held, damping)
-            errors = trial.errors()
-            trial_cost = _cost(trial, errors, spans)
-            if trial_cost < cost:
+        weights = sight_weights(best.errors)
+        system = best.bundle.reduce(weights, held)
+        _add_spans(system, spans, best.bundle.poses, held)
+        border = lens.border(best.bundle, weights, system, best.corrections) if lens else None
+        step = _solve(system, border, held, damping)
+        for share in _SHARES if step else ():
+            assert step is not None
+            moved = _moved(best.bundle, system, step, share, lens)
+            if spans is not NO_SPANS:
+                moved = _retriangulated(moved, weights)
+            trial = _assessed(moved, best.corrections + share * step.corrections, spans)
+            if trial.cost < best.cost:
+                if share == 1 and trial.cost > (1 - _SETTLED) * best.cost:
+                    return trial
+                best, damping = trial, max(damping / 10, _LEAST_DAMPING)
                 break
-            damping *= 100
-            if damping > 1:
-                return bundle
-        settled = trial_cost > (1 - _SETTLED) * cost
-        bundle, cost, damping = trial, trial_cost, max(damping / 10, _LEAST_DAMPING)
-        if settled:
-            break
-    return bundle
+        else:
+            damping *= 1e3
+    return best
 
 
 def sight_weights(errors: Array) -> Array:
@@ -61,9 +82,11 @@ def sight_weights(errors: Array) -> Array:
     return np.where(errors < 2 * OUTLIER_PX, 1 / (1 + (errors / _CAUCHY_PX) ** 2), 0.0)
 
 
-def _cost(bundle: Bundle, errors: Array, spans: Spans) -> float:
-    seen = _CAUCHY_PX**2 * np.log1p((np.fmin(errors, 2 * OUTLIER_PX) / _CAUCHY_PX) ** 2).sum()
-    return float(seen + spans.weights @ spans.errors(bundle.poses)[0] ** 2)
+def _assessed(bundle: Bundle, corrections: Array, spans: Spans) -> Adjusted:
+    errors = bundle.errors()
+    cost = _CAUCHY_PX**2 * np.log1p((np.fmin(errors, 2 * OUTLIER_PX) / _CAUCHY_PX) ** 2).sum()
+    cost += spans.weights @ spans.errors(bundle.poses)[0] ** 2 + prior_cost(corrections)
+    return Adjusted(bundle, corrections, errors, float(cost))
 
 
 def _add_spans(system: ReducedSystem, spans: Spans, poses: Array, held: int) -> None:
@@ -79,7 +102,10 @@ def _add_spans(system: ReducedSystem, spans: Spans, poses: Array, held: int) -> 
             system.blocks[cameras[free], 1, :3, :3] -= stiffness[free]
 
 
-def _stepped(bundle: Bundle, system: ReducedSystem, held: int, damping: float) -> Bundle:
+def _solve(
+    system: ReducedSystem, border: tuple[Array, Array, Array, Array] | None, held: int, damping: float
+) -> _Step | None:
+    """Solve the band by Cholesky's method, and its border by one more Schur complement."""
     free, width = system.blocks.shape[:2]
     rows = system.blocks.transpose(0, 2, 1, 3).reshape(free, 6, 6 * width)
     band = np.zeros((free, 6, 6 * width))
@@ -87,15 +113,37 @@ def _stepped(bundle: Bundle, system: ReducedSystem, held: int, damping: float) -
         band[:, row, : 6 * width - row] = rows[:, row, row:]
     lower = band.reshape(6 * free, -1).T[: 6 * free]
     lower[0] = lower[0] * (1 + damping) + 1e-9
+    coupling = np.zeros((6 * free, 0)) if border is None else border[2][held:].reshape(6 * free, -1)
     try:
-        steps = solveh_banded(lower, system.slope.ravel(), lower=True, check_finite=False)
+        sides = np.column_stack([system.slope.ravel(), coupling])
+        solved = solveh_banded(lower, sides, lower=True, check_finite=False)
     except LinAlgError:
-        return bundle
-    moved = replace(bundle, poses=bundle.poses.copy(), points=bundle.points.copy())
-    all_steps = np.vstack([np.zeros((held, 6)), steps.reshape(free, 6)])
-    point_steps = system.point_steps / (1 + damping)
-    _move(moved.poses, moved.points, bundle.starts, bundle.cameras, all_steps, point_steps, system.couplings)
-    return moved
+        return None
+    cameras, points, corrections = solved[:, 0], system.point_steps, np.zeros(CORRECTIONS)
+    if border is not None:
+        own, slope, _, with_points = border
+        corrections = np.linalg.solve(own - coupling.T @ solved[:, 1:], slope - coupling.T @ cameras)
+        cameras, points = cameras - solved[:, 1:] @ corrections, points - with_points @ corrections
+    return _Step(np.vstack([np.zeros((held, 6)), cameras.reshape(free, 6)]), points, corrections)
+
+
+def _moved(
+    bundle: Bundle, system: ReducedSystem, step: _Step, share: float, lens: LensFreedom | None
+) -> Bundle:
+    poses, points = bundle.poses.copy(), bundle.points.copy()
+    steps = share * step.cameras, share * step.points
+    _move(poses, points, bundle.starts, bundle.cameras, *steps, system.couplings)
+    sights = lens.shifted(bundle.sights, share * step.corrections) if lens else bundle.sights
+    return replace(bundle, poses=poses, points=points, sights=sights)
+
+
+def _retriangulated(bundle: Bundle, weights: Array) -> Bundle:
+    """Refit the points alone. Depths follow a change of scale far from linearly."""
+    count = len(bundle.poses)
+    system = bundle.reduce(weights, count)
+    return _moved(
+        bundle, system, _Step(np.zeros((count, 6)), system.point_steps, np.zeros(0)), 1.0, None
+    )
 
 
 @kernel
@@ -108,6 +156,7 @@ def _move(
     point_steps: Array,
     couplings: Array,
 ) -> None:
+    """Take a step. Each anchor travels with its point's first camera, which may go many depths away."""
     for k in range(len(poses)):
         apply_step(poses[k], camera_steps[k])
     for i in range(len(points)):
@@ -116,7 +165,11 @@ def _move(
                 for n in range(6):
                     point_steps[i, m] -= couplings[j, m, n] * camera_steps[cameras[j], n]
         first, second = tangents(points, i)
+        shift, rho = row_of(camera_steps, cameras[starts[i]]), points[i, 6]
+        along = dot(shift, (points[i, 3], points[i, 4], points[i, 5]))
+        u, v = point_steps[i, 0] - rho * dot(shift, first), point_steps[i, 1] - rho * dot(shift, second)
         for m in range(3):
-            points[i, 3 + m] += point_steps[i, 0] * first[m] + point_steps[i, 1] * second[m]
+            points[i, m] += shift[m]
+            points[i, 3 + m] += u * first[m] + v * second[m]
         points[i, 3], points[i, 4], points[i, 5] = unit((points[i, 3], points[i, 4], points[i, 5]))
-        points[i, 6] += point_steps[i, 2]
+        points[i, 6] += point_steps[i, 2] + rho * rho * along

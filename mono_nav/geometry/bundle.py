@@ -72,7 +72,7 @@ def tangents(points: Array, i: int) -> tuple[Vector, Vector]:
 
 
 @kernel
-def _offset(points: Array, i: int, pose: Array) -> tuple[Vector, Vector]:
+def point_offset(points: Array, i: int, pose: Array) -> tuple[Vector, Vector]:
     """From the camera to the point, times the inverse depth; and from the camera to the anchor."""
     x, y, z = row_of(points, i)
     lever, rho = (x - pose[0, 3], y - pose[1, 3], z - pose[2, 3]), points[i, 6]
@@ -86,7 +86,7 @@ def _errors(poses: Array, points: Array, starts: Array, cameras: Array, sights: 
     for i in range(len(points)):
         for j in range(starts[i], starts[i + 1]):
             pose = poses[cameras[j]]
-            x, y, _, _ = reproject(sights[j], pose, _offset(points, i, pose)[0])
+            x, y, _, _ = reproject(sights[j], pose, point_offset(points, i, pose)[0])
             errors[j] = math.sqrt(x * x + y * y)
     return errors
 
@@ -112,7 +112,7 @@ def _reduce(
         point_slope[:] = 0.0
         for j in range(starts[i], starts[i + 1]):
             pose, weight, a = poses[cameras[j]], weights[j], cameras[j] - held
-            offset, lever = _offset(points, i, pose)
+            offset, lever = point_offset(points, i, pose)
             x, y, by_x, by_y = reproject(sights[j], pose, offset)
             if weight == 0:
                 x = y = 0.0
@@ -134,7 +134,7 @@ def _reduce(
                 for n in range(3):
                     mixed[j - free, n, m] = wx * px[n] + wy * py[n]
         for m in range(3):
-            hessian[m, m] += _POINT_DAMPING * (1 + hessian[m, m])
+            hessian[m, m] += _POINT_DAMPING * (1 + _POINT_DAMPING * hessian[m, m])
         invert_positive(hessian)
         for m in range(3):
             steps[i, m] = dot(row_of(hessian, m), (point_slope[0], point_slope[1], point_slope[2]))

@@ -75,6 +75,11 @@ class Camera:
             skew=self.skew * x,
         )
 
+    def matches(self, other: "Camera") -> bool:
+        """Whether both are one calibration, but for the rounding of a file or message."""
+        pixels = np.array([[0.5, 0.5], [0.2, 0.3], [0.8, 0.6], [0.4, 0.8]]) * [self.width, self.height]
+        return bool(np.allclose(other.project(self.rays(pixels)), pixels, atol=0.02))
+
     def project(self, points: Array) -> Array:
         """Pixels (n, 2) of points (n, 3) of the optical frame; NaN where the lens cannot see."""
         return _project_all(self._lens, np.array(points, np.float64, order="C"))

@@ -38,6 +38,11 @@ def from_xy_yaw(x: float, y: float, yaw: float) -> Array:
     return from_parts(rotation_from_vector(np.array([0.0, 0.0, yaw])), np.array([x, y, 0.0]))
 
 
+def turned_left(pose: Array, angle: float) -> Array:
+    """The pose, turned on the spot about the target's z axis."""
+    return from_parts(rotation_from_vector(np.array([0.0, 0.0, angle])) @ pose[:3, :3], pose[:3, 3])
+
+
 def yaw_of(poses: Array) -> Array:
     """The direction of each pose's x axis, anticlockwise from the target's x."""
     yaw: Array = np.arctan2(poses[..., 1, 0], poses[..., 0, 0])

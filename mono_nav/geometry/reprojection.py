@@ -11,7 +11,9 @@ Vector = tuple[float, float, float]
 
 
 @kernel
-def reproject(sight: Array, map_from_camera: Array, offset: Vector) -> tuple[float, float, Vector, Vector]:
+def reproject(
+    sight: Array, map_from_camera: Array, offset: Vector
+) -> tuple[float, float, Vector, Vector]:
     """The error (x, y) in pixels of a point at `offset` from the camera along the map's axes.
 
     Also returns the gradients of x and of y by the offset. Behind the camera, the error is infinite.

@@ -15,13 +15,13 @@ _STRETCH = 16  # cameras whose points share one inversion
 _MARGIN = 8  # free cameras on either side of those that see the points
 
 
-def point_covariances(bundle: Bundle, pixel_sigma: float, free_cameras: bool = True) -> Array:
-    """Covariances (n, 3, 3) of the points' positions. Every point must have a positive inverse depth."""
+def point_covariances(bundle: Bundle, wanted: Array, pixel_sigma: float) -> Array:
+    """Covariances (n, 3, 3) of the positions of the points `wanted` (n,), which are short of infinity."""
     system = bundle.reduce(sight_weights(bundle.errors()), 0)
     covariances = system.point_covariances
     firsts, lasts = bundle.cameras[bundle.starts[:-1]], bundle.cameras[bundle.starts[1:] - 1]
-    for stretch in np.unique(firsts // _STRETCH) if free_cameras else ():
-        members = np.flatnonzero(firsts // _STRETCH == stretch)
+    for stretch in np.unique(firsts[wanted] // _STRETCH):
+        members = wanted[firsts[wanted] // _STRETCH == stretch]
         # The first and last cameras are always held: on a short route, they are the whole gauge.
         begin = max(firsts[members].min() - _MARGIN, 1)
         end = min(lasts[members].max() + _MARGIN + 1, len(bundle.poses) - 1)
@@ -29,9 +29,10 @@ def point_covariances(bundle: Bundle, pixel_sigma: float, free_cameras: bool = T
             of_cameras = np.linalg.inv(_dense(system.blocks[begin:end]))
             slots = bundle.cameras - begin
             _add_camera_share(members, bundle.starts, slots, system.couplings, of_cameras, covariances)
-    rho = bundle.points[:, INVERSE_DEPTH, None, None]
-    jacobians = np.dstack([_tangent_axes(bundle.points), -bundle.points[:, DIRECTION, None] / rho]) / rho
-    in_metres: Array = pixel_sigma**2 * jacobians @ covariances @ jacobians.transpose(0, 2, 1)
+    points = bundle.points[wanted]
+    rho = points[:, INVERSE_DEPTH, None, None]
+    jacobians = np.dstack([_tangent_axes(points), -points[:, DIRECTION, None] / rho]) / rho
+    in_metres: Array = pixel_sigma**2 * jacobians @ covariances[wanted] @ jacobians.transpose(0, 2, 1)
     return in_metres
 
 

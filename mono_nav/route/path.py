@@ -124,5 +124,7 @@ def _smoothing_spline(points: Array, smoothing: float) -> tuple[BSpline, float]:
     third = second[1:] - second[:-1]
     # The trace of a penalty on bending makes two points give a straight line.
     penalty = smoothing**6 / step**5 * (third.T @ third + 1e-6 * second.T @ second)
-    coefficients = spsolve(sparse.csc_matrix(weighted @ basis + penalty), weighted @ (points - points[0]))
+    coefficients = spsolve(
+        sparse.csc_matrix(weighted @ basis + penalty), weighted @ (points - points[0])
+    )
     return BSpline(knots, coefficients + points[0], _DEGREE), end

@@ -1,6 +1,9 @@
 """What is taken from every frame: a smoothed image at the working size, and its corners."""
 
 import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import cv2
@@ -10,9 +13,11 @@ from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.vision.corners import BUCKET_PX, detect_corners
+from mono_nav.vision.frame import Frame
 from mono_nav.vision.patches import PATCH_SIZE, corner_signatures
 
 _MAX_PER_BUCKET = 12  # denser corners would share most of their patches
+_FRAMES_AHEAD = 4
 _MIN_SIDE_PX = 2 * BUCKET_PX
 
 
@@ -72,6 +77,16 @@ class FeatureDetector:
         """Pixels (n, 2) of the working image, in the frame as it was given."""
         given: Array = (pixels + 0.5) * np.divide(self._given_shape[::-1], self._size) - 0.5
         return given
+
+
+def detect_ahead(frames: Iterable[Frame], detector: FeatureDetector) -> Iterator[tuple[float, Features]]:
+    """Each frame's stamp and features, decoded and detected a few frames early on a second thread."""
+    results = ((frame.stamp, detector.detect(frame.image)) for frame in frames)
+    with ThreadPoolExecutor(1) as worker:
+        pending = deque(worker.submit(next, results, None) for _ in range(_FRAMES_AHEAD))
+        while (result := pending.popleft().result()) is not None:
+            pending.append(worker.submit(next, results, None))
+            yield result
 
 
 def _usable_area(camera: Camera, mask: Array | None) -> Array:

@@ -64,7 +64,9 @@ def _best_corners(
         for row in range(int(max(top / BUCKET_PX, 0)), int(min(bottom / BUCKET_PX, rows - 1)) + 1):
             for j in range(starts[row * columns + first], starts[row * columns + last + 1]):
                 off = rays[j, 0] * strips[i, 0] + rays[j, 1] * strips[i, 1] + rays[j, 2] * strips[i, 2]
-                if not (left <= pixels[j, 0] <= right and top <= pixels[j, 1] <= bottom and abs(off) <= 1):
+                if not (
+                    left <= pixels[j, 0] <= right and top <= pixels[j, 1] <= bottom and abs(off) <= 1
+                ):
                     continue
                 score = np.float32(0)
                 for k in range(wanted.shape[1]):

@@ -1,0 +1,133 @@
+"""Localization against a taught route (Royer et al. 2007, sections 3 and 4)."""
+
+import math
+
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.geometry.camera import Camera
+from mono_nav.geometry.pose import invert, shift_covariance, yaw_of
+from mono_nav.localization.motion import ConstantVelocity
+from mono_nav.localization.recognition import PlaceIndex
+from mono_nav.localization.registration import Registrar, Registration
+from mono_nav.localization.result import Fix, LossReason, Lost
+from mono_nav.localization.settings import LocalizerSettings
+from mono_nav.localization.warm_up import compile_kernels
+from mono_nav.route.route import Route
+from mono_nav.vision.features import FeatureDetector, Features
+from mono_nav.vision.frame import Frame
+
+_DEFAULTS = LocalizerSettings()
+_SAME_RESOLUTION = 1.25  # Frames whose focal length is off the route's by more are resampled.
+_MAX_ENLARGEMENT = 2.0
+_FIRST_FIX_MARGIN = 1.5  # With no prior, the limits on inliers are this much higher.
+_RIVAL_SHARE = 0.75  # of the best place's support: another place with more makes the view ambiguous
+_SUDDEN_DROP = 0.6  # of the last fix's support: a look-alike place could give this much
+_SAME_POSE = 0.3  # metres: poses nearer than this are one answer
+_MIN_MISFIT = 0.3  # Matches are never trusted to less than this share of the assumed pixel noise.
+
+
+class Localizer:
+    """Gives each frame of a camera a pose on a route, or the reason why it has none."""
+
+    def __init__(
+        self,
+        route: Route,
+        camera: Camera,
+        base_from_camera: Array | None = None,
+        mask: Array | None = None,
+        settings: LocalizerSettings = _DEFAULTS,
+    ) -> None:
+        self._route, self._settings = route, settings
+        ratio = route.focal / camera.focal
+        scale = 1.0 if 1 / _SAME_RESOLUTION < ratio < _SAME_RESOLUTION else min(ratio, _MAX_ENLARGEMENT)
+        self._detector = FeatureDetector(route.camera_for(camera), settings.corners, scale, mask)
+        self._registrar = Registrar(route, self._detector, settings.landmarks)
+        self._places = PlaceIndex(route, self._detector.camera)
+        self._camera_from_base = invert(route.mount_for(base_from_camera))
+        if not route.scaled:
+            self._camera_from_base[:3, 3] = 0
+        self.reset()
+
+    def warm_up(self) -> None:
+        """Compile or load every kernel now, so that no frame has to wait for one."""
+        compile_kernels()
+
+    def reset(self) -> None:
+        """Forget the past: the next frame is placed as a lone photograph."""
+        self._motion = ConstantVelocity()
+        self._last: Registration | None = None
+
+    def localize(self, frame: Frame) -> Fix | Lost:
+        """Track from the predicted pose; failing that, or in doubt, search the whole route."""
+        features = self._detector.detect(frame.image)
+        if len(features.pixels) < self._settings.min_inliers:
+            return Lost(frame.stamp, LossReason.NO_TEXTURE)
+        tracked = self._track(frame.stamp, features)
+        found = tracked if tracked and not self._in_doubt(tracked) else self._search(features, tracked)
+        if isinstance(found, LossReason):
+            return Lost(frame.stamp, found)
+        covariance = found.fit.covariance * max(found.fit.misfit, _MIN_MISFIT) ** 2
+        if math.sqrt(covariance[:3, :3].trace()) > self._settings.max_position_sigma:
+            return Lost(frame.stamp, LossReason.UNCERTAIN)
+        self._motion.update(frame.stamp, found.fit.map_from_camera, continuous=found is tracked)
+        self._last = found
+        return self._fix(frame.stamp, found, covariance)
+
+    def _track(self, stamp: float, features: Features) -> Registration | None:
+        predicted = self._motion.predict(stamp)
+        if predicted is None or self._last is None:
+            return None
+        pose = self._registrar.match(features, predicted, self._last.key_frame)
+        return None if pose is None else self._verified(features, pose, self._last.key_frame, 1.0)
+
+    def _in_doubt(self, tracked: Registration) -> bool:
+        return self._last is not None and tracked.share < _SUDDEN_DROP * self._last.share
+
+    def _search(self, features: Features, tracked: Registration | None) -> Registration | LossReason:
+        """The one place that clearly fits best. A tracked pose stands unless another clearly beats it."""
+        tried = (
+            self._verified(features, *rough, _FIRST_FIX_MARGIN)
+            for rough in self._places.candidates(features)
+        )
+        places = sorted(filter(None, tried), key=lambda place: -place.share)
+        if tracked and (not places or tracked.share > _RIVAL_SHARE * places[0].share):
+            return tracked
+        if not places:
+            return LossReason.NOT_RECOGNISED
+        best = places[0]
+        if any(rival.share > _RIVAL_SHARE * best.share and not _agree(rival, best) for rival in places):
+            return LossReason.AMBIGUOUS
+        return best
+
+    def _verified(
+        self, features: Features, pose: Array, near: int, margin: float
+    ) -> Registration | None:
+        found = self._registrar.refine(features, pose, near)
+        if found is None or len(found.landmarks) < margin * self._settings.min_inliers:
+            return None
+        return found if found.share >= margin * self._settings.min_inlier_share else None
+
+    def _fix(self, stamp: float, found: Registration, covariance: Array) -> Fix:
+        map_from_camera = found.fit.map_from_camera
+        map_from_base = map_from_camera @ self._camera_from_base
+        x, y, near = map_from_base[0, 3], map_from_base[1, 3], self._route.key_frames["s"]
+        around = near[max(found.key_frame - 2, 0) : found.key_frame + 3]
+        reach = around[-1] - around[0] + np.linalg.norm(self._camera_from_base[:3, 3])
+        deviation = self._route.path.deviation(
+            x, y, float(yaw_of(map_from_base)), near[found.key_frame], abs(reach)
+        )
+        return Fix(
+            stamp,
+            map_from_camera,
+            covariance,
+            map_from_base,
+            shift_covariance(covariance, map_from_base[:3, 3] - map_from_camera[:3, 3]),
+            deviation,
+            self._detector.to_given(found.pixels),
+            found.landmarks,
+        )
+
+
+def _agree(one: Registration, other: Registration) -> bool:
+    return math.dist(one.fit.map_from_camera[:3, 3], other.fit.map_from_camera[:3, 3]) < _SAME_POSE

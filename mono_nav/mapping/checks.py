@@ -1,0 +1,89 @@
+"""What can be wrong with a teach run, and what the user is told."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.errors import MappingError
+from mono_nav.geometry.camera import Camera
+from mono_nav.vision.frame import Frame
+
+_MIN_KEY_FRAMES = 3
+# The mean displacement that refinement gives the image, as a share of its half-diagonal.
+_DOUBTFUL_LENS, _WRONG_LENS = 0.015, 0.04
+_DOUBTFUL_MOUNT_RAD = math.radians(3)
+_END_SHARE = 0.02  # of the frames: more than this, lost at the ends, makes a path length wrong
+
+_log = logging.getLogger(__name__)
+
+
+def in_time_order(frames: Iterable[Frame]) -> Iterator[Frame]:
+    """The frames whose stamps are later than all before them."""
+    last, skipped = -math.inf, 0
+    for frame in frames:
+        if frame.stamp > last:
+            last = frame.stamp
+            yield frame
+        else:
+            skipped += 1
+    if skipped:
+        _log.warning(
+            "skipped %d frames whose stamps repeat or run backwards; --rate replaces stamps", skipped
+        )
+
+
+def check_started(frames: int, key_frames: int) -> None:
+    """Refuse a run that gave no depth."""
+    if key_frames == 0:
+        raise MappingError(
+            f"none of the {frames} frames has enough texture; is the lens covered, or dark?"
+        )
+    if key_frames < _MIN_KEY_FRAMES:
+        raise MappingError(
+            f"the {frames} frames show no usable motion: the camera stands still, only turns, or its "
+            "frames cannot be matched; record while driving forward"
+        )
+
+
+def check_lens(given: Camera, refined: Camera) -> None:
+    """Refuse a calibration that the run contradicts."""
+    grid = np.stack(np.meshgrid(*[np.linspace(0.1, 0.9, 9)] * 2), axis=2).reshape(-1, 2)
+    pixels = grid * [given.width, given.height]
+    moved = float(np.nanmean(np.linalg.norm(refined.project(given.rays(pixels)) - pixels, axis=1)))
+    share = moved / math.hypot(given.width / 2, given.height / 2)
+    finding = f"the calibration misplaces this run's points by about {moved:.0f} px"
+    if not share < _WRONG_LENS:
+        raise MappingError(f"{finding}; is it another camera's? Calibrate this one")
+    if share > _DOUBTFUL_LENS:
+        _log.warning("%s; the route corrects for it, but calibrate again", finding)
+
+
+def check_coverage(stamps: Array, posed: Array, needs_both_ends: bool) -> None:
+    """Say which frames have no pose. Refuse if they are most, or would falsify a given path length."""
+    missing = np.flatnonzero(~np.isin(stamps, posed))
+    if not len(missing):
+        return
+    runs = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
+    listed = ", ".join(f"{run[0]}:{run[-1] + 1}" for run in runs[:5]) + ", ..." * (len(runs) > 5)
+    finding = f"{len(missing)} of {len(stamps)} frames cannot be tracked ({listed}, from the first used)"
+    at_the_ends = np.count_nonzero((stamps < posed[0]) | (stamps > posed[-1]))
+    if at_the_ends > len(stamps) / 2:
+        raise MappingError(f"{finding}; check the calibration, or choose a part with --frames")
+    if needs_both_ends and at_the_ends > _END_SHARE * len(stamps):
+        raise MappingError(
+            f"{finding}, so the path length cannot be applied; give --frames and their length"
+        )
+    _log.warning("%s%s", finding, "; the route is shorter than the drive" if at_the_ends else "")
+
+
+def check_mount(yaw_error: float) -> None:
+    """Say when the vehicle file's mount is visibly wrong."""
+    if abs(yaw_error) > _DOUBTFUL_MOUNT_RAD:
+        _log.warning(
+            "the camera points %.1f degrees further left than the vehicle file says; "
+            "the route corrects for it, but check the file",
+            math.degrees(yaw_error),
+        )

@@ -1,0 +1,193 @@
+"""Incremental reconstruction of a teach run (Royer et al. 2007, sections 2.3 to 2.5)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mono_nav.arrays import Array
+from mono_nav.geometry.pose import invert, scale_motion
+from mono_nav.geometry.two_view import parallax, solve_relative_pose
+from mono_nav.mapping.reconstruction import KeyFrame, Reconstruction
+from mono_nav.mapping.settings import MappingSettings
+from mono_nav.mapping.tracker import ADJUSTED, ROUGH, TRACK, Step, Tracker
+from mono_nav.route.route import VIEW
+from mono_nav.vision.descriptors import describe
+from mono_nav.vision.features import FeatureDetector, Features
+from mono_nav.vision.patches import cut_patches
+from mono_nav.vision.warps import stretches
+
+_NARROW_RAD, _WIDE_RAD = 0.06, 0.25  # search radii, with and without a good prediction
+_MIN_START_TRACKS = 50
+_START_PARALLAX_RAD, _START_PARALLAX_PX = 0.008, 3.0
+_KEY_FRAME_SURVIVAL = 0.6  # a key frame is due once fewer of the adjusted tracks are left
+_MAX_STRETCH = 1.4  # of a patch, before a new one is cut
+_MAX_AGE = 30  # key frames for which a track lives: it bounds the band of the normal equations
+_SPACING_PX = 6.0  # from a new track to any other
+_ATTACHED_PX, _MOVING_PX = (
+    0.25,
+    4.0,
+)  # a bonnet moves less than the first, the scene more than the second
+_MAX_EXTRAPOLATION = 6.0  # frame periods
+
+
+class Glimpse(NamedTuple):
+    """What any frame saw, from which its pose is found once the points are final."""
+
+    stamp: float
+    points: Array
+    pixels: Array
+
+
+class Mapper:
+    """Takes a teach run's frames one at a time, and keeps none of their images."""
+
+    def __init__(self, detector: FeatureDetector, settings: MappingSettings) -> None:
+        self._detector, self._camera, self._settings = detector, detector.camera, settings
+        self._restart()
+
+    @property
+    def started(self) -> bool:
+        """Whether two key frames have given the scene a depth."""
+        return len(self.reconstruction.key_frames) >= 2
+
+    def add(self, stamp: float, features: Features) -> bool:
+        """Track one frame, and make it a key frame if one is due. False if it cannot be tracked."""
+        if not self.reconstruction.key_frames:
+            return self._begin(stamp, features)
+        starting = not self.started
+        step = self._start(features) if starting else self._track(stamp, features)
+        if step is None:
+            return starting and self._begin(stamp, features)
+        self._motion = invert(self._last.pose) @ step.pose, stamp - self.glimpses[-1].stamp
+        self._last, self._features = step, features
+        self._glimpse(stamp)
+        if self._key_frame_due() if self.started else step.pose[:3, 3].any():
+            self._add_key_frame(stamp)
+            if starting:
+                self._motion = self._motion[0], stamp - self.glimpses[0].stamp
+        return True
+
+    def finish(self) -> None:
+        """Make the last tracked frame a key frame, so that the map reaches the end of the run."""
+        travel = np.linalg.norm(self._last.pose[:3, 3] - self.reconstruction.key_frames[-1].pose[:3, 3])
+        if travel > 0.1 * self._settings.key_frame_baseline * self.reconstruction.depth:
+            self._add_key_frame(self.glimpses[-1].stamp)
+
+    def _restart(self) -> None:
+        self.reconstruction = Reconstruction()
+        self.glimpses: list[Glimpse] = []
+        self._tracker = Tracker(self._detector, self.reconstruction)
+        self._last = Step(np.eye(4), np.zeros(0, TRACK))
+        self._motion = np.eye(4), 1.0  # the last step, and the seconds that it took
+        self._adjusted_at_key_frame = 0
+
+    def _begin(self, stamp: float, features: Features) -> bool:
+        """Take this frame for the first, as nothing before it led to a start."""
+        if len(features.pixels) < _MIN_START_TRACKS:
+            return False
+        self._restart()
+        self._features = features
+        self._add_key_frame(stamp)
+        self._glimpse(stamp)
+        return True
+
+    def _start(self, features: Features) -> Step | None:
+        """Follow the first frame's corners. The pose stays put until the five-point method can work."""
+        first, focal = self.reconstruction.key_frames[0], self._camera.focal
+        tracks = self._tracker.follow_blind(self._last.tracks, features, _WIDE_RAD / 2 * focal)
+        if len(tracks) < _MIN_START_TRACKS:
+            return None
+        before, now = first.sights[tracks["point"], 2], self._camera.rays(tracks["pixel"])
+        # Half of the scene must have moved, so that passing traffic starts nothing; but where most
+        # of it is far away, the near part is leaving the view by then.
+        share = 0.5 if len(tracks) > len(first.points) / 3 else 0.8
+        enough = max(_START_PARALLAX_RAD, _START_PARALLAX_PX / focal)
+        if np.quantile(parallax(before, now), share) > enough:
+            found = solve_relative_pose(before, now, 0.7 / focal)
+            if found is not None and found.inliers.sum() >= max(_MIN_START_TRACKS, len(tracks) / 2):
+                self.reconstruction.depth = 1e-3  # not known yet, so no point is too near
+                plausible = self._tracker.triangulate(tracks["point"], now, found.first_from_second)
+                tracks["depth"] = ROUGH
+                return Step(found.first_from_second, tracks.compress(plausible))
+        return Step(np.eye(4), tracks)
+
+    def _track(self, stamp: float, features: Features) -> Step | None:
+        motion, seconds = self._motion
+        periods = min((stamp - self.glimpses[-1].stamp) / seconds, _MAX_EXTRAPOLATION)
+        predicted = self._last.pose @ scale_motion(motion, periods)
+        for pose, angle in (
+            (predicted, _NARROW_RAD),
+            (predicted, _WIDE_RAD),
+            (self._last.pose, _WIDE_RAD),
+        ):
+            step = self._tracker.follow(self._last, features, pose, angle * self._camera.focal)
+            if step is not None:
+                return step
+        return None
+
+    def _glimpse(self, stamp: float) -> None:
+        tracks = self._last.tracks
+        points, pixels = tracks["point"].astype(np.int32), tracks["pixel"].astype(np.float32)
+        self.glimpses.append(Glimpse(stamp, points, pixels))
+
+    def _key_frame_due(self) -> bool:
+        travel = np.linalg.norm(self._last.pose[:3, 3] - self.reconstruction.key_frames[-1].pose[:3, 3])
+        adjusted = np.count_nonzero(self._last.tracks["depth"] == ADJUSTED)
+        far_enough = travel > self._settings.key_frame_baseline * self.reconstruction.depth
+        return bool(far_enough or adjusted < _KEY_FRAME_SURVIVAL * self._adjusted_at_key_frame)
+
+    def _add_key_frame(self, stamp: float) -> None:
+        """Record the last frame, adjust the window that it ends, and start new tracks in it."""
+        pose, tracks = self._last
+        tracks = tracks.compress(~_attached_to_camera(tracks))
+        tracks["depth"], tracks["age"] = ADJUSTED, tracks["age"] + 1
+        key_frames = self.reconstruction.key_frames
+        key_frames.append(self._key_frame(stamp, pose, tracks, tracks))
+        if self.started:
+            misfits = self.reconstruction.adjust_window()
+            pose, tracks = key_frames[-1].pose, tracks.compress(~np.isin(tracks["point"], misfits))
+        self._adjusted_at_key_frame = len(tracks)
+        aligned = np.concatenate([tracks, self._new_tracks(pose, tracks)], dtype=TRACK)
+        tracks = self._with_fresh_patches(aligned)
+        key_frames[-1] = self._key_frame(stamp, pose, aligned, tracks)
+        tracks["key_pixel"] = tracks["pixel"]
+        self._last = Step(pose.copy(), tracks.compress(tracks["age"] < _MAX_AGE))
+
+    def _key_frame(self, stamp: float, pose: Array, aligned: Array, onward: Array) -> KeyFrame:
+        points, pixels, views, warps = (
+            aligned[name].copy() for name in ("point", "pixel", "view", "warp")
+        )
+        sights = self._camera.sights(pixels)
+        return KeyFrame(stamp, pose, points, pixels, sights, views, warps, onward["view"].copy())
+
+    def _new_tracks(self, pose: Array, tracks: Array) -> Array:
+        pixels = self._features.pixels
+        if len(tracks):
+            distances, _ = cKDTree(tracks["pixel"]).query(pixels, distance_upper_bound=_SPACING_PX)
+            pixels = pixels[np.isinf(distances)]
+        new = np.zeros(len(pixels), TRACK)
+        new["point"] = self.reconstruction.add_points(pose, self._camera.rays(pixels))
+        new["pixel"], new["view"] = pixels, -1
+        return new
+
+    def _with_fresh_patches(self, tracks: Array) -> Array:
+        """Cut a patch for each track that has none, or whose own no longer resembles the image."""
+        least, greatest = stretches(tracks["warp"])
+        stale = np.flatnonzero((least < 1 / _MAX_STRETCH) | (greatest > _MAX_STRETCH))
+        image, pixels = self._features.image, tracks["pixel"][stale]
+        views = np.zeros(len(stale), VIEW)
+        views["landmark"], views["key_frame"] = tracks["point"][stale], len(self.reconstruction.views)
+        views["patch"] = cut_patches(image, pixels)
+        views["descriptor"] = describe(image, self._camera, pixels, self._camera.focal)
+        fresh = tracks.copy()
+        fresh["view"][stale] = self.reconstruction.add_views(views)
+        fresh["patch"][stale], fresh["warp"][stale] = views["patch"], np.eye(2)
+        return fresh
+
+
+def _attached_to_camera(tracks: Array) -> Array:
+    """A bonnet, or dirt on the lens: it stays where it is while the scene moves."""
+    moved = np.linalg.norm(tracks["pixel"] - tracks["key_pixel"], axis=1)
+    attached: Array = (moved < _ATTACHED_PX) & (len(moved) > 0 and np.quantile(moved, 0.75) > _MOVING_PX)
+    return attached

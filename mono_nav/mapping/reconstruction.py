@@ -1,0 +1,141 @@
+"""The key frames and points of a teach run, as they grow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.geometry.adjustment import NO_SPANS, OUTLIER_PX, Spans, adjust
+from mono_nav.geometry.bundle import ANCHOR, DIRECTION, INVERSE_DEPTH, Bundle, positions
+from mono_nav.geometry.camera import Camera
+from mono_nav.geometry.lens_refinement import LensFreedom, corrected
+from mono_nav.geometry.trajectory import Trajectory
+
+FARTHEST = 1e3  # times the scene's median depth: as good as infinity
+_WINDOW = 5  # key frames that move in a local adjustment
+_WINDOW_SUPPORT = 7  # earlier ones, whose sights hold it in place
+_WINDOW_ITERATIONS, _GLOBAL_ITERATIONS = 2, 20
+
+
+@dataclass
+class KeyFrame:
+    """A key frame's pose, and what it sees."""
+
+    stamp: float
+    pose: Array  # map_from_camera
+    points: Array  # (n,) indices
+    pixels: Array  # (n, 2)
+    sights: Array  # (n, 3, 3)
+    aligned_views: Array  # (n,) the view whose patch was aligned here
+    warps: Array  # (n, 2, 2) from that patch to this image
+    views: Array  # (n,) the view that serves from here on
+
+
+class Reconstruction:
+    """Key frames, points in the form that `Bundle` takes, and the views cut for them."""
+
+    def __init__(self) -> None:
+        self.key_frames: list[KeyFrame] = []
+        self.points = np.zeros((0, 7))
+        self.views: list[Array] = []  # a table for each key frame; `landmark` is a point's index
+        self.depth = 1.0  # the median in the last key frame
+        self._point_count = 0
+
+    @property
+    def trajectory(self) -> Trajectory:
+        """The key frames' stamps and poses."""
+        stamps = np.array([key_frame.stamp for key_frame in self.key_frames])
+        return Trajectory(stamps, np.array([key_frame.pose for key_frame in self.key_frames]))
+
+    def add_points(self, map_from_camera: Array, rays: Array) -> Array:
+        """Start points at infinity along a camera's rays. Returns their indices."""
+        new = np.arange(self._point_count, self._point_count + len(rays))
+        self._point_count += len(rays)
+        if self._point_count > len(self.points):
+            self.points = np.vstack([self.points, np.zeros((self._point_count, 7))])
+        self.points[new, ANCHOR] = map_from_camera[:3, 3]
+        self.points[new, DIRECTION] = rays @ map_from_camera[:3, :3].T
+        return new
+
+    def add_views(self, views: Array) -> Array:
+        """Keep the newest key frame's views. Returns their indices."""
+        first = sum(map(len, self.views))
+        self.views.append(views)
+        return np.arange(first, first + len(views))
+
+    def positions(self, points: Array) -> Array:
+        """Where these points are in the map."""
+        return positions(self.points[points], FARTHEST * self.depth)
+
+    def bundle(self, first: int = 0, moving: int = 0) -> tuple[Bundle, Array]:
+        """The key frames from `first` on, with the points that two see, the last at `moving` or later.
+
+        Also returns those points' indices.
+        """
+        key_frames = self.key_frames[first:]
+        owners = np.concatenate([key_frame.points for key_frame in key_frames])
+        cameras = np.repeat(np.arange(len(key_frames)), [len(k.points) for k in key_frames])
+        order = np.argsort(owners, kind="stable")
+        ends = np.flatnonzero(np.diff(owners[order], append=-1))
+        counts = np.diff(ends, prepend=-1)
+        used = (counts >= 2) & (cameras[order[ends]] >= moving - first)
+        points, order = owners[order[ends[used]]], order[np.repeat(used, counts)]
+        return Bundle(
+            np.array([key_frame.pose for key_frame in key_frames]),
+            self.points[points],
+            np.concatenate([[0], np.cumsum(counts[used])]),
+            cameras[order],
+            np.concatenate([key_frame.sights for key_frame in key_frames]).take(order, axis=0),
+        ), points
+
+    def adjust_window(self) -> Array:
+        """Adjust the newest key frames. Returns the points that then fail to fit one of their sights."""
+        moving = max(len(self.key_frames) - _WINDOW, 1)
+        first = max(moving - _WINDOW_SUPPORT, 0)
+        starting = moving == 1
+        spans = self.first_baseline() if starting else NO_SPANS
+        bundle, points = self.bundle(first, moving)
+        iterations = _GLOBAL_ITERATIONS if starting else _WINDOW_ITERATIONS
+        bundle, _, errors, _ = adjust(bundle, moving - first, iterations, spans)
+        self._take(bundle, points)
+        seen = self.points[np.intersect1d(points, self.key_frames[-1].points, assume_unique=True)]
+        offsets = seen[:, DIRECTION] + seen[:, INVERSE_DEPTH, None] * (
+            seen[:, ANCHOR] - bundle.poses[-1, :3, 3]
+        )
+        nearness = np.median(seen[:, INVERSE_DEPTH] / np.linalg.norm(offsets, axis=1))
+        self.depth = float(1 / nearness) if nearness > 0 else self.depth
+        return points[np.unique(bundle.owners[~(errors < OUTLIER_PX)])]
+
+    def adjust_all(self, camera: Camera, spans: Spans, refine_lens: bool) -> Camera:
+        """Adjust everything, with the scale that `spans` give. Returns the camera that then fits."""
+        bundle, points = self.bundle()
+        lens = LensFreedom.of(camera, bundle) if refine_lens else None
+        adjusted = adjust(bundle, 1, _GLOBAL_ITERATIONS, spans, lens)
+        self._take(adjusted.bundle, points)
+        if lens is None:
+            return camera
+        camera = corrected(camera, adjusted.corrections)
+        for key_frame in self.key_frames:
+            key_frame.sights = camera.sights(key_frame.pixels)
+        return self.adjust_all(camera, spans, refine_lens=False)  # The lens's step was only linear.
+
+    def first_baseline(self) -> Spans:
+        """A span that keeps the scale as it is."""
+        length = np.linalg.norm(self.key_frames[1].pose[:3, 3] - self.key_frames[0].pose[:3, 3])
+        return Spans(np.array([0]), np.array([length]), np.array([1e4 / length**2]))
+
+    def move(self, new_from_old: Array, scale: float) -> None:
+        """Scale everything about the origin, then transform it."""
+        rotation, shift = new_from_old[:3, :3], new_from_old[:3, 3]
+        for key_frame in self.key_frames:
+            key_frame.pose[:3, 3] *= scale
+            key_frame.pose = new_from_old @ key_frame.pose
+        self.points[:, ANCHOR] = scale * self.points[:, ANCHOR] @ rotation.T + shift
+        self.points[:, DIRECTION] = self.points[:, DIRECTION] @ rotation.T
+        self.points[:, INVERSE_DEPTH] /= scale
+        self.depth *= scale
+
+    def _take(self, bundle: Bundle, points: Array) -> None:
+        self.points[points] = bundle.points
+        for key_frame, pose in zip(self.key_frames[-len(bundle.poses) :], bundle.poses, strict=True):
+            key_frame.pose = pose
