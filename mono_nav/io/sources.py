@@ -4,6 +4,7 @@ import logging
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import cv2
@@ -16,6 +17,7 @@ from mono_nav.io.text import read_table
 from mono_nav.vision.frame import Frame
 
 DEFAULT_RATE_HZ = 10.0
+_RATE_FRAMES = 20
 
 _log = logging.getLogger(__name__)
 
@@ -37,6 +39,12 @@ class Source(ABC):
         """The width and height of the first frame."""
         height, width = next(iter(self)).image.shape
         return width, height
+
+    @property
+    def rate(self) -> float:
+        """Frames a second, over the first few; 0 if their stamps do not advance."""
+        stamps = [frame.stamp for frame in islice(self, _RATE_FRAMES)]
+        return (len(stamps) - 1) / (stamps[-1] - stamps[0]) if stamps[-1] > stamps[0] else 0.0
 
 
 def open_source(path: Path, frames: slice = slice(None), rate: float | None = None) -> Source:
@@ -93,6 +101,9 @@ class _Folder(Source):
         for file in (self._path / "times.txt", self._path.absolute().parent / "times.txt"):
             if file.exists():
                 stamps = read_table(file, "stamp")[:, 0]
+                if len(stamps) == len(self._files) + 1 and self._is_numbered_without_gaps():
+                    _log.warning("%s has one stamp too many, as after a power cut; ignoring it", file)
+                    stamps = stamps[:-1]
                 if len(stamps) != len(self._files):
                     raise InputError(
                         f"{file} has {len(stamps)} stamps for {len(self._files)} images; "
@@ -101,6 +112,9 @@ class _Folder(Source):
                 return stamps
         _log.warning("%s has no times.txt; assuming %g Hz (set --rate)", self._path, DEFAULT_RATE_HZ)
         return np.arange(len(self._files)) / DEFAULT_RATE_HZ
+
+    def _is_numbered_without_gaps(self) -> bool:
+        return all(_natural_order(file)[0] == index for index, file in enumerate(self._files))
 
 
 def _natural_order(file: Path) -> tuple[float, list[str | int]]:

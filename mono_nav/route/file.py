@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.atomic import replacing
+from mono_nav.atomic import replacing, require_writable
 from mono_nav.errors import InputError, OutputError, RouteError
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.trajectory import Trajectory
@@ -62,6 +62,13 @@ def is_route_file(path: pathlib.Path) -> bool:
             return file.read(_APPLICATION_ID_AT + 4)[_APPLICATION_ID_AT:] == _APPLICATION_ID
     except OSError:
         return False
+
+
+def require_replaceable(path: pathlib.Path) -> None:
+    """Fail now, not after mapping, if a route cannot go to `path`, or would replace another kind of file."""
+    require_writable(path)
+    if path.exists() and path.stat().st_size and not is_route_file(path):
+        raise OutputError(f"{path} exists and is not a route; remove it, or choose another name")
 
 
 def save_route(route: Route, path: pathlib.Path) -> None:

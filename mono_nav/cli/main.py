@@ -1,0 +1,67 @@
+"""The entry point. Verbs import what is heavy inside `run`, so that ``--help`` answers at once."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from mono_nav import __version__
+from mono_nav.errors import MonoNavError
+
+_VERBS = {
+    "demo": "teach, map and repeat in the simulator, through the ROS nodes",
+    "map": "build a route from the frames of one drive",
+    "localize": "localize every frame of a source on a route",
+    "export": "write a route in another tool's format",
+    "info": "say what a file holds",
+}
+_USER_ERROR, _INTERRUPTED = 2, 130
+_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",  # The matrices are small: more threads only spin.
+    "OPENCV_LOG_LEVEL": "SILENT",  # Its decoders' complaints reach the user as our own errors.
+    "OPENCV_FFMPEG_LOGLEVEL": "-8",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(_USER_ERROR, f"{self.prog}: {message}\nSee '{self.prog} --help'.\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one verb, and return the exit status."""
+    for name, value in _ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
+    arguments = sys.argv[1:] if arguments is None else arguments
+    args = _parser(arguments[0] if arguments else "").parse_args(arguments)
+    notices = logging.StreamHandler()
+    notices.setFormatter(logging.Formatter("notice: %(message)s"))
+    logging.getLogger("mono_nav").addHandler(notices)
+    try:
+        args.run(args)
+    except MonoNavError as error:
+        print(f"mono-nav {args.verb}: {error}", file=sys.stderr)
+        return _USER_ERROR
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    finally:
+        logging.getLogger("mono_nav").removeHandler(notices)
+    return 0
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="mono-nav", description="Teach and repeat with one camera.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"mono-nav {__version__}")
+    verbs = parser.add_subparsers(dest="verb", metavar="VERB", required=True)
+    for name, summary in _VERBS.items():
+        verb = verbs.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            module = importlib.import_module(f"mono_nav.cli.{name}")
+            module.add_arguments(verb)
+            verb.set_defaults(run=module.run)
+    return parser

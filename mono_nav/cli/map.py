@@ -1,0 +1,43 @@
+"""``mono-nav map``."""
+
+import argparse
+import time
+from pathlib import Path
+
+from mono_nav.cli.arguments import add_source_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the verb's arguments."""
+    add_source_arguments(parser)
+    parser.add_argument("--out", type=Path, required=True, metavar="ROUTE", help="the file to write")
+    scale = parser.add_argument_group("metric scale (without it, a route cannot be driven)")
+    scale.add_argument("--path-length", type=float, metavar="M", help="the distance driven")
+    scale.add_argument("--odometry", type=Path, metavar="FILE", help="the base's poses, as a TUM file")
+
+
+def run(args: argparse.Namespace) -> None:
+    """Build the route, and write it."""
+    from mono_nav.cli.inputs import open_inputs
+    from mono_nav.io.trajectory_file import read_trajectory
+    from mono_nav.mapping.builder import build_route
+    from mono_nav.route.file import require_replaceable, save_route
+
+    started = time.perf_counter()
+    inputs = open_inputs(args)
+    require_replaceable(args.out)
+    route = build_route(
+        inputs.frames("mapping"),
+        inputs.camera,
+        base_from_camera=inputs.base_from_camera,
+        path_length=args.path_length,
+        odometry=read_trajectory(args.odometry) if args.odometry else None,
+        mask=inputs.mask,
+        settings=inputs.settings.mapping,
+    )
+    save_route(route, args.out)
+    length = f"{route.path.length:.1f} m" if route.scaled else "unscaled, so it cannot be driven"
+    print(
+        f"{args.out}: {length}; {len(route.trajectory)} frames, {len(route.key_frames)} key frames, "
+        f"{len(route.landmarks)} landmarks; built in {time.perf_counter() - started:.1f} s"
+    )

@@ -1,0 +1,78 @@
+"""A route in other tools' formats."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mono_nav.atomic import replacing, write_text
+from mono_nav.errors import RouteError
+from mono_nav.geometry.camera import Camera
+from mono_nav.geometry.pose import invert, to_xyz_quaternion
+from mono_nav.io.trajectory_file import write_trajectory
+from mono_nav.route.route import Route
+
+_PATH_COLOUR = (255, 96, 0)
+_COLMAP_SHIFT_PX = 0.5  # COLMAP puts (0, 0) at the top-left pixel's corner.
+
+
+def export_tum(route: Route, path: Path) -> None:
+    """The camera's pose at every taught frame."""
+    write_trajectory(path, route.trajectory)
+
+
+def export_ply(route: Route, path: Path) -> None:
+    """The landmarks in their grey, then the path in orange."""
+    points = np.vstack([route.landmarks["position"], route.path.points])
+    vertices = np.zeros(len(points), [("position", "<f8", 3), ("colour", "u1", 3)])
+    vertices["position"], vertices["colour"] = points, _PATH_COLOUR
+    vertices["colour"][: len(route.landmarks)] = _greys(route)[:, None]
+    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(points)}"]
+    header += [f"property double {axis}" for axis in "xyz"]
+    header += [f"property uchar {colour}" for colour in ("red", "green", "blue")]
+    with replacing(path) as draft:
+        draft.write_bytes("\n".join([*header, "end_header\n"]).encode() + vertices.tobytes())
+
+
+def export_colmap(route: Route, folder: Path) -> None:
+    """COLMAP's text model of the key frames, each named by its stamp."""
+    camera = _colmap_camera(route.refined_camera)
+    images: list[str] = []
+    tracks: list[list[str]] = [[] for _ in route.landmarks]
+    stamps = route.trajectory.stamps[route.key_frames["frame"]]
+    for index, (x, y, z, *vector, w) in enumerate(to_xyz_quaternion(invert(route.key_poses))):
+        sightings = route.sightings_of(index)
+        landmarks = route.views["landmark"][sightings["view"]]
+        pixels = sightings["pixel"] + _COLMAP_SHIFT_PX
+        images.append(_line(index + 1, w, *vector, x, y, z, 1, f"{stamps[index]:.6f}"))
+        images.append(
+            _line(*(f"{u:.3f} {v:.3f} {k + 1}" for (u, v), k in zip(pixels, landmarks, strict=True)))
+        )
+        for row, landmark in enumerate(landmarks):
+            tracks[landmark].append(f"{index + 1} {row}")
+    points = [
+        _line(index + 1, *position, grey, grey, grey, route.reprojection_rms, *tracks[index])
+        for index, (position, grey) in enumerate(
+            zip(route.landmarks["position"], _greys(route), strict=True)
+        )
+    ]
+    for name, lines in (("cameras", [camera]), ("images", images), ("points3D", points)):
+        write_text(folder / f"{name}.txt", "".join(lines))
+
+
+def _colmap_camera(camera: Camera) -> str:
+    if camera.skew or any(camera.distortion[8:]):
+        raise RouteError("COLMAP has no model for this lens's skew, prism or tilt; export tum or ply")
+    model, count = ("OPENCV_FISHEYE", 4) if camera.model == "equidistant" else ("FULL_OPENCV", 8)
+    centre = camera.cx + _COLMAP_SHIFT_PX, camera.cy + _COLMAP_SHIFT_PX
+    distortion = (camera.distortion + (0.0,) * count)[:count]
+    return _line(1, model, camera.width, camera.height, camera.fx, camera.fy, *centre, *distortion)
+
+
+def _greys(route: Route) -> np.ndarray:
+    greys = np.zeros(len(route.landmarks), np.uint8)
+    greys[route.views["landmark"]] = route.views["patch"].mean(axis=(1, 2))
+    return greys
+
+
+def _line(*cells: object) -> str:
+    return " ".join(map(str, cells)) + "\n"

@@ -1,0 +1,27 @@
+"""The YAML file that overrides settings; ``config/settings.yaml`` lists them all."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mono_nav.errors import InputError
+from mono_nav.io.text import read_yaml
+from mono_nav.localization.settings import LocalizerSettings
+from mono_nav.mapping.settings import MappingSettings
+from mono_nav.settings import Settings
+
+
+@dataclass(frozen=True)
+class AllSettings(Settings):
+    """A section of the file for each system."""
+
+    mapping: MappingSettings = field(default_factory=MappingSettings)
+    localizer: LocalizerSettings = field(default_factory=LocalizerSettings)
+
+
+def read_settings(path: Path | None) -> AllSettings:
+    """The defaults, overridden by the file if there is one."""
+    values = read_yaml(path) if path else {}
+    try:
+        return AllSettings.from_mapping(values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error

@@ -1,0 +1,49 @@
+"""An ament_python package that pip installs too."""
+
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NODES = ("camera", "simulator", "navigator", "localizer", "follower")
+ROS_MESSAGES = ("sensor-msgs", "geometry-msgs", "nav-msgs", "visualization-msgs", "diagnostic-msgs")
+
+setup(
+    name="mono_nav",
+    version="0.1.0",
+    description="Teach and repeat with one camera, for car-like robots",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=["mono_nav", "mono_nav.*"]),
+    package_data={"mono_nav": ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", ["resource/mono_nav"]),
+        ("share/mono_nav", ["package.xml"]),
+        ("share/mono_nav/config", glob("config/*.yaml")),
+    ],
+    install_requires=[
+        "matplotlib>=3.6",
+        "numba>=0.58",
+        "numpy>=1.26",
+        "opencv-python-headless>=4.6",
+        "pyyaml>=6",
+        "scipy>=1.11",
+        "threadpoolctl>=3",
+        "tqdm>=4.60",
+    ],
+    extras_require={
+        "sim": ["mujoco>=3.2"],
+        # Community builds of ROS 2 Kilted, for machines with no ROS. They would shadow an installed one.
+        "ros": [
+            "ros-rclpy[fastrtps]==9.1.2",
+            *(f"ros-{name}==5.5.1" for name in (*ROS_MESSAGES, "std-srvs")),
+        ],
+        "test": ["pytest", "ruff", "mypy", "types-PyYAML"],
+    },
+    entry_points={
+        "console_scripts": [
+            "mono-nav = mono_nav.cli.main:main",
+            *(f"{node} = mono_nav.ros.{node}_node:main" for node in NODES),
+        ]
+    },
+    zip_safe=False,
+)
