@@ -14,6 +14,7 @@ from mono_nav.geometry.reprojection import apply_step, dot, row_of, unit
 OUTLIER_PX = 2.0
 _CAUCHY_PX = 0.5  # the error at which a sight has half its weight
 _LEAST_DAMPING = 1e-12  # Drift is a very soft mode of a long chain: any more would freeze it.
+_DAMPING_RISE = 1e3
 _SETTLED = 1e-3  # the share of the cost that a whole step must remove to earn another
 _SHARES = (1.0, 0.5, 0.2, 0.05)  # of a step, tried in turn: a long chain bends far from linearly
 
@@ -61,19 +62,25 @@ def adjust(
         _add_spans(system, spans, best.bundle.poses, held)
         border = lens.border(best.bundle, weights, system, best.corrections) if lens else None
         step = _solve(system, border, held, damping)
-        for share in _SHARES if step else ():
-            assert step is not None
-            moved = _moved(best.bundle, system, step, share, lens)
+        if step is None:
+            damping *= _DAMPING_RISE
+            continue
+        for share in _SHARES:
+            corrections = best.corrections + share * step.corrections
+            moved = _moved(best.bundle, system, step, share)
+            if lens:
+                moved = replace(moved, sights=lens.sights(corrections))
             if spans is not NO_SPANS:
                 moved = _retriangulated(moved, weights)
-            trial = _assessed(moved, best.corrections + share * step.corrections, spans)
+            trial = _assessed(moved, corrections, spans)
             if trial.cost < best.cost:
-                if share == 1 and trial.cost > (1 - _SETTLED) * best.cost:
-                    return trial
-                best, damping = trial, max(damping / 10, _LEAST_DAMPING)
                 break
         else:
-            damping *= 1e3
+            damping *= _DAMPING_RISE
+            continue
+        if share == 1 and trial.cost > (1 - _SETTLED) * best.cost:
+            return trial
+        best, damping = trial, max(damping / 10, _LEAST_DAMPING)
     return best
 
 
@@ -127,23 +134,19 @@ def _solve(
     return _Step(np.vstack([np.zeros((held, 6)), cameras.reshape(free, 6)]), points, corrections)
 
 
-def _moved(
-    bundle: Bundle, system: ReducedSystem, step: _Step, share: float, lens: LensFreedom | None
-) -> Bundle:
+def _moved(bundle: Bundle, system: ReducedSystem, step: _Step, share: float) -> Bundle:
     poses, points = bundle.poses.copy(), bundle.points.copy()
     steps = share * step.cameras, share * step.points
     _move(poses, points, bundle.starts, bundle.cameras, *steps, system.couplings)
-    sights = lens.shifted(bundle.sights, share * step.corrections) if lens else bundle.sights
-    return replace(bundle, poses=poses, points=points, sights=sights)
+    return replace(bundle, poses=poses, points=points)
 
 
 def _retriangulated(bundle: Bundle, weights: Array) -> Bundle:
     """Refit the points alone. Depths follow a change of scale far from linearly."""
     count = len(bundle.poses)
     system = bundle.reduce(weights, count)
-    return _moved(
-        bundle, system, _Step(np.zeros((count, 6)), system.point_steps, np.zeros(0)), 1.0, None
-    )
+    step = _Step(np.zeros((count, 6)), system.point_steps, np.zeros(0))
+    return _moved(bundle, system, step, 1.0)
 
 
 @kernel

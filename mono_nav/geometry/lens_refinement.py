@@ -41,23 +41,14 @@ def corrected(camera: Camera, corrections: Array) -> Camera:
 
 @dataclass(frozen=True)
 class LensFreedom:
-    """How each sight's error changes with each correction, to first order."""
+    """The calibration as given, and the pixels (m, 2) that a bundle's sights stand for."""
 
-    slopes: Array  # (m, 2, corrections)
+    camera: Camera
+    pixels: Array
 
-    @classmethod
-    def of(cls, camera: Camera, bundle: Bundle) -> "LensFreedom":
-        """For a bundle whose sights came from `camera`."""
-        rays, step = np.ascontiguousarray(bundle.sights[:, 2]), 0.01
-        pixels = camera.project(rays)
-        slopes = np.empty((len(rays), 2, CORRECTIONS), np.float32)
-        for index, correction in enumerate(step * np.eye(CORRECTIONS)):
-            slopes[:, :, index] = (corrected(camera, correction).project(rays) - pixels) / step
-        return cls(np.nan_to_num(slopes, copy=False))
-
-    def shifted(self, sights: Array, step: Array) -> Array:
-        """The sights after a step of the corrections."""
-        return _shifted(sights, self.slopes, step)
+    def sights(self, corrections: Array) -> Array:
+        """The bundle's sights under a corrected calibration."""
+        return corrected(self.camera, corrections).sights(self.pixels)
 
     def border(
         self, bundle: Bundle, weights: Array, system: ReducedSystem, corrections: Array
@@ -69,9 +60,21 @@ class LensFreedom:
         """
         arrays = bundle.poses, bundle.points, bundle.starts, bundle.cameras, bundle.sights
         eliminated = system.point_covariances, system.point_steps, system.couplings
-        own, slope, with_cameras, with_points = _border(*arrays, weights, self.slopes, eliminated)
+        slopes = self._slopes(_predicted_rays(*arrays[:4]), corrections)
+        own, slope, with_cameras, with_points = _border(*arrays, weights, slopes, eliminated)
         prior = _PRIOR_PX**2
         return own + prior * np.eye(CORRECTIONS), slope - prior * corrections, with_cameras, with_points
+
+    def _slopes(self, rays: Array, corrections: Array) -> Array:
+        """The derivatives (m, 2, corrections) of the projections.
+
+        They must be taken at the predicted rays. At the measured ones, noise lengthens the focal length.
+        """
+        pixels, step = corrected(self.camera, corrections).project(rays), 0.01
+        slopes = np.empty((len(rays), 2, CORRECTIONS), np.float32)
+        for index, nudged in enumerate(corrections + step * np.eye(CORRECTIONS)):
+            slopes[:, :, index] = (corrected(self.camera, nudged).project(rays) - pixels) / step
+        return np.nan_to_num(slopes, copy=False)
 
 
 def prior_cost(corrections: Array) -> float:
@@ -80,16 +83,15 @@ def prior_cost(corrections: Array) -> float:
 
 
 @kernel
-def _shifted(sights: Array, slopes: Array, step: Array) -> Array:
-    moved = sights.copy()
-    for j in range(len(sights)):
-        for axis in range(2):
-            shift = 0.0
-            for c in range(CORRECTIONS):
-                shift += slopes[j, axis, c] * step[c]
+def _predicted_rays(poses: Array, points: Array, starts: Array, cameras: Array) -> Array:
+    rays = np.empty((len(cameras), 3))
+    for i in range(len(points)):
+        for j in range(starts[i], starts[i + 1]):
+            pose = poses[cameras[j]]
+            offset, _ = point_offset(points, i, pose)
             for k in range(3):
-                moved[j, axis, k] += shift * sights[j, 2, k]
-    return moved
+                rays[j, k] = dot((pose[0, k], pose[1, k], pose[2, k]), offset)
+    return rays
 
 
 @kernel

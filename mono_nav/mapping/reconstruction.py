@@ -109,7 +109,7 @@ class Reconstruction:
     def adjust_all(self, camera: Camera, spans: Spans, refine_lens: bool) -> Camera:
         """Adjust everything, with the scale that `spans` give. Returns the camera that then fits."""
         bundle, points = self.bundle()
-        lens = LensFreedom.of(camera, bundle) if refine_lens else None
+        lens = LensFreedom(camera, camera.project(bundle.sights[:, 2])) if refine_lens else None
         adjusted = adjust(bundle, 1, _GLOBAL_ITERATIONS, spans, lens)
         self._take(adjusted.bundle, points)
         if lens is None:
@@ -117,7 +117,7 @@ class Reconstruction:
         camera = corrected(camera, adjusted.corrections)
         for key_frame in self.key_frames:
             key_frame.sights = camera.sights(key_frame.pixels)
-        return self.adjust_all(camera, spans, refine_lens=False)  # The lens's step was only linear.
+        return camera
 
     def first_baseline(self) -> Spans:
         """A span that keeps the scale as it is."""

@@ -12,12 +12,15 @@ import numpy as np
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.small_matrix import invert_positive
-from mono_nav.vision.patches import PATCH_RADIUS, bilinear
+from mono_nav.vision.patches import PATCH_RADIUS
+from mono_nav.vision.sampling import placement, sample, square_grid
 
 _RADIUS = PATCH_RADIUS - 1  # The outer ring serves the gradients only.
 _SIZE = 2 * _RADIUS + 1
 _AREA = _SIZE**2
-_PADDED = -(-_AREA // 32) * 32  # whole unrolled vector loops, with no scalar remainder
+_GRID = square_grid(_RADIUS)
+_PADDED = _GRID.shape[1]
+_IN_WINDOW = (np.arange(_PADDED) < _AREA).astype(np.float32)
 _MAX_ITERATIONS = 8
 _CONVERGED_PX = 0.05
 _MAX_SHIFT_PX = 4.0  # beyond it, the patch has slid to something else
@@ -44,6 +47,7 @@ def _align_all(
     image: Array, patches: Array, pixels: Array, warps: Array, scores: Array, stiffness: float
 ) -> None:
     basis = np.zeros((8, _PADDED), np.float32)  # six derivatives, the template, the image's samples
+    scratch = np.empty((3, _PADDED), np.int32)
     inverse, slope, step, total = np.empty((6, 6)), np.empty(6), np.empty(6), np.empty(6)
     for i in range(len(patches)):
         scores[i] = -1.0
@@ -54,7 +58,7 @@ def _align_all(
         invert_positive(inverse)
         pixel, warp = pixels[i], warps[i]
         for _ in range(_MAX_ITERATIONS):
-            energy = _sample(image, pixel, warp, basis)
+            energy = _sample(image, pixel, warp, scratch, basis)
             gain = _dot(basis, 6, 7)
             if not (energy > 0 and gain > 0):
                 break
@@ -85,14 +89,15 @@ def _dot(basis: Array, first: int, second: int) -> float:
 def _linearise(patch: Array, basis: Array, hessian: Array) -> None:
     """The unit template, its derivatives less what a gain or offset explains, and their products."""
     for row in range(_SIZE):
-        v = np.float32(row - _RADIUS)
         for column in range(_SIZE):
-            u, k = np.float32(column - _RADIUS), row * _SIZE + column
-            dx = np.float32(patch[row + 1, column + 2]) - np.float32(patch[row + 1, column])
-            dy = np.float32(patch[row + 2, column + 1]) - np.float32(patch[row, column + 1])
-            basis[0, k], basis[2, k], basis[3, k] = dx, dx * u, dx * v
-            basis[1, k], basis[4, k], basis[5, k] = dy, dy * u, dy * v
+            k = row * _SIZE + column
+            basis[0, k] = np.int32(patch[row + 1, column + 2]) - np.int32(patch[row + 1, column])
+            basis[1, k] = np.int32(patch[row + 2, column + 1]) - np.int32(patch[row, column + 1])
             basis[6, k] = patch[row + 1, column + 1]
+    for m in range(4):
+        gradient, offset, product = basis[m // 2], _GRID[m % 2], basis[2 + m]
+        for k in range(len(product)):
+            product[k] = gradient[k] * offset[k]
     for m in range(7):
         _remove_mean(basis, m)
     gain = np.float32(1 / math.sqrt(_dot(basis, 6, 6) + 1e-6))
@@ -100,8 +105,9 @@ def _linearise(patch: Array, basis: Array, hessian: Array) -> None:
         basis[6, k] *= gain
     for m in range(6):
         along, half = np.float32(_dot(basis, m, 6)), np.float32(0.5) * gain
-        for k in range(basis.shape[1]):
-            basis[m, k] = half * (basis[m, k] - along * basis[6, k])
+        derivative, template = basis[m], basis[6]
+        for k in range(len(template)):
+            derivative[k] = half * (derivative[k] - along * template[k])
         for n in range(m + 1):
             hessian[m, n] = hessian[n, m] = _dot(basis, m, n)
 
@@ -110,26 +116,20 @@ def _linearise(patch: Array, basis: Array, hessian: Array) -> None:
 def _remove_mean(basis: Array, row: int) -> None:
     index, total = np.uint64(row), np.float32(0)
     for k in range(basis.shape[1]):
-        total += basis[index, k]
+        total += basis[index, k] * _IN_WINDOW[k]
     mean = total / np.float32(_AREA)
-    for k in range(_AREA):
-        basis[index, k] -= mean
+    for k in range(basis.shape[1]):
+        basis[index, k] = (basis[index, k] - mean) * _IN_WINDOW[k]
 
 
 @kernel
-def _sample(image: Array, pixel: Array, warp: Array, basis: Array) -> float:
+def _sample(image: Array, pixel: Array, warp: Array, scratch: Array, basis: Array) -> float:
     """Put the warped window, less its mean, in the last row. Returns its energy; 0 off the image."""
-    x, y = np.float32(pixel[0]), np.float32(pixel[1])
-    a, b = np.float32(warp[0, 0]), np.float32(warp[0, 1])
-    c, d = np.float32(warp[1, 0]), np.float32(warp[1, 1])
+    x, y, a, b, c, d = pixel[0], pixel[1], warp[0, 0], warp[0, 1], warp[1, 0], warp[1, 1]
     reach_x, reach_y = _RADIUS * (abs(a) + abs(b)) + 0.01, _RADIUS * (abs(c) + abs(d)) + 0.01
     if not (reach_x < x < image.shape[1] - 1 - reach_x and reach_y < y < image.shape[0] - 1 - reach_y):
         return 0.0
-    for row in range(_SIZE):
-        v = np.float32(row - _RADIUS)
-        for column in range(_SIZE):
-            u = np.float32(column - _RADIUS)
-            basis[7, row * _SIZE + column] = bilinear(image, x + a * u + b * v, y + c * u + d * v)
+    sample(image, placement(x, y, a, b, c, d), _GRID, scratch, basis[7])
     _remove_mean(basis, 7)
     return _dot(basis, 7, 7)
 

@@ -9,11 +9,14 @@ import numpy as np
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.camera import Camera
+from mono_nav.vision.sampling import placement, sample
 
 WORDS = 4  # of 64 bits
 _BLUR_PX = 5
 # Routes store these bits, so the pattern must never change. RandomState's stream is frozen.
-_PATTERN = np.random.RandomState(2007).normal(0, 6.5, (64 * WORDS, 4)).clip(-15, 15).astype(np.float32)
+_PATTERN = (
+    np.random.RandomState(2007).normal(0, 6.5, (2, 2 * 64 * WORDS)).clip(-15, 15).astype(np.float32)
+)
 
 
 def describe(image: Array, camera: Camera, pixels: Array, focal: float) -> Array:
@@ -22,9 +25,7 @@ def describe(image: Array, camera: Camera, pixels: Array, focal: float) -> Array
     right = np.cross([0.0, 1.0, 0.0], sights[:, 2])
     right /= np.linalg.norm(right, axis=1, keepdims=True) + 1e-12
     axes = sights[:, :2] @ np.stack([right, np.cross(sights[:, 2], right)], axis=2) / focal
-    placement = np.nan_to_num(np.concatenate([axes, pixels[:, :, None] + 0.5], axis=2))
-    blurred = cv2.blur(image, (_BLUR_PX, _BLUR_PX))
-    return _compare(blurred, np.ascontiguousarray(placement, np.float32), _PATTERN)
+    return _compare(cv2.blur(image, (_BLUR_PX, _BLUR_PX)), np.ascontiguousarray(pixels), axes)
 
 
 @kernel
@@ -54,19 +55,18 @@ def _bits(word: np.uint64) -> int:
 
 
 @kernel
-def _compare(image: Array, placements: Array, pattern: Array) -> Array:
-    descriptors = np.zeros((len(placements), WORDS), np.uint64)
-    for i in range(len(placements)):
-        placement = placements[i]
-        for bit in range(len(pattern)):
-            first = _grey(image, placement, pattern[bit, 0], pattern[bit, 1])
-            second = _grey(image, placement, pattern[bit, 2], pattern[bit, 3])
-            descriptors[i, bit // 64] |= np.uint64(first < second) << np.uint64(bit % 64)
+def _compare(image: Array, pixels: Array, axes: Array) -> Array:
+    descriptors = np.zeros((len(pixels), WORDS), np.uint64)
+    scratch, greys = np.empty((3, _PATTERN.shape[1]), np.int32), _PATTERN[0].copy()
+    for i in range(len(pixels)):
+        place = placement(
+            pixels[i, 0], pixels[i, 1], axes[i, 0, 0], axes[i, 0, 1], axes[i, 1, 0], axes[i, 1, 1]
+        )
+        sample(image, place, _PATTERN, scratch, greys)
+        for word in range(WORDS):
+            bits = np.uint64(0)
+            for bit in range(64):
+                k = 64 * word + bit
+                bits |= np.uint64(greys[k] < greys[k + 64 * WORDS]) << np.uint64(bit)
+            descriptors[i, word] = bits
     return descriptors
-
-
-@kernel
-def _grey(image: Array, placement: Array, u: float, v: float) -> int:
-    x = int(placement[0, 0] * u + placement[0, 1] * v + placement[0, 2])
-    y = int(placement[1, 0] * u + placement[1, 1] * v + placement[1, 2])
-    return int(image[min(max(y, 0), image.shape[0] - 1), min(max(x, 0), image.shape[1] - 1)])

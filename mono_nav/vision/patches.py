@@ -10,37 +10,28 @@ import math
 import numpy as np
 
 from mono_nav.arrays import Array, kernel
+from mono_nav.vision.sampling import placement, sample, square_grid
 
 PATCH_RADIUS = 7
 PATCH_SIZE = 2 * PATCH_RADIUS + 1
 _SIGNATURE_RADIUS = 5
 _SIGNATURE_SIZE = 2 * _SIGNATURE_RADIUS + 1
-_SIGNATURE_LENGTH = 128
-
-
-@kernel
-def bilinear(image: Array, x: np.float32, y: np.float32) -> np.float32:
-    """The grey level at a point that lies left of the last column and above the last row."""
-    column, row, one = np.uint32(x), np.uint32(y), np.uint32(1)  # Unsigned indices need no wrap test.
-    right, down = x - np.float32(column), y - np.float32(row)
-    a, b = np.float32(image[row, column]), np.float32(image[row, column + one])
-    c, d = np.float32(image[row + one, column]), np.float32(image[row + one, column + one])
-    top = a + right * (b - a)
-    return np.float32(top + down * (c + right * (d - c) - top))
+_PATCH_GRID, _SIGNATURE_GRID = square_grid(PATCH_RADIUS), square_grid(_SIGNATURE_RADIUS)
+_SIGNATURE_LENGTH = _SIGNATURE_GRID.shape[1]
 
 
 @kernel
 def cut_patches(image: Array, pixels: Array) -> Array:
     """The patches (n, 15, 15) of uint8 centred on pixels (n, 2); the image's border is repeated."""
-    patches = np.empty((len(pixels), PATCH_SIZE, PATCH_SIZE), np.uint8)
-    last_x, last_y = image.shape[1] - 1.01, image.shape[0] - 1.01
+    patches = np.empty((len(pixels), PATCH_SIZE**2), np.uint8)
+    scratch, greys = np.empty((3, _PATCH_GRID.shape[1]), np.int32), _PATCH_GRID[0].copy()
     for i in range(len(pixels)):
-        for row in range(PATCH_SIZE):
-            y = np.float32(min(max(pixels[i, 1] + row - PATCH_RADIUS, 0.0), last_y))
-            for column in range(PATCH_SIZE):
-                x = np.float32(min(max(pixels[i, 0] + column - PATCH_RADIUS, 0.0), last_x))
-                patches[i, row, column] = np.uint8(bilinear(image, x, y) + 0.5)
-    return patches
+        sample(
+            image, placement(pixels[i, 0], pixels[i, 1], 1.0, 0.0, 0.0, 1.0), _PATCH_GRID, scratch, greys
+        )
+        for k in range(PATCH_SIZE**2):
+            patches[i, k] = np.uint8(greys[k] + np.float32(0.5))
+    return patches.reshape(len(pixels), PATCH_SIZE, PATCH_SIZE)
 
 
 @kernel
@@ -62,19 +53,14 @@ def corner_signatures(image: Array, pixels: Array) -> Array:
 def warped_signatures(patches: Array, warps: Array) -> Array:
     """The signatures (n, 128) that patches (n, 15, 15) would have in the view that warps lead to."""
     signatures = np.zeros((len(patches), _SIGNATURE_LENGTH), np.float32)
+    scratch, centre = np.empty((3, _SIGNATURE_LENGTH), np.int32), float(PATCH_RADIUS)
     for i in range(len(patches)):
-        patch = patches[i]
         a, b, c, d = warps[i, 0, 0], warps[i, 0, 1], warps[i, 1, 0], warps[i, 1, 1]
-        determinant = a * d - b * c
-        if not 1e-6 < determinant < 1e6:  # seen from behind, or not at all
-            continue
-        for row in range(_SIGNATURE_SIZE):
-            v = (row - _SIGNATURE_RADIUS) / determinant
-            for column in range(_SIGNATURE_SIZE):
-                u = (column - _SIGNATURE_RADIUS) / determinant
-                x = np.float32(min(max(PATCH_RADIUS + d * u - b * v, 0.0), PATCH_SIZE - 1.01))
-                y = np.float32(min(max(PATCH_RADIUS + a * v - c * u, 0.0), PATCH_SIZE - 1.01))
-                signatures[i, row * _SIGNATURE_SIZE + column] = bilinear(patch, x, y)
+        gain = 1 / (a * d - b * c)
+        if 1e-6 < gain < 1e6:  # otherwise it is seen from behind, or not at all
+            inverse = placement(centre, centre, gain * d, -gain * b, -gain * c, gain * a)
+            sample(patches[i], inverse, _SIGNATURE_GRID, scratch, signatures[i])
+            signatures[i, _SIGNATURE_SIZE**2 :] = 0
     _normalise(signatures)
     return signatures
 
