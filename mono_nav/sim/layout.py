@@ -1,0 +1,44 @@
+"""The line of a road: straights and turns, joined as a driver can steer them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from mono_nav.route.path import SPACING_M, Path
+
+_TRANSITION_M = 2.5  # over which the curvature changes between a straight and a turn
+_TURN_RADIUS_M = (4.0, 6.0)
+_TURN_ANGLE_RAD = (math.radians(60), math.radians(100))
+_METRES_A_TURN = 30.0
+_MIN_STRAIGHT_M = 8.0
+_MAX_BEARING_RAD = math.radians(105)  # from the first straight: the road then never meets itself
+
+
+def line_of(pieces: Sequence[tuple[float, float]]) -> Path:
+    """The line from the origin along x, through pieces of (length, curvature)."""
+    curvature = np.concatenate([np.full(round(length / SPACING_M), float(c)) for length, c in pieces])
+    curvature = uniform_filter1d(curvature, round(_TRANSITION_M / SPACING_M), mode="nearest")
+    heading = (np.cumsum(curvature) - curvature / 2) * SPACING_M
+    steps = SPACING_M * np.column_stack([np.cos(heading), np.sin(heading), np.zeros(len(heading))])
+    return Path.through(np.vstack([np.zeros(3), np.cumsum(steps, axis=0)]))
+
+
+def winding_line(length: float, rng: np.random.Generator) -> Path:
+    """A line of that length, with a tight turn every 30 m or so, to both sides if it has several."""
+    turns: list[tuple[float, float]] = []
+    bearing = 0.0
+    for _ in range(max(round(length / _METRES_A_TURN), 1)):
+        angle, radius = rng.uniform(*_TURN_ANGLE_RAD), rng.uniform(*_TURN_RADIUS_M)
+        side = rng.choice([-1, 1])
+        if abs(bearing + side * angle) > _MAX_BEARING_RAD:
+            side = -side
+        bearing += side * angle
+        turns.append((angle * radius, side / radius))
+    spare = length - sum(arc for arc, _ in turns) - _MIN_STRAIGHT_M * (len(turns) + 1)
+    straights = _MIN_STRAIGHT_M + spare * rng.dirichlet(np.full(len(turns) + 1, 2.0))
+    pieces = [(straights[0], 0.0)]
+    for turn, straight in zip(turns, straights[1:], strict=True):
+        pieces += [turn, (straight, 0.0)]
+    return line_of(pieces)

@@ -1,0 +1,63 @@
+"""The flaws of a real camera and of real wheel encoders."""
+
+import math
+
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.control.motion import PlanarPose
+from mono_nav.geometry.camera import Camera
+
+_EXPOSURE_PERIODS_S = np.array([3.1, 7.7, 19.0])  # as of clouds and of an automatic exposure
+_EXPOSURE_SWING = 0.09  # of each of them
+_VIGNETTING = 0.25  # the share of the light that is lost in the corners
+_READ_NOISE, _SHOT_NOISE_AT_WHITE = 1.2, 2.5  # standard deviations, in grey levels
+_RADIUS_ERROR, _RADIUS_MISMATCH = 0.01, 0.001  # the most, as shares of a wheel's radius
+_ENCODER_NOISE = 0.01  # as a share of each reading
+
+
+def fisheye() -> Camera:
+    """512x384 pixels and 130 degrees across the diagonal, as in Royer et al. 2007."""
+    return Camera(512, 384, 286.0, 286.0, 254.3, 192.6, "equidistant", (-0.015, 0.003, 0.0, 0.0))
+
+
+class ImageSensor:
+    """Adds vignetting, a wandering exposure and noise to ideal images."""
+
+    def __init__(self, camera: Camera, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._phases = rng.uniform(0, math.tau, len(_EXPOSURE_PERIODS_S))
+        y, x = np.ogrid[: camera.height, : camera.width]
+        off_centre = (x - camera.cx) ** 2 + (y - camera.cy) ** 2
+        self._falloff = (1 - _VIGNETTING * off_centre / off_centre.max()).astype(np.float32)
+
+    def expose(self, ideal: Array, stamp: float) -> Array:
+        """The image of uint8 that the camera gives at that time."""
+        swing = np.sin(math.tau * stamp / _EXPOSURE_PERIODS_S + self._phases).sum()
+        light = ideal * self._falloff * math.exp(_EXPOSURE_SWING * swing)
+        sigma = np.sqrt(_READ_NOISE**2 + _SHOT_NOISE_AT_WHITE**2 / 255 * light)
+        noisy = light + sigma * self._rng.standard_normal(light.shape, np.float32)
+        image: Array = np.clip(np.rint(noisy), 0, 255).astype(np.uint8)
+        return image
+
+
+class WheelOdometry:
+    """Dead reckoning from the rear wheels, whose radii are not quite what it believes."""
+
+    def __init__(self, radius: float, track: float, rng: np.random.Generator) -> None:
+        self._track, self._rng = track, rng
+        mismatch = rng.choice([-1, 1]) * rng.uniform(0.5, 1) * _RADIUS_MISMATCH * np.array([1, -1])
+        self._radii = radius * (1 + rng.uniform(-_RADIUS_ERROR, _RADIUS_ERROR) + mismatch)
+        self.pose = PlanarPose(0.0, 0.0, 0.0)
+        self.speed = self.yaw_rate = 0.0
+
+    def update(self, turned: Array, duration: float) -> None:
+        """Add the radians that the left and right wheels have turned in `duration`."""
+        left, right = turned * self._radii * (1 + _ENCODER_NOISE * self._rng.standard_normal(2))
+        distance, turn = float(left + right) / 2, float(right - left) / self._track
+        x, y, yaw = self.pose
+        chord = yaw + turn / 2
+        self.pose = PlanarPose(
+            x + distance * math.cos(chord), y + distance * math.sin(chord), yaw + turn
+        )
+        self.speed, self.yaw_rate = distance / duration, turn / duration

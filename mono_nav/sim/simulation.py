@@ -1,0 +1,108 @@
+"""The simulated world, a tick at a time. A seed and the commands decide everything in it."""
+
+from collections import deque
+
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.control.motion import Command, PlanarPose
+from mono_nav.control.vehicle import Vehicle
+from mono_nav.geometry.pose import yaw_of
+from mono_nav.sim.chassis import WHEEL_RADIUS_M, Chassis
+from mono_nav.sim.driver import Driver
+from mono_nav.sim.renderer import Renderer
+from mono_nav.sim.scenarios import Scenario
+from mono_nav.sim.sensors import ImageSensor, WheelOdometry, fisheye
+from mono_nav.sim.street import Street
+from mono_nav.vision.frame import Frame
+
+TICK_S = 0.05
+_TICKS_A_FRAME = 2
+_CAMERA_DELAY_TICKS = 2
+_FIRST_TICK = 20  # ROS takes a stamp of zero to mean none.
+_COMMAND_TIMEOUT_TICKS = 10  # as a real base has
+_PARKING_ERROR = np.array([0.1, 0.015, 0.005])  # the most, in x, y and yaw, on a return to the start
+_AT_REST_M_S = 0.002
+
+
+class Simulation:
+    """A vehicle in a street. Only the scripted driver steers by the true pose."""
+
+    def __init__(self, scenario: Scenario, seed: int, vehicle: Vehicle) -> None:
+        # A stream each, so that a change to one part leaves the others as they were.
+        line, street, chassis, image, odometry, self._rng = (
+            np.random.default_rng([seed, part]) for part in range(6)
+        )
+        self.vehicle, self.camera = vehicle, fisheye()
+        self.street = Street.along(scenario.centre_line(line), street)
+        self._chassis = Chassis(vehicle, chassis)
+        self._sensor = ImageSensor(self.camera, image)
+        self.odometry = WheelOdometry(WHEEL_RADIUS_M, self._chassis.track, odometry)
+        self._renderer: Renderer | None = None
+        self._in_transit: deque[tuple[int, Frame]] = deque()
+        self._driver: Driver | None = None
+        self._tick = self._commanded_at = _FIRST_TICK
+        self._command = Command(0.0, 0.0)
+
+    @property
+    def time(self) -> float:
+        """Seconds on the simulated clock."""
+        return self._tick * TICK_S
+
+    @property
+    def world_from_base(self) -> Array:
+        """The true pose."""
+        return self._chassis.world_from_base
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether the vehicle stands still, with no driver about to move it."""
+        return self._driver is None and self._chassis.speed < _AT_REST_M_S
+
+    def start_driver(self) -> None:
+        """Have the scripted driver take the vehicle from the start of the street to its end."""
+        self._driver = Driver(self.street.centre_line, self.vehicle, self._rng)
+
+    def return_to_start(self) -> None:
+        """Park at the start, about as well as a person would by a mark. Odometry does not notice."""
+        self._driver, self._command = None, Command(0.0, 0.0)
+        self._in_transit.clear()
+        self._chassis.place(PlanarPose(*self._rng.uniform(-_PARKING_ERROR, _PARKING_ERROR)))
+
+    def command(self, speed: float, yaw_rate: float) -> None:
+        """Take a command as a ROS base does. At zero speed, the wheels keep their angle."""
+        steering = self.vehicle.steering(yaw_rate / speed) if speed else self._command.steering
+        self._command, self._commanded_at = Command(speed, steering), self._tick
+
+    def capture(self) -> None:
+        """Take a picture, if this tick has one. It comes out of `delivered` after the camera's delay."""
+        if self._tick % _TICKS_A_FRAME == 0:
+            self._renderer = self._renderer or Renderer(self.street.surfaces(), self.camera)
+            ideal = self._renderer.render(self.world_from_base @ self.vehicle.base_from_camera)
+            frame = Frame(self.time, self._sensor.expose(ideal, self.time))
+            self._in_transit.append((self._tick + _CAMERA_DELAY_TICKS, frame))
+
+    def delivered(self) -> Frame | None:
+        """The picture that reaches the computer in this tick, if any."""
+        due = self._in_transit and self._in_transit[0][0] <= self._tick
+        return self._in_transit.popleft()[1] if due else None
+
+    def advance(self) -> None:
+        """Let one tick pass."""
+        if self._driver is not None:
+            pose = self.world_from_base
+            planar = PlanarPose(pose[0, 3], pose[1, 3], float(yaw_of(pose)))
+            self._command = self._driver.command(planar, TICK_S)
+            self._driver = None if self._driver.finished else self._driver
+        elif self._tick - self._commanded_at >= _COMMAND_TIMEOUT_TICKS:
+            self._command = Command(0.0, self._command.steering)
+        before = self._chassis.wheel_angles
+        self._chassis.drive(self._command, TICK_S)
+        self.odometry.update(self._chassis.wheel_angles - before, TICK_S)
+        self._tick += 1
+
+    def close(self) -> None:
+        """Free the renderer."""
+        if self._renderer is not None:
+            self._renderer.close()
+            self._renderer = None
