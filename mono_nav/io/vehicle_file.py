@@ -5,14 +5,15 @@ from pathlib import Path
 
 import yaml
 
+from mono_nav.atomic import write_text
 from mono_nav.control.vehicle import Vehicle
-from mono_nav.errors import InputError, OutputError
+from mono_nav.errors import InputError
 from mono_nav.io.text import read_yaml
 
 
-def read_vehicle(path: str | Path) -> Vehicle:
+def read_vehicle(path: Path) -> Vehicle:
     """Limits that the file leaves out are the Cycab's. Its geometry is never assumed."""
-    values = read_yaml(Path(path))
+    values = read_yaml(path)
     try:
         vehicle = Vehicle.from_mapping(values)
     except InputError as error:
@@ -23,9 +24,6 @@ def read_vehicle(path: str | Path) -> Vehicle:
     return vehicle
 
 
-def write_vehicle(path: str | Path, vehicle: Vehicle) -> None:
+def write_vehicle(path: Path, vehicle: Vehicle) -> None:
     """Write every value, so that the file does not depend on the defaults."""
-    try:
-        Path(path).write_text(yaml.safe_dump(asdict(vehicle), sort_keys=False))
-    except OSError as error:
-        raise OutputError(f"cannot write {path}: {error.strerror}") from error
+    write_text(path, yaml.safe_dump(asdict(vehicle), sort_keys=False))

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from mono_nav.errors import InputError, OutputError
+from mono_nav.geometry.camera import Camera
+from mono_nav.geometry.pose import from_xy_yaw
+from mono_nav.io.calibration import read_calibration
+from mono_nav.io.recording import Recording
+from mono_nav.io.sources import open_source
+from mono_nav.io.trajectory_file import read_trajectory
+from mono_nav.vision.frame import Frame
+
+CAMERA = Camera(64, 48, 50.0, 50.0, 32.0, 24.0)
+IMAGE = np.random.default_rng(0).integers(50, 200, (48, 64), np.uint8)
+
+
+def test_a_recording_is_readable_after_every_frame(tmp_path):
+    recording = Recording(tmp_path)
+    for count in (1, 2, 3):
+        recording.add_frame(Frame(1.7e9 + count / 4, IMAGE), CAMERA)
+        recording.add_odometry(1.7e9 + count / 4, from_xy_yaw(count, 0, 0.1))
+        frames = list(open_source(recording.folder))
+
+        assert (len(frames), frames[-1].stamp) == (count, 1.7e9 + count / 4)
+        assert np.abs(frames[-1].image - IMAGE.astype(int)).mean() < 2
+        assert read_calibration(recording.calibration_file) == CAMERA
+        assert read_trajectory(recording.odometry_file).length == pytest.approx(count - 1)
+
+
+def test_an_earlier_recording_is_never_reused(tmp_path):
+    assert [Recording(tmp_path).folder.name for _ in range(2)] == ["001", "002"]
+
+
+def test_frames_that_do_not_belong_are_refused(tmp_path):
+    recording = Recording(tmp_path)
+    recording.add_frame(Frame(5.0, IMAGE), CAMERA)
+    with pytest.raises(InputError, match="not after the last"):
+        recording.add_frame(Frame(5.0, IMAGE), CAMERA)
+    with pytest.raises(InputError, match="has changed"):
+        recording.add_frame(Frame(6.0, IMAGE[::2, ::2]), CAMERA.resized(32, 24))
+    assert len(open_source(recording.folder)) == 1
+
+
+def test_a_directory_that_cannot_be_made_is_named(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(OutputError, match="cannot record in"):
+        Recording(tmp_path / "file")
