@@ -1,0 +1,105 @@
+"""The figures of a simulated teach and repeat, measured on the simulator's true poses."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mono_nav.arrays import Array
+from mono_nav.evaluation.run_log import RunLog
+from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.route.route import Route
+
+_LEAST_STEP_M = 0.001  # between two poses of a vehicle that is moving
+
+
+@dataclass(frozen=True)
+class DemoRun:
+    """All that was seen of one demo."""
+
+    scenario: str
+    seed: int
+    speed: float
+    arrived: bool
+    route: Route
+    teach_truth: Trajectory  # world_from_base
+    repeat_truth: Trajectory
+    log: RunLog  # of the repeat
+    pictures: Mapping[float, Array]  # RGB frames with their matches drawn, by stamp
+    wall_seconds: Mapping[str, float]
+
+    @cached_property
+    def offsets(self) -> tuple[Array, Array]:
+        """For each true pose of the repeat: metres along the taught line, and to the left of it."""
+        return offsets_from_line(self.teach_truth.positions, self.repeat_truth.positions)
+
+    def summary(self) -> dict[str, Any]:
+        """The content of ``summary.json``."""
+        stamps, lateral = self.repeat_truth.stamps, self.offsets[1]
+        moving = np.abs(lateral[_moved(self.repeat_truth.positions)])
+        seen = self.log.column("lateral") - np.interp(self.log.column("stamp"), stamps, lateral)
+        errors = seen[np.isfinite(seen)]
+        return {
+            "scenario": self.scenario,
+            "seed": self.seed,
+            "speed": self.speed,
+            "arrived": self.arrived,
+            "taught_m": self.teach_truth.length,
+            "repeated_m": self.repeat_truth.length,
+            "mean_deviation_m": float(moving.mean()),
+            "worst_deviation_m": float(np.abs(lateral).max()),
+            "stop_error_m": math.dist(self.teach_truth.positions[-1], self.repeat_truth.positions[-1]),
+            "localization_rms_m": float(np.sqrt(np.mean(errors**2))) if len(errors) else None,
+            "key_frames": len(self.route.key_frames),
+            "landmarks": len(self.route.landmarks),
+            **self.log.summary(),
+            "wall_seconds": dict(self.wall_seconds),
+        }
+
+    def table(self) -> dict[str, str]:
+        """The same figures, for a person."""
+        figures = self.summary()
+        mean, worst, stop, error = (
+            "unknown" if figures[name] is None else f"{100 * figures[name]:.1f} cm"
+            for name in ("mean_deviation_m", "worst_deviation_m", "stop_error_m", "localization_rms_m")
+        )
+        ending = f"stopped {stop} from the taught end" if self.arrived else "stopped short of the end"
+        return {
+            "Taught": f"{figures['taught_m']:.1f} m of '{self.scenario}', seed {self.seed}",
+            "Route": f"{figures['key_frames']} key frames, {figures['landmarks']} landmarks",
+            "Repeated": f"{figures['repeated_m']:.1f} m at up to {self.speed:g} m/s; {ending}",
+            "True deviation": f"mean {mean}, worst {worst}",
+            "Localization error": f"{error} sideways (RMS)",
+            **self.log.table(),
+            "Took": ", ".join(f"{stage} {taken:.0f} s" for stage, taken in self.wall_seconds.items()),
+        }
+
+
+def offsets_from_line(line: Array, points: Array) -> tuple[Array, Array]:
+    """How far points (n, 3) are along a polyline (m, 3), and to the left of it, seen from above.
+
+    The line is not smoothed. Its first and last segments go on for ever, so that starting behind
+    it or overrunning it does not count as being beside it.
+    """
+    corners = line[_moved(line), :2]
+    steps = np.diff(corners, axis=0)
+    lengths = np.linalg.norm(steps, axis=1)
+    _, nearest = KDTree(corners).query(points[:, :2])
+    segments = np.clip(nearest[:, None] + [-1, 0], 0, len(steps) - 1)  # those that meet there
+    along, away = steps[segments] / lengths[segments, None], points[:, None, :2] - corners[segments]
+    ahead = (along * away).sum(axis=2)
+    left = along[..., 0] * away[..., 1] - along[..., 1] * away[..., 0]
+    best = (
+        np.arange(len(points)),
+        np.hypot(left, ahead - ahead.clip(0, lengths[segments])).argmin(axis=1),
+    )
+    return ((np.cumsum(lengths) - lengths)[segments] + ahead)[best], left[best]
+
+
+def _moved(positions: Array) -> Array:
+    """The first position, and each that differs from the one before."""
+    return np.append(True, np.linalg.norm(np.diff(positions[:, :2], axis=0), axis=1) > _LEAST_STEP_M)

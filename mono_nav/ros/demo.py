@@ -1,0 +1,172 @@
+"""The operator of ``mono-nav demo``: it starts the nodes, and has them teach, build and repeat.
+
+It acts only while simulated time stands still, so the machine's speed decides nothing.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import Image
+from tqdm import tqdm
+
+from mono_nav.arrays import Array
+from mono_nav.control.follower import Phase
+from mono_nav.control.vehicle import Vehicle
+from mono_nav.errors import MonoNavError
+from mono_nav.evaluation.demo import DemoRun
+from mono_nav.evaluation.localization_log import DETAIL_NAMES
+from mono_nav.evaluation.run_log import RunLog
+from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.io.demo_output import write_demo
+from mono_nav.io.vehicle_file import write_vehicle
+from mono_nav.ros import graph, topics
+from mono_nav.ros.frame_records import record_from
+from mono_nav.ros.messages import pose_from, seconds
+from mono_nav.ros.node import ERROR, latched, run_node
+from mono_nav.ros.processes import NodeProcesses, isolate
+from mono_nav.ros.remote import Remote
+from mono_nav.route.file import load_route
+from mono_nav.sim.simulation import TICK_S
+
+_QUEUE = 100
+_PICTURE_PERIOD_S = 2.0
+_CAMERA_LAG_S = 0.25  # The last frame of a step was taken at most this long before its end.
+
+
+class Demo(Remote):
+    """One teach run and one repeat."""
+
+    def __init__(self, out: Path, scenario: str, seed: int, speed: float) -> None:
+        super().__init__(NodeProcesses(out / "logs"))
+        self._out, self._scenario, self._seed, self._speed = out, scenario, seed, speed
+        self._truth: dict[float, Array] = {}
+        self._log, self._pictures = RunLog(DETAIL_NAMES), dict[float, Array]()
+        self.create_subscription(PoseStamped, topics.SIM_TRUE_POSE, self._take_truth, latched(_QUEUE))
+        self.create_subscription(DiagnosticArray, topics.FRAME_RECORDS, self._take_record, _QUEUE)
+        self.create_subscription(Image, topics.MATCHES_IMAGE, self._take_picture, 2)
+
+    def run(self) -> None:
+        """Do it all, and write the results; also those of a repeat that stopped short."""
+        marks = [time.monotonic()]
+        self._start_nodes()
+        taught = self._teach()
+        marks.append(time.monotonic())
+        route_file = self._build()
+        marks.append(time.monotonic())
+        repeated = self._repeat()
+        marks.append(time.monotonic())
+        arrived = self.fact("follower", "state") == Phase.ARRIVED.value
+        run = DemoRun(
+            scenario=self._scenario,
+            seed=self._seed,
+            speed=self._speed,
+            arrived=arrived,
+            route=load_route(route_file),
+            teach_truth=taught,
+            repeat_truth=repeated,
+            log=self._log,
+            pictures=self._pictures,
+            wall_seconds=dict(zip(("teach", "build", "repeat"), np.diff(marks).tolist(), strict=True)),
+        )
+        write_demo(self._out, run)
+        table = {**run.table(), "Route file": route_file, "Report": self._out / "report.html"}
+        print("\n".join(f"{name:{2 + max(map(len, table))}}{value}" for name, value in table.items()))
+        if not arrived:
+            raise MonoNavError(f"the repeat stopped short; {self.statuses['follower'].message}")
+
+    def close(self) -> None:
+        """End the nodes."""
+        self.nodes.close()
+
+    def _start_nodes(self) -> None:
+        vehicle = self._out / "runs" / "vehicle.yaml"
+        write_vehicle(vehicle, Vehicle())
+        choices: dict[str, graph.Parameters] = {
+            "simulator": {"scenario": self._scenario, "seed": self._seed},
+            "follower": {"speed": self._speed},
+        }
+        nodes = graph.simulated(vehicle, self._out / "runs", lockstep=True)
+        self.nodes.start(node.with_parameters(choices.get(node.name, {})) for node in nodes)
+
+    def _teach(self) -> Trajectory:
+        self.insist("navigator/teach")
+        self.insist("simulator/drive")
+        return self._watch("teaching")
+
+    def _build(self) -> Path:
+        print("building the route", file=sys.stderr)
+        self._require_no_error()
+        self.insist("navigator/build")
+        self.wait(lambda: self.fact("navigator", "route") or self._failed("navigator"), "the route")
+        self._require_no_error()
+        file = self.fact("navigator", "route")
+        self.wait(
+            lambda: self.fact("localizer", "route") == file or self._failed("localizer"), "the localizer"
+        )
+        self._require_no_error()
+        return Path(str(file))
+
+    def _repeat(self) -> Trajectory:
+        self.insist("simulator/reset")
+        self._log.records.clear()
+        self.insist("navigator/repeat")
+        self.wait(lambda: self.fact("follower", "state") != Phase.IDLE.value, "the follower to start")
+        return self._watch("repeating")
+
+    def _watch(self, activity: str) -> Trajectory:
+        """Let time pass until the vehicle stands still for good. Returns its true poses."""
+        self._truth.clear()
+        print(activity, file=sys.stderr)
+        with tqdm(unit=" simulated s", disable=None, leave=False) as progress:
+            while not self._truth or self._under_way():
+                self.step()
+                self.wait(self._has_heard_all, "the simulator's true poses")
+                progress.update()
+        return Trajectory(np.array(list(self._truth)), np.array(list(self._truth.values())))
+
+    def _under_way(self) -> bool:
+        waiting = self.fact("follower", "state") in (Phase.WAITING.value, Phase.DRIVING.value)
+        return waiting or self.fact("simulator", "at_rest") != str(True)
+
+    def _has_heard_all(self) -> bool:
+        """Topics overtake each other, so the end of a step may be known before its last messages."""
+        now, records = float(self.fact("simulator", "time") or 0), self._log.records
+        has_truth = next(reversed(self._truth), 0) > now - 1.5 * TICK_S
+        return has_truth and bool(records) and records[-1].stamp > now - _CAMERA_LAG_S
+
+    def _failed(self, node: str) -> bool:
+        return bool(self.statuses[node].level == ERROR)
+
+    def _require_no_error(self) -> None:
+        for node, status in self.statuses.items():
+            if self._failed(node):
+                raise MonoNavError(f"{node}: {status.message}")
+
+    def _take_truth(self, message: PoseStamped) -> None:
+        self._truth[seconds(message.header.stamp)] = pose_from(message.pose)
+
+    def _take_record(self, message: DiagnosticArray) -> None:
+        self._log.records.append(record_from(message))
+
+    def _take_picture(self, message: Image) -> None:
+        stamp = seconds(message.header.stamp)
+        if stamp >= next(reversed(self._pictures), -np.inf) + _PICTURE_PERIOD_S:
+            self._pictures[stamp] = np.array(message.data, np.uint8).reshape(
+                message.height, message.width, 3
+            )
+
+
+def main() -> None:
+    """``mono-nav demo`` has checked the arguments: the output folder, scenario, seed and speed."""
+    out, scenario, seed, speed = sys.argv[1:]
+    isolate()
+    quiet = ["--ros-args", "--disable-external-lib-logs"]
+    run_node(lambda: Demo(Path(out), scenario, int(seed), float(speed)), quiet)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,168 @@
+"""The ``follower`` node: drives any ``nav_msgs/Path`` on any source of poses with a covariance."""
+
+import math
+from dataclasses import dataclass
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
+from nav_msgs.msg import Path as PathMessage
+from rclpy.duration import Duration
+from rosgraph_msgs.msg import Clock
+from std_srvs.srv import SetBool
+
+from mono_nav.control.follower import Follower, FollowerSettings, Phase
+from mono_nav.control.motion import Command
+from mono_nav.control.safety import Hazard
+from mono_nav.errors import InputError, MonoNavError, RouteError
+from mono_nav.io.vehicle_file import read_vehicle
+from mono_nav.ros import lockstep, topics
+from mono_nav.ros.lockstep import Lockstep, Receipt
+from mono_nav.ros.messages import estimate_from, frame_name, header, path_from, seconds
+from mono_nav.ros.node import ERROR, OK, WARN, BaseNode, attempt, latched, run_node
+from mono_nav.ros.parameters import declare_settings, required_path
+from mono_nav.settings import setting
+
+_STOP_REPEAT_S = 1.0  # Then it falls silent, and leaves the topic to whoever drives by hand.
+_DELIVERY_TIMEOUT_S = 1.0
+_NO_PATH = "there is no path to follow"
+
+
+@dataclass(frozen=True)
+class FollowerNodeSettings(FollowerSettings):
+    """The node's parameters."""
+
+    vehicle: str = setting("", "The vehicle file")
+    rate: float = setting(50.0, "Commands a second", low=10, high=500)
+    command_type: str = setting(
+        "twist_stamped", "What the base wants", choices=("twist", "twist_stamped")
+    )
+    lockstep: bool = setting(False, lockstep.DESCRIPTION)
+
+
+class FollowerNode(BaseNode):
+    """It starts disabled, and nothing but ``~/enable`` makes it move."""
+
+    def __init__(self) -> None:
+        super().__init__("follower")
+        settings = declare_settings(self, FollowerNodeSettings)
+        self._vehicle = read_vehicle(required_path(settings.vehicle, "vehicle"))
+        self._follower = Follower(self._vehicle, settings)
+        self._lockstep = Lockstep(self, settings.lockstep)
+        self._stamped = settings.command_type == "twist_stamped"
+        self._path_frame, self._path_stamp, self._path_fault = topics.MAP_FRAME, math.nan, _NO_PATH
+        self._loss_reason, self._last_active = "", -math.inf
+        self._commands = self.create_publisher(
+            TwistStamped if self._stamped else Twist, topics.COMMAND, 1
+        )
+        qos = self._lockstep.sensor_qos(depth=5)
+        self.create_subscription(PoseWithCovarianceStamped, topics.POSE, self._take_pose, qos)
+        self.create_subscription(DiagnosticArray, topics.POSE_LOST, self._take_loss, qos)
+        # A latched subscription hears only latched publishers, and a planner may not be one.
+        self._last_path: PathMessage | None = None
+        for path_qos in (latched(), 1):
+            self.create_subscription(PathMessage, topics.PATH, self._take_path, path_qos)
+        self.create_service(SetBool, "~/enable", self._serve_enable)
+        self._tick: float | None = None
+        if settings.lockstep:
+            self.create_subscription(Clock, topics.CLOCK, self._take_tick, 10)
+        else:
+            self.create_timer(1 / settings.rate, self._act)
+        self._report()
+
+    def now(self) -> float:
+        """In lock-step, the last tick: rclpy's own copy of the clock may be a message behind."""
+        return super().now() if self._tick is None else self._tick
+
+    def close(self) -> None:
+        """Leave the vehicle stopped: many bases hold their last command for ever."""
+        self._publish(Command(0.0, 0.0), self.now())
+        self._commands.wait_for_all_acked(Duration(seconds=_DELIVERY_TIMEOUT_S))
+
+    def _take_tick(self, message: Clock) -> None:
+        self._tick = seconds(message.clock)
+        self._act()
+
+    def _act(self) -> None:
+        now = self.now()
+        if self._follower.active or now < self._last_active:
+            self._last_active = now
+        command = self._follower.command(now)
+        if now - self._last_active <= _STOP_REPEAT_S:
+            self._publish(command, now)
+        else:
+            self._lockstep.done(Receipt.TICK, header(now, "").stamp)
+        self._report()
+
+    def _publish(self, command: Command, now: float) -> None:
+        twist = Twist()
+        twist.linear.x = float(command.speed)
+        twist.angular.z = float(command.speed * self._vehicle.curvature(command.steering))
+        stamped = TwistStamped(header=header(now, topics.BASE_FRAME), twist=twist)
+        self._commands.publish(stamped if self._stamped else twist)
+
+    def _take_pose(self, message: PoseWithCovarianceStamped) -> None:
+        stamp = seconds(message.header.stamp)
+        try:
+            if frame_name(message.header) == self._path_frame:
+                self._follower.observe(estimate_from(message), self.now())
+            else:
+                self._follower.observe_loss(stamp, Hazard.WRONG_FRAME)
+        except InputError as error:
+            self._loss_reason = str(error)
+            self._follower.observe_loss(stamp)
+        self._lockstep.done(Receipt.FRAME_FOLLOWED, message.header.stamp)
+
+    def _take_loss(self, message: DiagnosticArray) -> None:
+        self._loss_reason = "; ".join(status.message for status in message.status)
+        self._follower.observe_loss(seconds(message.header.stamp))
+        self._lockstep.done(Receipt.FRAME_FOLLOWED, message.header.stamp)
+
+    def _take_path(self, message: PathMessage) -> None:
+        if message == self._last_path:
+            return
+        self._last_path = message
+        self._path_frame, self._path_stamp = frame_name(message.header), seconds(message.header.stamp)
+        try:
+            self._follower.set_path(path_from(message) if message.poses else None)
+            self._path_fault = "" if message.poses else _NO_PATH
+        except MonoNavError as error:
+            self._follower.set_path(None)
+            self._path_fault = str(error)
+        self._report()
+
+    def _serve_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        response.success, response.message = attempt(self._start if request.data else self._stop)
+        self._report()
+        return response
+
+    def _start(self) -> str:
+        if self._path_fault:
+            raise RouteError(self._path_fault)
+        self._follower.start()
+        return "following the path"
+
+    def _stop(self) -> str:
+        self._follower.stop()
+        return "stopped"
+
+    def _report(self) -> None:
+        phase, hazard = self._follower.phase, self._follower.hazard
+        cause = hazard.value if hazard else self._path_fault
+        if hazard is Hazard.LOST and self._loss_reason:
+            cause += f" ({self._loss_reason})"
+        self.report(
+            ERROR if phase is Phase.HALTED else WARN if cause else OK,
+            f"{phase.value}: {cause}" if cause else phase.value,
+            state=phase.value,
+            progress=f"{max(self._follower.progress, 0):.0f}",
+            path_stamp=f"{self._path_stamp:.6f}",
+        )
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(FollowerNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+"""Which nodes run, and how they are wired: one description, free of ROS, for every way to start them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import yaml
+
+from mono_nav.ros import topics
+
+Parameters = Mapping[str, bool | int | float | str]
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    """One process. Its name is that of the node and of its executable."""
+
+    name: str
+    parameters: Parameters = field(default_factory=dict)
+    remappings: Mapping[str, str] = field(default_factory=dict)
+
+    def with_parameters(self, parameters: Parameters) -> "NodeSpec":
+        """The same node, with these parameters added or replaced."""
+        return replace(self, parameters={**self.parameters, **parameters})
+
+    def python_arguments(self, namespace: str) -> list[str]:
+        """What starts the node when it is given to a Python interpreter."""
+        arguments = ["-m", f"mono_nav.ros.{self.name}_node", "--ros-args", "-r", f"__ns:={namespace}"]
+        for name, target in self.remappings.items():
+            arguments += ["-r", f"{name}:={target}"]
+        for name, value in self.parameters.items():
+            arguments += ["-p", f"{name}:={_as_yaml(value)}"]
+        return arguments
+
+
+def navigation(vehicle: Path, directory: Path) -> list[NodeSpec]:
+    """The nodes that every platform runs. Teach runs and their routes are kept in `directory`."""
+    return [
+        NodeSpec("navigator", {"vehicle": str(vehicle), "directory": str(directory)}),
+        NodeSpec("localizer", {"vehicle": str(vehicle)}),
+        NodeSpec("follower", {"vehicle": str(vehicle)}),
+    ]
+
+
+def simulated(vehicle: Path, directory: Path, lockstep: bool = False) -> list[NodeSpec]:
+    """Navigation in the embedded simulator, on its clock, with the commands kept off a real base."""
+    timing = {"use_sim_time": True, "lockstep": lockstep}
+    return [
+        NodeSpec("simulator", {"vehicle": str(vehicle), "lockstep": lockstep}),
+        *(
+            replace(node.with_parameters(timing), remappings={topics.COMMAND: topics.SIM_COMMAND})
+            for node in navigation(vehicle, directory)
+        ),
+    ]
+
+
+def _as_yaml(value: bool | int | float | str) -> str:
+    """ROS reads each value as YAML, so text is quoted, or a folder named 1 would be a number."""
+    style = '"' if isinstance(value, str) else None
+    return yaml.safe_dump(value, default_style=style, width=2**20, allow_unicode=True).partition("\n")[0]

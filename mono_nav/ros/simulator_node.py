@@ -1,0 +1,168 @@
+"""The ``simulator`` node: a vehicle with its camera and odometry, and the clock of the whole graph."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import CameraInfo, Image
+from std_msgs.msg import Header
+
+from mono_nav.control.vehicle import Vehicle
+from mono_nav.errors import InputError
+from mono_nav.geometry.pose import from_xy_yaw
+from mono_nav.io.vehicle_file import read_vehicle
+from mono_nav.ros import topics
+from mono_nav.ros.lockstep import Receipt
+from mono_nav.ros.messages import camera_info_message, header, image_message, pose_message, seconds
+from mono_nav.ros.node import OK, BaseNode, latched, run_node
+from mono_nav.ros.parameters import declare_settings, required_path
+from mono_nav.settings import Settings, setting
+from mono_nav.sim.scenarios import DEFAULT_SCENARIO, SCENARIOS
+from mono_nav.sim.simulation import TICK_S, Simulation
+from mono_nav.vision.frame import Frame
+
+_TICKS_A_STEP = 20
+_RESEND_S = 1.0
+_LEAST_WAIT_S = 0.01  # for a command, when the machine cannot keep up with real time
+
+
+@dataclass(frozen=True)
+class SimulatorNodeSettings(Settings):
+    """The node's parameters."""
+
+    vehicle: str = setting("", "The vehicle file; the Cycab if empty")
+    scenario: str = setting(DEFAULT_SCENARIO, "The situation to set up", choices=tuple(SCENARIOS))
+    seed: int = setting(0, "Decides the street, the driver and all noise", low=0)
+    lockstep: bool = setting(False, "Advance only on ~/step, and wait for the nodes at every tick")
+
+
+class SimulatorNode(BaseNode):
+    """Runs at most as fast as real time; or in lock-step, as fast as the other nodes answer."""
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        settings = declare_settings(self, SimulatorNodeSettings)
+        vehicle = (
+            read_vehicle(required_path(settings.vehicle, "vehicle")) if settings.vehicle else Vehicle()
+        )
+        self._world = Simulation(SCENARIOS[settings.scenario], settings.seed, vehicle)
+        self._lockstep, self._steps_asked, self._steps_done = settings.lockstep, 0, 0
+        self._answered = {receipt.value: -math.inf for receipt in Receipt}
+        self._clocks = self.create_publisher(Clock, topics.CLOCK, 10)
+        self._images = self.create_publisher(Image, topics.IMAGE, 2)
+        self._infos = self.create_publisher(CameraInfo, topics.CAMERA_INFO, 2)
+        self._odometry = self.create_publisher(Odometry, topics.ODOMETRY, 2 * _TICKS_A_STEP)
+        self._truth = self.create_publisher(
+            PoseStamped, topics.SIM_TRUE_POSE, latched(2 * _TICKS_A_STEP)
+        )
+        self.create_subscription(TwistStamped, topics.SIM_COMMAND, self._take_command, 10)
+        self.create_subscription(Header, topics.SIM_DONE, self._take_receipt, 10)
+        self.offer("drive", self._drive)
+        self.offer("reset", self._reset)
+        self.offer("step", self._step)
+
+    def run(self) -> None:
+        """Let time pass, a second at a time."""
+        while not self.leaving:
+            world = self._world
+            self.report(OK, "running", steps=self._steps_done, time=world.time, at_rest=world.at_rest)
+            if self._lockstep:
+                self._until(lambda: self._steps_asked > self._steps_done, self._publish_calibration)
+            for _ in range(_TICKS_A_STEP):
+                if not self.leaving:
+                    self._tick()
+            self._steps_done += 1
+
+    def close(self) -> None:
+        """Free the renderer."""
+        self._world.close()
+
+    def _tick(self) -> None:
+        world, began = self._world, time.monotonic()
+        self._publish_motion()
+        frame = world.delivered()
+        if frame is not None:
+            self._publish_frame(frame)
+        world.capture()  # Meanwhile, the other nodes work on the delivered frame.
+        if self._lockstep and frame is not None:
+            receipts = Receipt.FRAME_RECORDED, Receipt.FRAME_FOLLOWED
+            self._until(lambda: self._has(frame.stamp, *receipts), lambda: self._publish_frame(frame))
+        self._publish_clock()
+        if self._lockstep:
+            self._until(lambda: self._has(world.time, Receipt.TICK), self._publish_clock)
+        else:
+            due = max(began + TICK_S, time.monotonic() + _LEAST_WAIT_S)
+            while (left := due - time.monotonic()) > 0:
+                self.spin(left)
+        world.advance()
+
+    def _until(self, condition: Callable[[], bool], resend: Callable[[], None]) -> None:
+        """Wait. A node that was not yet connected when a message went out gets another copy."""
+        sent = time.monotonic()
+        while not condition() and self.spin():
+            if time.monotonic() > sent + _RESEND_S and not condition():
+                resend()
+                sent = time.monotonic()
+
+    def _has(self, stamp: float, *receipts: Receipt) -> bool:
+        return all(self._answered[receipt.value] > stamp - TICK_S / 2 for receipt in receipts)
+
+    def _take_receipt(self, receipt: Header) -> None:
+        self._answered[receipt.frame_id] = seconds(receipt.stamp)
+
+    def _take_command(self, message: TwistStamped) -> None:
+        speed, yaw_rate = message.twist.linear.x, message.twist.angular.z
+        if math.isfinite(speed) and math.isfinite(yaw_rate):
+            self._world.command(speed, yaw_rate)
+        self._answered[Receipt.TICK.value] = seconds(message.header.stamp)
+
+    def _publish_clock(self) -> None:
+        self._clocks.publish(Clock(clock=header(self._world.time, "").stamp))
+
+    def _publish_calibration(self) -> None:
+        self._infos.publish(
+            camera_info_message(self._world.camera, header(self._world.time, topics.CAMERA_FRAME))
+        )
+
+    def _publish_frame(self, frame: Frame) -> None:
+        stamped = header(frame.stamp, topics.CAMERA_FRAME)
+        self._infos.publish(camera_info_message(self._world.camera, stamped))
+        self._images.publish(image_message(frame.image, stamped))
+
+    def _publish_motion(self) -> None:
+        world, twist = self._world, Twist()
+        twist.linear.x, twist.angular.z = world.odometry.speed, world.odometry.yaw_rate
+        message = Odometry(
+            header=header(world.time, topics.ODOMETRY_FRAME), child_frame_id=topics.BASE_FRAME
+        )
+        message.pose.pose, message.twist.twist = pose_message(from_xy_yaw(*world.odometry.pose)), twist
+        self._odometry.publish(message)
+        true_pose = pose_message(world.world_from_base)
+        self._truth.publish(PoseStamped(header=header(world.time, topics.WORLD_FRAME), pose=true_pose))
+
+    def _drive(self) -> str:
+        self._world.start_driver()
+        return f"the scripted driver sets off along {self._world.street.centre_line.length:.0f} m"
+
+    def _reset(self) -> str:
+        self._world.return_to_start()
+        return "the vehicle is at the start"
+
+    def _step(self) -> str:
+        if not self._lockstep:
+            raise InputError("the simulator runs by itself; set 'lockstep' to step it")
+        self._steps_asked += 1
+        return f"advancing by {_TICKS_A_STEP * TICK_S:g} s"
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(SimulatorNode)
+
+
+if __name__ == "__main__":
+    main()
