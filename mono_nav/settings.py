@@ -60,7 +60,8 @@ def suggestion(misspelt: str, names: Iterable[str]) -> str:
 
 
 def _checked(field: "dataclasses.Field[Any]", value: Any) -> Any:
-    kind, limits = type(field.default), field.metadata
+    kind: type = type(field.default)
+    limits = field.metadata
     if kind is float and type(value) is not bool and isinstance(value, int | float):
         value = float(value)
     if type(value) is not kind or (kind is float and not math.isfinite(value)):

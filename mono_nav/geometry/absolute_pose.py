@@ -7,14 +7,24 @@ import numpy as np
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.p3p import solve_p3p
-from mono_nav.geometry.reprojection import apply_step, by_pose, dot, offset_from, reproject, row_of
+from mono_nav.geometry.reprojection import (
+    Vector,
+    apply_step,
+    by_pose,
+    dot,
+    offset_from,
+    reproject,
+    row_of,
+)
 from mono_nav.geometry.small_matrix import invert_positive
 
 MIN_INLIERS = 12
 _CONFIDENCE = 0.999
 _MIN_SAMPLES = 12  # Three true matches can still be badly placed.
 _DRAWS = np.random.default_rng(0).random((600, 3))  # fixed, so that the same input gives the same pose
-_MAX_ITERATIONS = 10
+_MAX_ITERATIONS = 12
+_WIDE_ITERATIONS = 2  # with a wider gate, as the start may be a few pixels off
+_SETTLED = 0.05  # the square of a step, in standard deviations, that ends the search
 _GATE = 3.5  # standard deviations beyond which a match is an outlier
 _CAUCHY = 2.0  # standard deviations at which a match has half its weight
 
@@ -26,6 +36,7 @@ class PoseFit(NamedTuple):
     inliers: Array  # (n,) bool
     covariance: Array  # (6, 6), for the noise that was stated
     misfit: float  # the inliers' RMS error on each axis, in units of that noise
+    nuisances: Array  # (2,) how much of each the fit needed
 
 
 def solve_pose(sights: Array, points: Array, tolerance: float) -> PoseFit | None:
@@ -38,23 +49,32 @@ def solve_pose(sights: Array, points: Array, tolerance: float) -> PoseFit | None
 
 
 def refine_pose(
-    sights: Array, points: Array, start: Array, pixel_sigma: float, covariances: Array | None = None
+    sights: Array,
+    points: Array,
+    start: Array,
+    pixel_sigma: float,
+    covariances: Array | None = None,
+    nuisances: Array | None = None,
 ) -> PoseFit | None:
     """Robust Gauss-Newton from `start`, choosing the inliers anew at every step.
 
     Each point's covariance (n, 3, 3), projected, is added to the pixel noise. The inverse Hessian is
     then the paper's method 2: its eq. 8 with the block-diagonal V of eq. 9, by the Woodbury identity.
+    `nuisances` (n, 2, 2) are the pixel shifts of two more unknowns, each with a standard normal prior.
     """
-    spreads = np.zeros((len(points), 3, 3)) if covariances is None else covariances
-    pose = np.array(start, order="C")
-    squares, covariance = _refine(
-        sights, np.ascontiguousarray(points), np.ascontiguousarray(spreads, float), pose, pixel_sigma**2
+    spreads = np.zeros((len(points), 3, 3)) if covariances is None else np.ascontiguousarray(covariances)
+    shifts = np.zeros((len(points), 2, 2)) if nuisances is None else np.ascontiguousarray(nuisances)
+    pose, amounts = np.array(start, order="C"), np.zeros(2)
+    squares, inverse = _refine(
+        sights, np.ascontiguousarray(points), spreads, shifts, pose, amounts, pixel_sigma
     )
-    inliers = squares < _GATE**2
+    inliers, covariance = squares < _GATE**2, inverse[:6, :6]
     count = np.count_nonzero(inliers)
     if count < MIN_INLIERS or not (np.isfinite(covariance).all() and covariance.diagonal().min() > 0):
         return None
-    return PoseFit(pose, inliers, covariance, math.sqrt(squares[inliers].sum() / (2 * count - 6)))
+    return PoseFit(
+        pose, inliers, covariance, math.sqrt(squares[inliers].sum() / (2 * count - 6)), amounts
+    )
 
 
 @kernel
@@ -90,42 +110,59 @@ def _best_hypothesis(sights: Array, points: Array, tolerance: float, draws: Arra
 
 @kernel
 def _refine(
-    sights: Array, points: Array, spreads: Array, pose: Array, noise: float
+    sights: Array,
+    points: Array,
+    spreads: Array,
+    shifts: Array,
+    pose: Array,
+    amounts: Array,
+    sigma: float,
 ) -> tuple[Array, Array]:
-    """Move `pose` in place. Returns the squared Mahalanobis errors, and the pose's covariance."""
-    squares, hessian, slope, step = np.empty(len(points)), np.empty((6, 6)), np.empty(6), np.empty(6)
+    """Move `pose` and `amounts` in place. Returns the squared Mahalanobis errors, and the covariance."""
+    squares, hessian, slope, step = np.empty(len(points)), np.empty((8, 8)), np.empty(8), np.empty(8)
     for iteration in range(_MAX_ITERATIONS):
-        gate = _GATE if iteration else 3 * _GATE  # The start may be a few pixels off.
-        hessian[:] = 0.0
-        slope[:] = 0.0
+        gate = _GATE if iteration >= _WIDE_ITERATIONS else 3 * _GATE
+        hessian[:], slope[:] = 0.0, 0.0
+        for m in range(2):
+            hessian[6 + m, 6 + m], slope[6 + m] = 1.0, -amounts[m]
         for i in range(len(points)):
             offset = offset_from(pose, points, i)
             x, y, by_x, by_y = reproject(sights[i], pose, offset)
-            xx, xy, yy = noise, 0.0, noise
-            for k in range(3):
-                row = row_of(spreads[i], k)
-                xx += by_x[k] * dot(row, by_x)
-                xy += by_x[k] * dot(row, by_y)
-                yy += by_y[k] * dot(row, by_y)
-            determinant = xx * yy - xy * xy
-            squares[i] = (yy * x * x - 2 * xy * x * y + xx * y * y) / determinant
-            if not squares[i] < gate**2:
-                continue
-            weight = 1 / ((1 + squares[i] / _CAUCHY**2) * determinant)
-            jx, jy = by_pose(by_x, offset, 1.0), by_pose(by_y, offset, 1.0)
-            for m in range(6):
-                wx, wy = weight * (yy * jx[m] - xy * jy[m]), weight * (xx * jy[m] - xy * jx[m])
-                slope[m] -= wx * x + wy * y
-                for n in range(6):
-                    hessian[m, n] += wx * jx[n] + wy * jy[n]
+            jx = by_pose(by_x, offset, 1.0) + (shifts[i, 0, 0], shifts[i, 0, 1])  # noqa: RUF005
+            jy = by_pose(by_y, offset, 1.0) + (shifts[i, 1, 0], shifts[i, 1, 1])  # noqa: RUF005
+            x += jx[6] * amounts[0] + jx[7] * amounts[1]
+            y += jy[6] * amounts[0] + jy[7] * amounts[1]
+            xx, xy, yy = _information(spreads[i], by_x, by_y, sigma)
+            squares[i] = xx * x * x + 2 * xy * x * y + yy * y * y
+            if squares[i] < gate**2:
+                weight = 1 / (1 + squares[i] / _CAUCHY**2)
+                for m in range(8):
+                    wx, wy = weight * (xx * jx[m] + xy * jy[m]), weight * (xy * jx[m] + yy * jy[m])
+                    slope[m] -= wx * x + wy * y
+                    for n in range(8):
+                        hessian[m, n] += wx * jx[n] + wy * jy[n]
         invert_positive(hessian)
         gain = 0.0
-        for m in range(6):
+        for m in range(8):
             step[m] = 0.0
-            for n in range(6):
+            for n in range(8):
                 step[m] += hessian[m, n] * slope[n]
             gain += step[m] * slope[m]
         apply_step(pose, step)
-        if iteration and not gain > 0.05:  # The step was a small part of a standard deviation.
+        amounts[0], amounts[1] = amounts[0] + step[6], amounts[1] + step[7]
+        if iteration >= _WIDE_ITERATIONS and not gain > _SETTLED:
             break
     return squares, hessian
+
+
+@kernel
+def _information(spread: Array, by_x: Vector, by_y: Vector, sigma: float) -> Vector:
+    """The xx, xy and yy of the inverse of a reprojection error's covariance."""
+    xx, xy, yy = sigma * sigma, 0.0, sigma * sigma
+    for k in range(3):
+        row = row_of(spread, k)
+        xx += by_x[k] * dot(row, by_x)
+        xy += by_x[k] * dot(row, by_y)
+        yy += by_y[k] * dot(row, by_y)
+    gain = 1 / (xx * yy - xy * xy)
+    return gain * yy, -gain * xy, gain * xx

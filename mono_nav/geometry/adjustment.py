@@ -8,7 +8,7 @@ from scipy.linalg import LinAlgError, solveh_banded
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.bundle import Bundle, ReducedSystem, tangents
-from mono_nav.geometry.lens_refinement import CORRECTIONS, LensFreedom, prior_cost
+from mono_nav.geometry.lens_refinement import CORRECTIONS, MAX_CORRECTION, LensFreedom
 from mono_nav.geometry.reprojection import apply_step, dot, row_of, unit
 
 OUTLIER_PX = 2.0
@@ -55,7 +55,7 @@ def adjust(
     bundle: Bundle, held: int, iterations: int, spans: Spans = NO_SPANS, lens: LensFreedom | None = None
 ) -> Adjusted:
     """Levenberg-Marquardt over all points, all cameras after the first `held`, and the lens if given."""
-    best, damping = _assessed(bundle, np.zeros(CORRECTIONS), spans), _LEAST_DAMPING
+    best, damping = _assessed(bundle, np.zeros(CORRECTIONS), spans, lens), _LEAST_DAMPING
     for _ in range(iterations):
         weights = sight_weights(best.errors)
         system = best.bundle.reduce(weights, held)
@@ -67,12 +67,14 @@ def adjust(
             continue
         for share in _SHARES:
             corrections = best.corrections + share * step.corrections
+            if not np.abs(corrections).max() < MAX_CORRECTION:
+                continue
             moved = _moved(best.bundle, system, step, share)
             if lens:
                 moved = replace(moved, sights=lens.sights(corrections))
             if spans is not NO_SPANS:
                 moved = _retriangulated(moved, weights)
-            trial = _assessed(moved, corrections, spans)
+            trial = _assessed(moved, corrections, spans, lens)
             if trial.cost < best.cost:
                 break
         else:
@@ -89,10 +91,10 @@ def sight_weights(errors: Array) -> Array:
     return np.where(errors < 2 * OUTLIER_PX, 1 / (1 + (errors / _CAUCHY_PX) ** 2), 0.0)
 
 
-def _assessed(bundle: Bundle, corrections: Array, spans: Spans) -> Adjusted:
+def _assessed(bundle: Bundle, corrections: Array, spans: Spans, lens: LensFreedom | None) -> Adjusted:
     errors = bundle.errors()
     cost = _CAUCHY_PX**2 * np.log1p((np.fmin(errors, 2 * OUTLIER_PX) / _CAUCHY_PX) ** 2).sum()
-    cost += spans.weights @ spans.errors(bundle.poses)[0] ** 2 + prior_cost(corrections)
+    cost += spans.weights @ spans.errors(bundle.poses)[0] ** 2 + (lens.cost(corrections) if lens else 0)
     return Adjusted(bundle, corrections, errors, float(cost))
 
 

@@ -16,10 +16,11 @@ from mono_nav.geometry.reprojection import by_pose, dot, reproject
 # One unit of each correction is the error expected of a calibration: of the focal length, the aspect
 # ratio, the principal point (twice), two radial terms at the image's corner, and two tangential ones.
 _EXPECTED = np.array([0.005, 0.001, 0.005, 0.005, 0.005, 0.005, 0.001, 0.001])
-# The errors of one track, and of one wall, are far from independent: so the prior counts as heavily
-# as if the pixel noise were this.
-_PRIOR_PX = 3.0
+# The errors of one track, and of one wall, are far from independent: so the calibration counts as
+# heavily as if the pixel noise were the first of these. The second lets the images overrule it.
+TRUSTED_PX, DOUBTED_PX = 1.5, 0.3
 CORRECTIONS = len(_EXPECTED)
+MAX_CORRECTION = 40.0  # Beyond it lies another lens altogether, or none.
 
 
 def corrected(camera: Camera, corrections: Array) -> Camera:
@@ -45,6 +46,11 @@ class LensFreedom:
 
     camera: Camera
     pixels: Array
+    trust: float = TRUSTED_PX
+
+    def cost(self, corrections: Array) -> float:
+        """What it costs, in squared pixels, to leave the given calibration."""
+        return float(self.trust**2 * corrections @ corrections)
 
     def sights(self, corrections: Array) -> Array:
         """The bundle's sights under a corrected calibration."""
@@ -62,7 +68,7 @@ class LensFreedom:
         eliminated = system.point_covariances, system.point_steps, system.couplings
         slopes = self._slopes(_predicted_rays(*arrays[:4]), corrections)
         own, slope, with_cameras, with_points = _border(*arrays, weights, slopes, eliminated)
-        prior = _PRIOR_PX**2
+        prior = self.trust**2
         return own + prior * np.eye(CORRECTIONS), slope - prior * corrections, with_cameras, with_points
 
     def _slopes(self, rays: Array, corrections: Array) -> Array:
@@ -75,11 +81,6 @@ class LensFreedom:
         for index, nudged in enumerate(corrections + step * np.eye(CORRECTIONS)):
             slopes[:, :, index] = (corrected(self.camera, nudged).project(rays) - pixels) / step
         return np.nan_to_num(slopes, copy=False)
-
-
-def prior_cost(corrections: Array) -> float:
-    """What it costs, in squared pixels, to leave the given calibration."""
-    return float(_PRIOR_PX**2 * corrections @ corrections)
 
 
 @kernel

@@ -1,7 +1,5 @@
 """What two views tell: the motion between them, and the depth of what both see."""
 
-from typing import NamedTuple
-
 import cv2
 import numpy as np
 
@@ -12,15 +10,8 @@ _MIN_FORWARD = 0.3  # OpenCV's solver works on the plane z = 1, so rays beyond 7
 _MIN_RAYS = 20
 
 
-class RelativePose(NamedTuple):
-    """The motion between two views, with a baseline of 1."""
-
-    first_from_second: Array
-    inliers: Array  # (n,) bool
-
-
-def solve_relative_pose(first: Array, second: Array, tolerance: float) -> RelativePose | None:
-    """The five-point method in RANSAC, on unit rays (n, 3). `tolerance` is in radians."""
+def solve_relative_pose(first: Array, second: Array, tolerance: float) -> Array | None:
+    """``first_from_second``, with a baseline of 1, by five points in RANSAC. `tolerance` is in radians."""
     usable = np.minimum(first[:, 2], second[:, 2]) > _MIN_FORWARD
     if np.count_nonzero(usable) < _MIN_RAYS:
         return None
@@ -34,8 +25,8 @@ def solve_relative_pose(first: Array, second: Array, tolerance: float) -> Relati
         for sign in (1, -1):
             pose = invert(from_parts(rotation, sign * shift[:, 0]))
             inverse_depth, miss = triangulate(first, second @ pose[:3, :3].T, pose[:3, 3])
-            candidates.append(RelativePose(pose, (inverse_depth > 0) & (miss < 2 * tolerance)))
-    return max(candidates, key=lambda candidate: np.count_nonzero(candidate.inliers))
+            candidates.append((np.count_nonzero((inverse_depth > 0) & (miss < 2 * tolerance)), pose))
+    return max(candidates, key=lambda candidate: candidate[0])[1]
 
 
 def triangulate(first: Array, second: Array, baseline: Array) -> tuple[Array, Array]:
@@ -56,12 +47,12 @@ def angle_between(first: Array, second: Array) -> Array:
     return angles
 
 
-def parallax(first: Array, second: Array) -> Array:
-    """The angles (n,) between unit rays that are left after the rotation that fits them best."""
+def fit_rotation(first: Array, second: Array) -> Array:
+    """The rotation that best turns most of the unit rays `second` (n, 3) onto `first`."""
     near = np.ones(len(first), bool)
     for _ in range(3):
         u, _, vt = np.linalg.svd(first[near].T @ second[near])
-        rotation = u * [1, 1, np.linalg.det(u @ vt)] @ vt
+        rotation: Array = u * [1, 1, np.linalg.det(u @ vt)] @ vt
         angles = angle_between(first, second @ rotation.T)
         near = angles <= np.quantile(angles, 0.8)
-    return angles
+    return rotation

@@ -24,6 +24,8 @@ def read_trajectory(path: Path) -> Trajectory:
 
 def write_trajectory(path: Path, trajectory: Trajectory) -> None:
     """One row a pose; an empty file for none."""
-    rows = to_xyz_quaternion(trajectory.poses) if len(trajectory) else []
+    rows = to_xyz_quaternion(trajectory.poses).tolist() if len(trajectory) else []
     line = "{:.6f} {:.6f} {:.6f} {:.6f} {:.9f} {:.9f} {:.9f} {:.9f}\n"
-    write_text(path, "".join(line.format(t, *row) for t, row in zip(trajectory.stamps, rows, strict=True)))
+    write_text(
+        path, "".join(line.format(t, *row) for t, row in zip(trajectory.stamps, rows, strict=True))
+    )

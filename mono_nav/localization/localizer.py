@@ -24,6 +24,8 @@ _FIRST_FIX_MARGIN = 1.5  # With no prior, the limits on inliers are this much hi
 _RIVAL_SHARE = 0.75  # of the best place's support: another place with more makes the view ambiguous
 _SUDDEN_DROP = 0.6  # of the last fix's support: a look-alike place could give this much
 _SAME_POSE = 0.3  # metres: poses nearer than this are one answer
+_WRONG_LENS_SIGMAS = 5.0
+_SUSPICION_FRAMES, _MAX_SUSPICION_FRAMES = 4, 20
 _MIN_MISFIT = 0.3  # Matches are never trusted to less than this share of the assumed pixel noise.
 
 
@@ -47,6 +49,7 @@ class Localizer:
         self._camera_from_base = invert(route.mount_for(base_from_camera))
         if not route.scaled:
             self._camera_from_base[:3, 3] = 0
+        self._suspicion = 0
         self.reset()
 
     def warm_up(self) -> None:
@@ -67,6 +70,8 @@ class Localizer:
         found = tracked if tracked and not self._in_doubt(tracked) else self._search(features, tracked)
         if isinstance(found, LossReason):
             return Lost(frame.stamp, found)
+        if self._lens_is_suspect(found):
+            return Lost(frame.stamp, LossReason.WRONG_LENS)
         covariance = found.fit.covariance * max(found.fit.misfit, _MIN_MISFIT) ** 2
         if math.sqrt(covariance[:3, :3].trace()) > self._settings.max_position_sigma:
             return Lost(frame.stamp, LossReason.UNCERTAIN)
@@ -99,6 +104,14 @@ class Localizer:
         if any(rival.share > _RIVAL_SHARE * best.share and not _agree(rival, best) for rival in places):
             return LossReason.AMBIGUOUS
         return best
+
+    def _lens_is_suspect(self, found: Registration) -> bool:
+        """Suspicion lingers: under a wrong lens, one part of a frame can fit a wrong pose on its own."""
+        if np.abs(found.fit.nuisances).max() > _WRONG_LENS_SIGMAS:
+            self._suspicion = min(self._suspicion + _SUSPICION_FRAMES, _MAX_SUSPICION_FRAMES)
+        else:
+            self._suspicion = max(self._suspicion - 1, 0)
+        return self._suspicion > 0
 
     def _verified(
         self, features: Features, pose: Array, near: int, margin: float

@@ -17,6 +17,7 @@ from mono_nav.vision.warps import project_axes, stretches
 
 CORNER_TOLERANCE_PX = 4.0  # A corner is only near the point that a patch is centred on.
 PIXEL_SIGMA = 0.5  # of an aligned patch, for the weights and the gate
+LENS_SIGMA = 0.01  # of the focal length, and of the distortion at the image's corner
 _COARSE_LANDMARKS = 150
 _WINDOW_SIGMAS, _MIN_WINDOW_PX, _MAX_WINDOW_RAD = 3.0, 8.0, 0.25
 _MIN_STRETCH, _MAX_STRETCH = 0.4, 2.5  # beyond which a patch cannot be recognised
@@ -78,11 +79,22 @@ class Registrar:
         pixels, landmarks = aligned.pixels[found], expected.landmarks[found]
         sights, points = self._camera.sights(pixels), self._positions[landmarks]
         covariances = self._route.landmarks["covariance"][landmarks]
-        fit = refine_pose(sights, points, pose, PIXEL_SIGMA, covariances)
+        fit = refine_pose(sights, points, pose, PIXEL_SIGMA, covariances, self._lens_shifts(pixels))
         if fit is None:
             return None
         share = np.count_nonzero(fit.inliers) / len(found)
         return Registration(fit, key_frame, pixels[fit.inliers], landmarks[fit.inliers], float(share))
+
+    def _lens_shifts(self, pixels: Array) -> Array:
+        """What a wrong focal length and a wrong distortion would do to these pixels.
+
+        One percent of either moves the pose by decimetres while most matches still fit. So they are
+        solved for in every frame, and their uncertainty goes into the pose's.
+        """
+        camera = self._camera
+        radial = pixels - (camera.cx, camera.cy)
+        squared = (radial**2).sum(1, keepdims=True) / ((camera.width**2 + camera.height**2) / 4)
+        return LENS_SIGMA * np.stack([radial, radial * squared], axis=2)
 
     def _nearest_key_frame(self, pose: Array, near: int) -> int:
         """Only those around `near` count, so that a route which crosses itself keeps to its branch."""

@@ -13,6 +13,7 @@ class LossReason(Enum):
     NO_TEXTURE = "the image has too little texture"
     NOT_RECOGNISED = "the view matches no place on the route"
     AMBIGUOUS = "the view matches several places on the route"
+    WRONG_LENS = "the calibration does not fit this camera"
     UNCERTAIN = "the matches leave the pose too uncertain"
 
 

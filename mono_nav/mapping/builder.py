@@ -46,7 +46,7 @@ def build_route(
     lens = reconstruction.adjust_all(
         detector.camera, reconstruction.first_baseline(), settings.refine_lens
     )
-    checks.check_lens(detector.camera, lens)
+    checks.check_lens(detector.camera, lens, reconstruction)
 
     mount = (
         assumed_mount(reconstruction.trajectory.poses) if base_from_camera is None else base_from_camera
@@ -134,5 +134,5 @@ def _places_along(path: Path, bases: Array) -> list[float]:
     for (x, y), yaw in zip(bases[1:, :2, 3], yaw_of(bases[1:]), strict=True):
         step = math.dist((x, y), last)
         places.append(path.deviation(x, y, yaw, near=places[-1] + step, reach=2 * step).s)
-        last = x, y
+        last = np.array([x, y])
     return places

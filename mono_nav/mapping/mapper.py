@@ -7,27 +7,24 @@ from scipy.spatial import cKDTree
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import invert, scale_motion
-from mono_nav.geometry.two_view import parallax, solve_relative_pose
 from mono_nav.mapping.reconstruction import KeyFrame, Reconstruction
 from mono_nav.mapping.settings import MappingSettings
+from mono_nav.mapping.start import MIN_TRACKS, first_motion
 from mono_nav.mapping.tracker import ADJUSTED, ROUGH, TRACK, Step, Tracker
 from mono_nav.route.route import VIEW
+from mono_nav.vision.corners import BORDER_PX
 from mono_nav.vision.descriptors import describe
 from mono_nav.vision.features import FeatureDetector, Features
-from mono_nav.vision.patches import cut_patches
+from mono_nav.vision.patches import corner_signatures, cut_patches
 from mono_nav.vision.warps import stretches
 
 _NARROW_RAD, _WIDE_RAD = 0.06, 0.25  # search radii, with and without a good prediction
-_MIN_START_TRACKS = 50
-_START_PARALLAX_RAD, _START_PARALLAX_PX = 0.008, 3.0
+_FADING = 0.25  # of the first frame's tracks
 _KEY_FRAME_SURVIVAL = 0.6  # a key frame is due once fewer of the adjusted tracks are left
 _MAX_STRETCH = 1.4  # of a patch, before a new one is cut
 _MAX_AGE = 30  # key frames for which a track lives: it bounds the band of the normal equations
 _SPACING_PX = 6.0  # from a new track to any other
-_ATTACHED_PX, _MOVING_PX = (
-    0.25,
-    4.0,
-)  # a bonnet moves less than the first, the scene more than the second
+_UNCHANGED_SCORE = 0.97
 _MAX_EXTRAPOLATION = 6.0  # frame periods
 
 
@@ -41,6 +38,8 @@ class Glimpse(NamedTuple):
 
 class Mapper:
     """Takes a teach run's frames one at a time, and keeps none of their images."""
+
+    _last: Step
 
     def __init__(self, detector: FeatureDetector, settings: MappingSettings) -> None:
         self._detector, self._camera, self._settings = detector, detector.camera, settings
@@ -81,10 +80,11 @@ class Mapper:
         self._last = Step(np.eye(4), np.zeros(0, TRACK))
         self._motion = np.eye(4), 1.0  # the last step, and the seconds that it took
         self._adjusted_at_key_frame = 0
+        self._key_image: Array = np.zeros((0, 0), np.uint8)
 
     def _begin(self, stamp: float, features: Features) -> bool:
         """Take this frame for the first, as nothing before it led to a start."""
-        if len(features.pixels) < _MIN_START_TRACKS:
+        if len(features.pixels) < MIN_TRACKS:
             return False
         self._restart()
         self._features = features
@@ -96,21 +96,16 @@ class Mapper:
         """Follow the first frame's corners. The pose stays put until the five-point method can work."""
         first, focal = self.reconstruction.key_frames[0], self._camera.focal
         tracks = self._tracker.follow_blind(self._last.tracks, features, _WIDE_RAD / 2 * focal)
-        if len(tracks) < _MIN_START_TRACKS:
+        scene = tracks.compress(~self._attached(features, tracks["key_pixel"]))
+        if len(scene) < MIN_TRACKS:
             return None
-        before, now = first.sights[tracks["point"], 2], self._camera.rays(tracks["pixel"])
-        # Half of the scene must have moved, so that passing traffic starts nothing; but where most
-        # of it is far away, the near part is leaving the view by then.
-        share = 0.5 if len(tracks) > len(first.points) / 3 else 0.8
-        enough = max(_START_PARALLAX_RAD, _START_PARALLAX_PX / focal)
-        if np.quantile(parallax(before, now), share) > enough:
-            found = solve_relative_pose(before, now, 0.7 / focal)
-            if found is not None and found.inliers.sum() >= max(_MIN_START_TRACKS, len(tracks) / 2):
-                self.reconstruction.depth = 1e-3  # not known yet, so no point is too near
-                plausible = self._tracker.triangulate(tracks["point"], now, found.first_from_second)
-                tracks["depth"] = ROUGH
-                return Step(found.first_from_second, tracks.compress(plausible))
-        return Step(np.eye(4), tracks)
+        sights, fading = self._camera.sights(scene["pixel"]), len(scene) < _FADING * len(first.points)
+        pose = first_motion(first.sights[scene["point"]], sights, focal, fading)
+        if pose is None:
+            return Step(np.eye(4), tracks)
+        self.reconstruction.depth = 1e-3  # not known yet, so no point is too near
+        scene["depth"] = ROUGH
+        return Step(pose, scene.compress(self._tracker.triangulate(scene["point"], sights[:, 2], pose)))
 
     def _track(self, stamp: float, features: Features) -> Step | None:
         motion, seconds = self._motion
@@ -140,7 +135,11 @@ class Mapper:
     def _add_key_frame(self, stamp: float) -> None:
         """Record the last frame, adjust the window that it ends, and start new tracks in it."""
         pose, tracks = self._last
-        tracks = tracks.compress(~_attached_to_camera(tracks))
+        corners = self._features.pixels
+        if self.reconstruction.key_frames:
+            tracks = tracks.compress(~self._attached(self._features, tracks["key_pixel"]))
+            corners = corners[~self._attached(self._features, corners)]
+        self._key_image = self._features.image
         tracks["depth"], tracks["age"] = ADJUSTED, tracks["age"] + 1
         key_frames = self.reconstruction.key_frames
         key_frames.append(self._key_frame(stamp, pose, tracks, tracks))
@@ -148,7 +147,7 @@ class Mapper:
             misfits = self.reconstruction.adjust_window()
             pose, tracks = key_frames[-1].pose, tracks.compress(~np.isin(tracks["point"], misfits))
         self._adjusted_at_key_frame = len(tracks)
-        aligned = np.concatenate([tracks, self._new_tracks(pose, tracks)], dtype=TRACK)
+        aligned = np.concatenate([tracks, self._new_tracks(pose, corners, tracks)], dtype=TRACK)
         tracks = self._with_fresh_patches(aligned)
         key_frames[-1] = self._key_frame(stamp, pose, aligned, tracks)
         tracks["key_pixel"] = tracks["pixel"]
@@ -161,8 +160,18 @@ class Mapper:
         sights = self._camera.sights(pixels)
         return KeyFrame(stamp, pose, points, pixels, sights, views, warps, onward["view"].copy())
 
-    def _new_tracks(self, pose: Array, tracks: Array) -> Array:
-        pixels = self._features.pixels
+    def _attached(self, features: Features, pixels: Array) -> Array:
+        """Where the image shows a bonnet or dirt: it is as at the last key frame, while most is not."""
+        corner = np.subtract(features.image.shape[::-1], BORDER_PX)
+        places = np.vstack([pixels.clip(BORDER_PX, corner), features.pixels])
+        before, now = (corner_signatures(image, places) for image in (self._key_image, features.image))
+        asked, everywhere = np.split(
+            np.einsum("ij,ij->i", before, now) > _UNCHANGED_SCORE, [len(pixels)]
+        )
+        attached: Array = asked & (np.count_nonzero(everywhere) < len(everywhere) / 2)
+        return attached
+
+    def _new_tracks(self, pose: Array, pixels: Array, tracks: Array) -> Array:
         if len(tracks):
             distances, _ = cKDTree(tracks["pixel"]).query(pixels, distance_upper_bound=_SPACING_PX)
             pixels = pixels[np.isinf(distances)]
@@ -184,10 +193,3 @@ class Mapper:
         fresh["view"][stale] = self.reconstruction.add_views(views)
         fresh["patch"][stale], fresh["warp"][stale] = views["patch"], np.eye(2)
         return fresh
-
-
-def _attached_to_camera(tracks: Array) -> Array:
-    """A bonnet, or dirt on the lens: it stays where it is while the scene moves."""
-    moved = np.linalg.norm(tracks["pixel"] - tracks["key_pixel"], axis=1)
-    attached: Array = (moved < _ATTACHED_PX) & (len(moved) > 0 and np.quantile(moved, 0.75) > _MOVING_PX)
-    return attached

@@ -8,13 +8,13 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.adjustment import NO_SPANS, OUTLIER_PX, Spans, adjust
 from mono_nav.geometry.bundle import ANCHOR, DIRECTION, INVERSE_DEPTH, Bundle, positions
 from mono_nav.geometry.camera import Camera
-from mono_nav.geometry.lens_refinement import LensFreedom, corrected
+from mono_nav.geometry.lens_refinement import DOUBTED_PX, LensFreedom, corrected
 from mono_nav.geometry.trajectory import Trajectory
 
 FARTHEST = 1e3  # times the scene's median depth: as good as infinity
 _WINDOW = 5  # key frames that move in a local adjustment
 _WINDOW_SUPPORT = 7  # earlier ones, whose sights hold it in place
-_WINDOW_ITERATIONS, _GLOBAL_ITERATIONS = 2, 20
+_WINDOW_ITERATIONS, _GLOBAL_ITERATIONS, _DOUBT_ITERATIONS = 2, 20, 8
 
 
 @dataclass
@@ -39,6 +39,7 @@ class Reconstruction:
         self.points = np.zeros((0, 7))
         self.views: list[Array] = []  # a table for each key frame; `landmark` is a point's index
         self.depth = 1.0  # the median in the last key frame
+        self.misfit_shares: list[float] = []  # of the tracks, at each local adjustment
         self._point_count = 0
 
     @property
@@ -104,7 +105,9 @@ class Reconstruction:
         )
         nearness = np.median(seen[:, INVERSE_DEPTH] / np.linalg.norm(offsets, axis=1))
         self.depth = float(1 / nearness) if nearness > 0 else self.depth
-        return points[np.unique(bundle.owners[~(errors < OUTLIER_PX)])]
+        misfits: Array = points[np.unique(bundle.owners[~(errors < OUTLIER_PX)])]
+        self.misfit_shares.append(len(misfits) / max(len(seen), 1))
+        return misfits
 
     def adjust_all(self, camera: Camera, spans: Spans, refine_lens: bool) -> Camera:
         """Adjust everything, with the scale that `spans` give. Returns the camera that then fits."""
@@ -118,6 +121,14 @@ class Reconstruction:
         for key_frame in self.key_frames:
             key_frame.sights = camera.sights(key_frame.pixels)
         return camera
+
+    def preferred_camera(self, camera: Camera) -> Camera:
+        """The calibration that the images ask for when `camera` is doubted. Nothing is changed."""
+        bundle, _ = self.bundle()
+        lens = LensFreedom(camera, camera.project(bundle.sights[:, 2]), DOUBTED_PX)
+        return corrected(
+            camera, adjust(bundle, 1, _DOUBT_ITERATIONS, self.first_baseline(), lens).corrections
+        )
 
     def first_baseline(self) -> Spans:
         """A span that keeps the scale as it is."""

@@ -135,7 +135,9 @@ def _read(database: sqlite3.Connection) -> Route:
     if zlib.crc32(text) != crc:
         raise ValueError("the header fails its checksum")
     header = json.loads(text)
-    tables = {name: _read_table(database, name, header["rows"][name]) for name in _TABLES}
+    tables: dict[str, Any] = {
+        name: _read_table(database, name, header["rows"][name]) for name in _TABLES
+    }
     return Route(
         camera=_camera(**header["camera"]),
         refined_camera=_camera(**header["refined_camera"]),

@@ -9,6 +9,7 @@ from mono_nav.vision.features import Features
 MIN_SCORE = 0.75
 MIN_GUIDED_SCORE = 0.65  # An epipolar strip holds few candidates, so a weaker likeness will do.
 _DISTINCT = 0.75  # the most that the best's shortfall from 1 may be, as a share of the runner-up's
+_NOISE = 0.002  # a shortfall that tells nothing
 
 
 def match_in_windows(
@@ -74,6 +75,6 @@ def _best_corners(
                 second = max(second, min(best, float(score)))
                 if score > best:
                     best, choices[i] = float(score), j
-        if 1 - best < _DISTINCT * (1 - second):
+        if max(1 - best, _NOISE) < _DISTINCT * (1 - second):
             scores[i] = best
     return choices, scores

@@ -1,0 +1,142 @@
+import dataclasses
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hall import FISHEYE, MOUNT, PINHOLE, TEACH, Hall, drive
+
+from mono_nav.geometry.pose import from_xy_yaw
+from mono_nav.localization.localizer import Localizer
+from mono_nav.localization.result import Fix, LossReason
+from mono_nav.mapping.builder import build_route
+from mono_nav.vision.frame import Frame
+
+S = np.arange(0.5, 17, 0.8)
+
+
+@pytest.fixture
+def localizer(hall_route):
+    return Localizer(hall_route, FISHEYE)
+
+
+@pytest.fixture(scope="module")
+def repeat(hall):
+    return hall.frames(FISHEYE, drive(S, lateral=0.4, yaw=0.05))
+
+
+def errors(localizer, frames, s=S, lateral=0.4, yaw=0.05):
+    """The worst in s, lateral and heading."""
+    deviations = [localizer.localize(frame).deviation for frame in frames]
+    return np.abs(deviations - np.c_[s, np.tile([lateral, yaw], (len(s), 1))]).max(0)
+
+
+def test_a_repeat_beside_the_line_is_measured_to_the_centimetre(localizer, repeat):
+    assert (errors(localizer, repeat) < [0.03, 0.01, 0.006]).all()
+
+
+@pytest.mark.parametrize(
+    ("s", "lateral", "yaw"), [(0, 0, 0), (4, -1, 0.3), (9, 1.5, -0.3), (17.5, 0, 0.1)]
+)
+def test_one_image_finds_its_place_anywhere(hall, localizer, s, lateral, yaw):
+    frames = hall.frames(FISHEYE, drive([s], lateral, yaw))
+    assert (errors(localizer, frames, [s], lateral, yaw) < [0.04, 0.02, 0.005]).all()
+
+
+@pytest.mark.parametrize("camera", [PINHOLE, FISHEYE.resized(800, 600), FISHEYE.resized(280, 210)])
+def test_another_camera_on_another_mount_repeats_the_route(hall, hall_route, camera):
+    mount = from_xy_yaw(-0.5, -0.3, 0.1) @ MOUNT
+    frames = hall.frames(camera, drive(S[:8], 0.4, 0.05), mount)
+    assert (errors(Localizer(hall_route, camera, mount), frames, S[:8]) < [0.04, 0.015, 0.006]).all()
+
+
+def test_dim_light_and_a_van_that_shows_part_of_the_route_do_not_drag_the_pose(localizer, repeat):
+    frames = [Frame(frame.stamp, frame.image // 3 + 10) for frame in repeat]
+    for frame in frames:
+        frame.image[100:, 250:] = repeat[8].image[100:, 250:]
+    assert (errors(localizer, frames) < [0.04, 0.015, 0.006]).all()
+
+
+def test_it_says_why_it_is_lost_and_recovers_elsewhere(localizer, repeat):
+    noise = np.random.default_rng(0).integers(0, 256, (300, 400), np.uint8)
+    images = [repeat[0].image, repeat[1].image, noise * 0, noise, repeat[15].image, repeat[3].image]
+    results = [localizer.localize(Frame(0.1 * k, image)) for k, image in enumerate(images)]
+    assert [lost.reason for lost in results[2:4]] == [LossReason.NO_TEXTURE, LossReason.NOT_RECOGNISED]
+    assert [fix.deviation.s for fix in results[4:]] == pytest.approx(S[[15, 3]], abs=0.03)
+
+
+def test_repeated_and_reversed_stamps_do_no_harm(localizer, repeat):
+    frames = [
+        Frame(stamp, frame.image) for stamp, frame in zip([5, 5, 5.1, 0, 0, 1e9], repeat, strict=False)
+    ]
+    assert (errors(localizer, frames, S[:6]) < [0.03, 0.01, 0.006]).all()
+
+
+def test_another_hall_and_a_mirror_image_are_never_placed(localizer, repeat):
+    frames = Hall(seed=2).frames(FISHEYE, drive(S[::2]))
+    frames += [Frame(frame.stamp, frame.image[:, ::-1]) for frame in repeat[::2]]
+    assert {localizer.localize(frame).reason for frame in frames} == {LossReason.NOT_RECOGNISED}
+
+
+def test_among_identical_bays_a_lone_image_is_never_placed_in_the_wrong_one():
+    corridor = Hall(seed=3, low=(-50, -3, 0), high=(400, 3, 4), period=6.0)
+    straight = dataclasses.replace(
+        TEACH, poses=np.array([from_xy_yaw(0.3 * k, 0, 0) for k in range(61)])
+    )
+    route = build_route(
+        corridor.frames(FISHEYE, straight), FISHEYE, base_from_camera=MOUNT, path_length=18.0
+    )
+    localizer = Localizer(route, FISHEYE)
+    for x in (1.0, 4.4, 8.1, 11.3, 15.8):
+        localizer.reset()
+        result = localizer.localize(Frame(0.0, corridor.image(FISHEYE, from_xy_yaw(x, 0.1, 0) @ MOUNT)))
+        assert result.reason is LossReason.AMBIGUOUS
+
+
+def test_a_slightly_wrong_focal_length_is_absorbed(hall_route, repeat):
+    camera = dataclasses.replace(FISHEYE, fx=224.0, fy=224.0)
+    assert (errors(Localizer(hall_route, camera), repeat) < [0.03, 0.01, 0.01]).all()
+
+
+def test_a_wrong_calibration_gives_no_pose(hall_route, repeat):
+    localizer = Localizer(hall_route, dataclasses.replace(FISHEYE, fx=242.0, fy=242.0))
+    results = [localizer.localize(frame) for frame in repeat]
+    assert not any(isinstance(result, Fix) for result in results)
+    assert LossReason.WRONG_LENS in {result.reason for result in results}
+
+
+def test_the_covariance_grows_as_the_view_narrows_and_masked_pixels_are_unused(
+    hall_route, localizer, repeat
+):
+    mask = np.zeros((300, 400), bool)
+    mask[:, 130:270] = True
+    wide, narrow = (
+        localizer.localize(repeat[5]),
+        Localizer(hall_route, FISHEYE, mask=mask).localize(repeat[5]),
+    )
+    assert np.abs(narrow.pixels[:, 0] - 200).max() < 70
+    assert (np.linalg.eigvalsh(wide.base_covariance) > 0).all()
+    assert narrow.base_covariance.trace() > 2 * wide.base_covariance.trace()
+
+
+def test_nothing_is_compiled_after_warming_up(hall_route, repeat, tmp_path):
+    np.save(tmp_path / "images.npy", [frame.image for frame in repeat[:4]])
+    script = """
+import sys, numba.core.dispatcher, numpy
+from mono_nav.localization.localizer import Localizer
+from mono_nav.route.file import load_route
+from mono_nav.vision.frame import Frame
+route = load_route(sys.argv[1])
+localizer = Localizer(route, route.camera)
+localizer.warm_up()
+numba.core.dispatcher.Dispatcher.compile = lambda kernel, types: sys.exit(f"{kernel} {types}")
+images = numpy.load(sys.argv[2])
+images.flags.writeable = False
+print([localizer.localize(Frame(0.1 * k, image)).inliers for k, image in enumerate(images)])
+"""
+    route = Path(__file__).parents[1] / "data" / "format-1.route"
+    run = subprocess.run(
+        [sys.executable, "-c", script, route, tmp_path / "images.npy"], capture_output=True
+    )
+    assert run.returncode == 0, run.stderr.decode()
