@@ -1,0 +1,51 @@
+"""Real nodes in their own processes, on this machine only and in a ROS domain of their own."""
+
+import os
+from unittest.mock import patch
+
+import pytest
+from ros.demo_runs import run_demo
+
+from mono_nav.control.vehicle import Vehicle
+from mono_nav.io.vehicle_file import write_vehicle
+from mono_nav.ros.processes import NodeProcesses, isolate
+
+_PATIENCE_S = 180.0
+
+
+@pytest.fixture(scope="package", autouse=True)
+def ros():
+    rclpy = pytest.importorskip("rclpy")
+    with patch.dict(os.environ):
+        isolate()
+        rclpy.init(args=["--ros-args", "--disable-external-lib-logs"])
+        yield
+        rclpy.shutdown()
+
+
+@pytest.fixture
+def remote(tmp_path):
+    """The test's own node; it starts the others with ``remote.nodes.start``."""
+    from mono_nav.ros.remote import Remote
+
+    node = Remote(NodeProcesses(tmp_path / "logs"), _PATIENCE_S)
+    yield node
+    node.nodes.close()
+    node.destroy_node()
+
+
+@pytest.fixture
+def vehicle_file(tmp_path):
+    write_vehicle(tmp_path / "vehicle.yaml", Vehicle())
+    return str(tmp_path / "vehicle.yaml")
+
+
+@pytest.fixture(scope="package")
+def corner_demo(tmp_path_factory):
+    """The output folder of a short demo, whose recording and route other tests use."""
+    return run_demo(tmp_path_factory.mktemp("corner"), "--scenario", "corner", "--seed", "5")
+
+
+@pytest.fixture
+def teach_run(corner_demo):
+    return corner_demo / "runs" / "001"
