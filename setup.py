@@ -1,10 +1,11 @@
 """An ament_python package that pip installs too."""
 
 from glob import glob
+from pathlib import Path
 
 from setuptools import find_packages, setup
 
-NODES = ("camera", "simulator", "navigator", "localizer", "follower")
+NODES = [Path(file).stem.removesuffix("_node") for file in glob("mono_nav/ros/*_node.py")]
 ROS_MESSAGES = ("sensor-msgs", "geometry-msgs", "nav-msgs", "visualization-msgs", "diagnostic-msgs")
 
 setup(
@@ -18,7 +19,11 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/mono_nav"]),
         ("share/mono_nav", ["package.xml"]),
-        ("share/mono_nav/config", glob("config/*.yaml")),
+        ("share/mono_nav/config", glob("config/*.*")),
+        *(
+            (f"share/mono_nav/{folder}", glob(f"{folder}/*.*"))
+            for folder in ("launch", "rviz", "gazebo", "urdf")
+        ),
     ],
     install_requires=[
         "matplotlib>=3.6",

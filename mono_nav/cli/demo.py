@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mono_nav.errors import InputError
 
+SUMMARY = "teach, map and repeat in the simulator, through the ROS nodes"
 _LEAST_SPEED_M_S = 0.1
 
 

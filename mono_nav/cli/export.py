@@ -5,6 +5,8 @@ from pathlib import Path
 
 from mono_nav.errors import OutputError
 
+SUMMARY = "write a route in another tool's format"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the verb's arguments."""

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mono_nav.cli.arguments import add_source_arguments
 
+SUMMARY = "localize every frame of a source on a route"
 _SAMPLES = 4
 
 

@@ -6,18 +6,12 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NoReturn
 
 from mono_nav import __version__
 from mono_nav.errors import MonoNavError
 
-_VERBS = {
-    "demo": "teach, map and repeat in the simulator, through the ROS nodes",
-    "map": "build a route from the frames of one drive",
-    "localize": "localize every frame of a source on a route",
-    "export": "write a route in another tool's format",
-    "info": "say what a file holds",
-}
 _USER_ERROR, _INTERRUPTED = 2, 130
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",  # The matrices are small: more threads only spin.
@@ -58,10 +52,13 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"mono-nav {__version__}")
     verbs = parser.add_subparsers(dest="verb", metavar="VERB", required=True)
-    for name, summary in _VERBS.items():
-        verb = verbs.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        if name == chosen:
-            module = importlib.import_module(f"mono_nav.cli.{name}")
-            module.add_arguments(verb)
+    for file in sorted(Path(__file__).parent.glob("[a-z]*.py")):
+        if "\nSUMMARY = " in file.read_text(encoding="utf-8"):
+            module = importlib.import_module(f"mono_nav.cli.{file.stem}")
+            verb = verbs.add_parser(
+                file.stem, help=module.SUMMARY, description=module.SUMMARY, allow_abbrev=False
+            )
             verb.set_defaults(run=module.run)
+            if file.stem == chosen:
+                module.add_arguments(verb)
     return parser

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from mono_nav.cli.arguments import add_source_arguments
 
+SUMMARY = "build a route from the frames of one drive"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the verb's arguments."""
