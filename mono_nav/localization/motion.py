@@ -1,24 +1,15 @@
 """Where the camera will be, from where it has been, and how far off that may prove."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import invert, scale_motion
+from mono_nav.route.registration import Prediction
 
 # Standard deviations, for a road vehicle with its suspension. An unscaled route's unit is near a metre.
 _ACCELERATION, _ANGULAR_ACCELERATION = 3.0, 0.7  # m/s^2, rad/s^2
 _SPEED, _TURN_RATE = 5.0, 0.3  # m/s, rad/s: before a velocity is known
 _MEMORY_S = 1.0  # after which the last pose says nothing
-
-
-class Prediction(NamedTuple):
-    """A pose, with the standard deviations of its position and rotation."""
-
-    map_from_camera: Array
-    position_sigma: float
-    rotation_sigma: float
 
 
 class ConstantVelocity:

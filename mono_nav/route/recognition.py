@@ -11,7 +11,7 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.geometry.absolute_pose import solve_pose
 from mono_nav.geometry.camera import Camera
-from mono_nav.localization.registration import CORNER_TOLERANCE_PX
+from mono_nav.route.registration import CORNER_TOLERANCE_PX
 from mono_nav.route.route import Route
 from mono_nav.vision.descriptors import describe, nearest_descriptors
 from mono_nav.vision.features import Features

@@ -7,7 +7,6 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.geometry.absolute_pose import PoseFit, refine_pose, solve_pose
 from mono_nav.geometry.pose import invert, transform
-from mono_nav.localization.motion import Prediction
 from mono_nav.route.route import Route
 from mono_nav.vision.alignment import align
 from mono_nav.vision.features import FeatureDetector, Features
@@ -24,6 +23,14 @@ _MIN_STRETCH, _MAX_STRETCH = 0.4, 2.5  # beyond which a patch cannot be recognis
 _WARP_SIGMA = 0.1
 _MIN_SCORE = 0.8
 _KEY_FRAME_REACH = 8  # either way, in one step
+
+
+class Prediction(NamedTuple):
+    """A pose, with the standard deviations of its position and rotation."""
+
+    map_from_camera: Array
+    position_sigma: float
+    rotation_sigma: float
 
 
 class Registration(NamedTuple):
