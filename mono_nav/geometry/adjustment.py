@@ -14,6 +14,7 @@ from mono_nav.geometry.reprojection import apply_step, dot, row_of, unit
 OUTLIER_PX = 2.0
 _CAUCHY_PX = 0.5  # the error at which a sight has half its weight
 _LEAST_DAMPING = 1e-12  # Drift is a very soft mode of a long chain: any more would freeze it.
+_IMMOVABLE = 1e20
 _DAMPING_RISE = 1e3
 _SETTLED = 1e-3  # the share of the cost that a whole step must remove to earn another
 _SHARES = (1.0, 0.5, 0.2, 0.05)  # of a step, tried in turn: a long chain bends far from linearly
@@ -52,14 +53,20 @@ class _Step(NamedTuple):
 
 
 def adjust(
-    bundle: Bundle, held: int, iterations: int, spans: Spans = NO_SPANS, lens: LensFreedom | None = None
+    bundle: Bundle,
+    held: int,
+    iterations: int,
+    spans: Spans = NO_SPANS,
+    lens: LensFreedom | None = None,
+    held_last: int = 0,
 ) -> Adjusted:
-    """Levenberg-Marquardt over all points, all cameras after the first `held`, and the lens if given."""
+    """Levenberg-Marquardt over the points, the lens if given, and all cameras but those held at the ends."""
     best, damping = _assessed(bundle, np.zeros(CORRECTIONS), spans, lens), _LEAST_DAMPING
     for _ in range(iterations):
         weights = sight_weights(best.errors)
         system = best.bundle.reduce(weights, held)
         _add_spans(system, spans, best.bundle.poses, held)
+        system.blocks[len(system.blocks) - held_last :, 0] += _IMMOVABLE * np.eye(6)
         border = lens.border(best.bundle, weights, system, best.corrections) if lens else None
         step = _solve(system, border, held, damping)
         if step is None:
@@ -73,7 +80,7 @@ def adjust(
             if lens:
                 moved = replace(moved, sights=lens.sights(corrections))
             if spans is not NO_SPANS:
-                moved = _retriangulated(moved, weights)
+                moved = retriangulated(moved, weights)
             trial = _assessed(moved, corrections, spans, lens)
             if trial.cost < best.cost:
                 break
@@ -143,7 +150,7 @@ def _moved(bundle: Bundle, system: ReducedSystem, step: _Step, share: float) -> 
     return replace(bundle, poses=poses, points=points)
 
 
-def _retriangulated(bundle: Bundle, weights: Array) -> Bundle:
+def retriangulated(bundle: Bundle, weights: Array) -> Bundle:
     """Refit the points alone. Depths follow a change of scale far from linearly."""
     count = len(bundle.poses)
     system = bundle.reduce(weights, count)

@@ -52,7 +52,9 @@ def read_yaml(path: Path) -> dict[str, Any]:
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}" if mark else ""
-        raise InputError(f"{path}{place}: not valid YAML ({getattr(error, 'problem', error)})") from error
+        raise InputError(
+            f"{path}{place}: not valid YAML ({getattr(error, 'problem', error)})"
+        ) from error
     if not isinstance(content, dict):
         raise InputError(f"{path}: expected YAML lines of 'name: value'")
     return {str(name).lower(): value for name, value in content.items()}

@@ -11,6 +11,7 @@ from mono_nav.localization.motion import ConstantVelocity
 from mono_nav.localization.result import Fix, LossReason, Lost
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.localization.warm_up import compile_kernels
+from mono_nav.route.path import Deviation
 from mono_nav.route.recognition import PlaceIndex
 from mono_nav.route.registration import Registrar, Registration
 from mono_nav.route.route import Route
@@ -26,7 +27,9 @@ _SUDDEN_DROP = 0.6  # of the last fix's support: a look-alike place could give t
 _SAME_POSE = 0.3  # metres: poses nearer than this are one answer
 _WRONG_LENS_SIGMAS = 5.0
 _SUSPICION_FRAMES, _MAX_SUSPICION_FRAMES = 4, 20
-_MIN_MISFIT = 0.3  # Matches are never trusted to less than this share of the assumed pixel noise.
+_PATH_REACH_M = (
+    2.0  # beyond the distance to the key frame, in which the nearest point of the path is sought
+)
 
 
 class Localizer:
@@ -72,7 +75,7 @@ class Localizer:
             return Lost(frame.stamp, found)
         if self._lens_is_suspect(found):
             return Lost(frame.stamp, LossReason.WRONG_LENS)
-        covariance = found.fit.covariance * max(found.fit.misfit, _MIN_MISFIT) ** 2
+        covariance = found.covariance
         if math.sqrt(covariance[:3, :3].trace()) > self._settings.max_position_sigma:
             return Lost(frame.stamp, LossReason.UNCERTAIN)
         self._motion.update(frame.stamp, found.fit.map_from_camera, continuous=found is tracked)
@@ -124,12 +127,7 @@ class Localizer:
     def _fix(self, stamp: float, found: Registration, covariance: Array) -> Fix:
         map_from_camera = found.fit.map_from_camera
         map_from_base = map_from_camera @ self._camera_from_base
-        x, y, near = map_from_base[0, 3], map_from_base[1, 3], self._route.key_frames["s"]
-        around = near[max(found.key_frame - 2, 0) : found.key_frame + 3]
-        reach = around[-1] - around[0] + np.linalg.norm(self._camera_from_base[:3, 3])
-        deviation = self._route.path.deviation(
-            x, y, float(yaw_of(map_from_base)), near[found.key_frame], abs(reach)
-        )
+        deviation = self._deviation(map_from_base, found.key_frame)
         return Fix(
             stamp,
             map_from_camera,
@@ -140,6 +138,18 @@ class Localizer:
             self._detector.to_given(found.pixels),
             found.landmarks,
         )
+
+    def _deviation(self, map_from_base: Array, key_frame: int) -> Deviation:
+        """From the stretch of path beside the key frame, which on a loop may be across the seam."""
+        path, (frame, _, near) = self._route.path, self._route.key_frames[key_frame]
+        pose = map_from_base[0, 3], map_from_base[1, 3], float(yaw_of(map_from_base))
+        reach = _PATH_REACH_M + 2 * math.dist(
+            map_from_base[:3, 3], self._route.trajectory.positions[frame]
+        )
+        deviation = path.deviation(*pose, near, reach)
+        if not 0 <= deviation.s <= path.length and path.is_closed:
+            return path.deviation(*pose, deviation.s % path.length, reach)
+        return deviation
 
 
 def _agree(one: Registration, other: Registration) -> bool:

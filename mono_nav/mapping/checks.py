@@ -10,12 +10,13 @@ from mono_nav.arrays import Array
 from mono_nav.errors import MappingError
 from mono_nav.geometry.camera import Camera
 from mono_nav.mapping.reconstruction import Reconstruction
+from mono_nav.route.route import Route
 from mono_nav.vision.frame import Frame
 
-_MIN_KEY_FRAMES = 3
 _DOUBTFUL_LENS, _WRONG_LENS = 0.01, 0.04
 _DOUBTFUL_MISFITS, _WRONG_MISFITS = 0.03, 0.12
 _DOUBTFUL_MOUNT_RAD = math.radians(3)
+_MOST = 0.75
 _END_SHARE = 0.02  # of the frames: more than this, lost at the ends, makes a path length wrong
 
 _log = logging.getLogger(__name__)
@@ -36,13 +37,13 @@ def in_time_order(frames: Iterable[Frame]) -> Iterator[Frame]:
         )
 
 
-def check_started(frames: int, key_frames: int) -> None:
+def check_started(frames: int, textured: bool, moved: bool) -> None:
     """Refuse a run that gave no depth."""
-    if key_frames == 0:
+    if not textured:
         raise MappingError(
             f"none of the {frames} frames has enough texture; is the lens covered, or dark?"
         )
-    if key_frames < _MIN_KEY_FRAMES:
+    if not moved:
         raise MappingError(
             f"the {frames} frames show no usable motion: the camera stands still, only turns, or its "
             "frames cannot be matched; record while driving forward"
@@ -73,28 +74,41 @@ def _disagreement(one: Camera, other: Camera) -> float:
 
 
 def check_coverage(stamps: Array, posed: Array, needs_both_ends: bool) -> None:
-    """Say which frames have no pose. Refuse if they are most, or would falsify a given path length."""
-    missing = np.flatnonzero(~np.isin(stamps, posed))
-    if not len(missing):
-        return
-    runs = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
-    listed = ", ".join(f"{run[0]}:{run[-1] + 1}" for run in runs[:5]) + ", ..." * (len(runs) > 5)
-    finding = f"{len(missing)} of {len(stamps)} frames cannot be tracked ({listed}, from the first used)"
+    """Refuse a route that leaves out most of the run, or enough of it to falsify a given path length."""
     at_the_ends = np.count_nonzero((stamps < posed[0]) | (stamps > posed[-1]))
-    if at_the_ends > len(stamps) / 2:
-        raise MappingError(f"{finding}; check the calibration, or choose a part with --frames")
+    if at_the_ends > _MOST * len(stamps):
+        raise MappingError(
+            f"{_missing(stamps, posed)}; check the calibration, or choose a part with --frames"
+        )
     if needs_both_ends and at_the_ends > _END_SHARE * len(stamps):
         raise MappingError(
-            f"{finding}, so the path length cannot be applied; give --frames and their length"
+            f"{_missing(stamps, posed)}, so the path length cannot be applied; give --frames and their length"
         )
-    _log.warning("%s%s", finding, "; the route is shorter than the drive" if at_the_ends else "")
 
 
-def check_mount(yaw_error: float) -> None:
-    """Say when the vehicle file's mount is visibly wrong."""
-    if abs(yaw_error) > _DOUBTFUL_MOUNT_RAD:
+def check_route(route: Route, stamps: Array, mount_was_given: bool) -> None:
+    """Say which frames have no pose, where the gaps are, and when the vehicle file's mount is wrong."""
+    posed = route.trajectory.stamps
+    if len(route.unposed_stamps):
+        shortened = stamps[0] < posed[0] or stamps[-1] > posed[-1]
+        _log.warning(
+            "%s%s", _missing(stamps, posed), "; the route is shorter than the drive" * bool(shortened)
+        )
+    for begin, end, measured in route.gaps:
+        sequel = (
+            "odometry bridges it" if measured else "its shape is a guess, so a repeat ends before it"
+        )
+        _log.warning("the route has a gap from s = %.1f to %.1f; %s", begin, end, sequel)
+    if mount_was_given and abs(route.mount_yaw_error) > _DOUBTFUL_MOUNT_RAD:
         _log.warning(
             "the camera points %.1f degrees further left than the vehicle file says; "
             "the route corrects for it, but check the file",
-            math.degrees(yaw_error),
+            math.degrees(route.mount_yaw_error),
         )
+
+
+def _missing(stamps: Array, posed: Array) -> str:
+    missing = np.flatnonzero(~np.isin(stamps, posed))
+    runs = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
+    listed = ", ".join(f"{run[0]}:{run[-1] + 1}" for run in runs[:5]) + ", ..." * (len(runs) > 5)
+    return f"{len(missing)} of {len(stamps)} frames cannot be tracked ({listed}, from the first used)"

@@ -1,17 +1,14 @@
 """Incremental reconstruction of a teach run (Royer et al. 2007, sections 2.3 to 2.5)."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.spatial import cKDTree
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import invert, scale_motion
-from mono_nav.mapping.reconstruction import KeyFrame, Reconstruction
+from mono_nav.mapping.reconstruction import CUT, Glimpse, KeyFrame, Reconstruction
 from mono_nav.mapping.settings import MappingSettings
 from mono_nav.mapping.start import MIN_TRACKS, first_motion
 from mono_nav.mapping.tracker import ADJUSTED, ROUGH, TRACK, Step, Tracker
-from mono_nav.route.route import VIEW
 from mono_nav.vision.corners import BORDER_PX
 from mono_nav.vision.descriptors import describe
 from mono_nav.vision.features import FeatureDetector, Features
@@ -26,14 +23,6 @@ _MAX_AGE = 30  # key frames for which a track lives: it bounds the band of the n
 _SPACING_PX = 6.0  # from a new track to any other
 _UNCHANGED_SCORE = 0.97
 _MAX_EXTRAPOLATION = 6.0  # frame periods
-
-
-class Glimpse(NamedTuple):
-    """What any frame saw, from which its pose is found once the points are final."""
-
-    stamp: float
-    points: Array
-    pixels: Array
 
 
 class Mapper:
@@ -58,29 +47,31 @@ class Mapper:
         step = self._start(features) if starting else self._track(stamp, features)
         if step is None:
             return starting and self._begin(stamp, features)
-        self._motion = invert(self._last.pose) @ step.pose, stamp - self.glimpses[-1].stamp
+        self._motion = (
+            invert(self._last.pose) @ step.pose,
+            stamp - self.reconstruction.glimpses[-1].stamp,
+        )
         self._last, self._features = step, features
         self._glimpse(stamp)
         if self._key_frame_due() if self.started else step.pose[:3, 3].any():
             self._add_key_frame(stamp)
             if starting:
-                self._motion = self._motion[0], stamp - self.glimpses[0].stamp
+                self._motion = self._motion[0], stamp - self.reconstruction.glimpses[0].stamp
         return True
 
-    def finish(self) -> None:
+    def finish(self) -> Reconstruction:
         """Make the last tracked frame a key frame, so that the map reaches the end of the run."""
         travel = np.linalg.norm(self._last.pose[:3, 3] - self.reconstruction.key_frames[-1].pose[:3, 3])
         if travel > 0.1 * self._settings.key_frame_baseline * self.reconstruction.depth:
-            self._add_key_frame(self.glimpses[-1].stamp)
+            self._add_key_frame(self.reconstruction.glimpses[-1].stamp)
+        return self.reconstruction
 
     def _restart(self) -> None:
         self.reconstruction = Reconstruction()
-        self.glimpses: list[Glimpse] = []
         self._tracker = Tracker(self._detector, self.reconstruction)
         self._last = Step(np.eye(4), np.zeros(0, TRACK))
         self._motion = np.eye(4), 1.0  # the last step, and the seconds that it took
         self._adjusted_at_key_frame = 0
-        self._key_image: Array = np.zeros((0, 0), np.uint8)
 
     def _begin(self, stamp: float, features: Features) -> bool:
         """Take this frame for the first, as nothing before it led to a start."""
@@ -109,7 +100,7 @@ class Mapper:
 
     def _track(self, stamp: float, features: Features) -> Step | None:
         motion, seconds = self._motion
-        periods = min((stamp - self.glimpses[-1].stamp) / seconds, _MAX_EXTRAPOLATION)
+        periods = min((stamp - self.reconstruction.glimpses[-1].stamp) / seconds, _MAX_EXTRAPOLATION)
         predicted = self._last.pose @ scale_motion(motion, periods)
         for pose, angle in (
             (predicted, _NARROW_RAD),
@@ -124,7 +115,7 @@ class Mapper:
     def _glimpse(self, stamp: float) -> None:
         tracks = self._last.tracks
         points, pixels = tracks["point"].astype(np.int32), tracks["pixel"].astype(np.float32)
-        self.glimpses.append(Glimpse(stamp, points, pixels))
+        self.reconstruction.glimpses.append(Glimpse(stamp, points, pixels))
 
     def _key_frame_due(self) -> bool:
         travel = np.linalg.norm(self._last.pose[:3, 3] - self.reconstruction.key_frames[-1].pose[:3, 3])
@@ -139,7 +130,7 @@ class Mapper:
         if self.reconstruction.key_frames:
             tracks = tracks.compress(~self._attached(self._features, tracks["key_pixel"]))
             corners = corners[~self._attached(self._features, corners)]
-        self._key_image = self._features.image
+        self.reconstruction.last_image = self._features.image
         tracks["depth"], tracks["age"] = ADJUSTED, tracks["age"] + 1
         key_frames = self.reconstruction.key_frames
         key_frames.append(self._key_frame(stamp, pose, tracks, tracks))
@@ -164,7 +155,10 @@ class Mapper:
         """Where the image shows a bonnet or dirt: it is as at the last key frame, while most is not."""
         corner = np.subtract(features.image.shape[::-1], BORDER_PX)
         places = np.vstack([pixels.clip(BORDER_PX, corner), features.pixels])
-        before, now = (corner_signatures(image, places) for image in (self._key_image, features.image))
+        before, now = (
+            corner_signatures(image, places)
+            for image in (self.reconstruction.last_image, features.image)
+        )
         asked, everywhere = np.split(
             np.einsum("ij,ij->i", before, now) > _UNCHANGED_SCORE, [len(pixels)]
         )
@@ -185,8 +179,8 @@ class Mapper:
         least, greatest = stretches(tracks["warp"])
         stale = np.flatnonzero((least < 1 / _MAX_STRETCH) | (greatest > _MAX_STRETCH))
         image, pixels = self._features.image, tracks["pixel"][stale]
-        views = np.zeros(len(stale), VIEW)
-        views["landmark"], views["key_frame"] = tracks["point"][stale], len(self.reconstruction.views)
+        views = np.zeros(len(stale), CUT)
+        views["point"] = tracks["point"][stale]
         views["patch"] = cut_patches(image, pixels)
         views["descriptor"] = describe(image, self._camera, pixels, self._camera.focal)
         fresh = tracks.copy()

@@ -1,20 +1,38 @@
 """The key frames and points of a teach run, as they grow."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.geometry.adjustment import NO_SPANS, OUTLIER_PX, Spans, adjust
+from mono_nav.geometry.absolute_pose import solve_pose
+from mono_nav.geometry.adjustment import NO_SPANS, OUTLIER_PX, Spans, adjust, retriangulated
 from mono_nav.geometry.bundle import ANCHOR, DIRECTION, INVERSE_DEPTH, Bundle, positions
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.lens_refinement import DOUBTED_PX, LensFreedom, corrected
+from mono_nav.geometry.pose import invert
 from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.vision.descriptors import WORDS
+from mono_nav.vision.patches import PATCH_SIZE
 
 FARTHEST = 1e3  # times the scene's median depth: as good as infinity
 _WINDOW = 5  # key frames that move in a local adjustment
 _WINDOW_SUPPORT = 7  # earlier ones, whose sights hold it in place
 _WINDOW_ITERATIONS, _GLOBAL_ITERATIONS, _DOUBT_ITERATIONS = 2, 20, 8
+_REFIT_ITERATIONS = 3
+# A view, as the tracker cuts it.
+CUT = np.dtype(
+    [("point", "<i4"), ("descriptor", "<u8", WORDS), ("patch", "u1", (PATCH_SIZE, PATCH_SIZE))]
+)
+
+
+class Glimpse(NamedTuple):
+    """What any frame saw, from which its pose is found once the points are final."""
+
+    stamp: float
+    points: Array
+    pixels: Array
 
 
 @dataclass
@@ -37,7 +55,9 @@ class Reconstruction:
     def __init__(self) -> None:
         self.key_frames: list[KeyFrame] = []
         self.points = np.zeros((0, 7))
-        self.views: list[Array] = []  # a table for each key frame; `landmark` is a point's index
+        self.views: list[Array] = []  # tables of `CUT`, whose rows are numbered straight through
+        self.glimpses: list[Glimpse] = []
+        self.last_image: Array = np.zeros((0, 0), np.uint8)  # of the last key frame, smoothed
         self.depth = 1.0  # the median in the last key frame
         self.misfit_shares: list[float] = []  # of the tracks, at each local adjustment
         self._point_count = 0
@@ -67,6 +87,11 @@ class Reconstruction:
     def positions(self, points: Array) -> Array:
         """Where these points are in the map."""
         return positions(self.points[points], FARTHEST * self.depth)
+
+    def pose_of(self, glimpse: Glimpse, camera: Camera) -> Array | None:
+        """The pose of any frame."""
+        fit = solve_pose(camera.sights(glimpse.pixels), self.positions(glimpse.points), OUTLIER_PX)
+        return None if fit is None else fit.map_from_camera
 
     def bundle(self, first: int = 0, moving: int = 0) -> tuple[Bundle, Array]:
         """The key frames from `first` on, with the points that two see, the last at `moving` or later.
@@ -109,18 +134,25 @@ class Reconstruction:
         self.misfit_shares.append(len(misfits) / max(len(seen), 1))
         return misfits
 
-    def adjust_all(self, camera: Camera, spans: Spans, refine_lens: bool) -> Camera:
-        """Adjust everything, with the scale that `spans` give. Returns the camera that then fits."""
+    def adjust_all(self, spans: Spans, held: int = 1, held_last: int = 0) -> None:
+        """Adjust all but the key frames that are held at either end, with the scale that `spans` give."""
         bundle, points = self.bundle()
-        lens = LensFreedom(camera, camera.project(bundle.sights[:, 2])) if refine_lens else None
-        adjusted = adjust(bundle, 1, _GLOBAL_ITERATIONS, spans, lens)
+        self._take(adjust(bundle, held, _GLOBAL_ITERATIONS, spans, held_last=held_last).bundle, points)
+
+    def refine_lens(self, camera: Camera) -> Camera:
+        """Adjust everything, the calibration too. Returns the camera that then fits."""
+        bundle, points = self.bundle()
+        lens = LensFreedom(camera, camera.project(bundle.sights[:, 2]))
+        adjusted = adjust(bundle, 1, _GLOBAL_ITERATIONS, self.first_baseline(), lens)
         self._take(adjusted.bundle, points)
-        if lens is None:
-            return camera
-        camera = corrected(camera, adjusted.corrections)
+        refined = corrected(camera, adjusted.corrections)
+        self.use_camera(refined)
+        return refined
+
+    def use_camera(self, camera: Camera) -> None:
+        """Take the sights anew, through another calibration."""
         for key_frame in self.key_frames:
             key_frame.sights = camera.sights(key_frame.pixels)
-        return camera
 
     def preferred_camera(self, camera: Camera) -> Camera:
         """The calibration that the images ask for when `camera` is doubted. Nothing is changed."""
@@ -145,6 +177,25 @@ class Reconstruction:
         self.points[:, DIRECTION] = self.points[:, DIRECTION] @ rotation.T
         self.points[:, INVERSE_DEPTH] /= scale
         self.depth *= scale
+
+    def bend(self, poses: Array, scales: Array) -> None:
+        """Give the key frames new poses. Each point goes with its first, and grows by that one's scale."""
+        bundle, points = self.bundle()
+        firsts = bundle.cameras[bundle.starts[:-1]]
+        turns, moved = (poses @ invert(bundle.poses))[firsts, :3, :3], bundle.points
+        levers = scales[firsts, None] * (moved[:, ANCHOR] - bundle.poses[firsts, :3, 3])
+        moved[:, ANCHOR] = poses[firsts, :3, 3] + (turns @ levers[:, :, None])[:, :, 0]
+        moved[:, DIRECTION] = (turns @ moved[:, DIRECTION, None])[:, :, 0]
+        moved[:, INVERSE_DEPTH] /= scales[firsts]
+        bundle.poses, self.depth = poses, self.depth * float(scales[-1])
+        self._take(bundle, points)
+
+    def refit_points(self) -> None:
+        """Adjust the points alone."""
+        bundle, points = self.bundle()
+        for _ in range(_REFIT_ITERATIONS):  # Equal weights bring back even those that start far off.
+            bundle = retriangulated(bundle, np.isfinite(bundle.errors()).astype(float))
+        self._take(bundle, points)
 
     def _take(self, bundle: Bundle, points: Array) -> None:
         self.points[points] = bundle.points

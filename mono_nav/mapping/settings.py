@@ -16,5 +16,8 @@ class MappingSettings(Settings):
     )
     refine_lens: bool = setting(True, "Correct the calibration in the final adjustment")
     landmarks_per_key_frame: int = setting(
-        300, "Landmarks that the route keeps in view everywhere", low=50, high=3000
+        200, "Landmarks that the route keeps in view everywhere", low=50, high=3000
+    )
+    section_frames: int = setting(
+        1000, "Runs well above this are tracked in sections, in parallel", low=20, high=1000000
     )

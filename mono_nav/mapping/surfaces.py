@@ -14,10 +14,10 @@ _PRIOR_PARALLAX_RAD = 0.02  # With less parallax than this, a measured slant is 
 _MIN_INCIDENCE = 0.15  # the cosine of the most grazing view that is believed
 
 
-def surface_axes(reconstruction: Reconstruction, views: Array, wanted: Array) -> Array:
-    """The axes (n, 3, 2) of all the views. They are valid for the points that `wanted` marks."""
-    facing, rays = np.zeros((len(views), 3, 2)), np.zeros((len(views), 3))
-    slopes, evidence = np.zeros((len(views), 2)), np.zeros(len(views))
+def surface_axes(reconstruction: Reconstruction, owners: Array, wanted: Array) -> Array:
+    """The axes (n, 3, 2) of all the views, whose points are `owners`; valid for the `wanted` points."""
+    facing, rays = np.zeros((len(owners), 3, 2)), np.zeros((len(owners), 3))
+    slopes, evidence = np.zeros((len(owners), 2)), np.zeros(len(owners))
     for key_frame in reconstruction.key_frames:
         rows = np.flatnonzero(wanted[key_frame.points])
         offsets = reconstruction.positions(key_frame.points[rows]) - key_frame.pose[:3, 3]
@@ -35,8 +35,8 @@ def surface_axes(reconstruction: Reconstruction, views: Array, wanted: Array) ->
     slanted = facing + rays[:, :, None] * slopes[:, None, :]
     normals = np.zeros((len(wanted), 3))
     weighted = _unit(np.cross(slanted[:, :, 0], slanted[:, :, 1])) * (evidence[:, None] + 1e-9)
-    np.add.at(normals, views["landmark"], weighted)
-    normal = _unit(normals[views["landmark"]])  # It points away from the camera.
+    np.add.at(normals, owners, weighted)
+    normal = _unit(normals[owners])  # It points away from the camera.
     incidence = np.maximum((normal * rays).sum(1), _MIN_INCIDENCE)
     axes: Array = facing - rays[:, :, None] * (normal[:, None, :] @ facing) / incidence[:, None, None]
     return axes

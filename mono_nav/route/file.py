@@ -4,8 +4,10 @@ import dataclasses
 import json
 import pathlib
 import sqlite3
+import weakref
 import zlib
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,12 +18,12 @@ from mono_nav.errors import InputError, OutputError, RouteError
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.route.path import Path
-from mono_nav.route.route import KEY_FRAME, LANDMARK, SIGHTING, VIEW, Route
+from mono_nav.route.route import DESCRIPTOR, GAP, KEY_FRAME, LANDMARK, SIGHTING, VIEW, Route
+from mono_nav.route.table import BLOCK_ROWS, StoredTable, pack, whole
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = b"MNAV"
 _APPLICATION_ID_AT = 68  # in SQLite's header
-_BLOCK_ROWS = 2048
 _FRAME = np.dtype([("stamps", "<f8"), ("poses", "<f8", (4, 4))])
 _PATH = np.dtype(
     [
@@ -39,18 +41,21 @@ _TABLES: dict[str, np.dtype[Any]] = {
     "key_frames": KEY_FRAME,
     "landmarks": LANDMARK,
     "views": VIEW,
+    "descriptors": DESCRIPTOR,
     "sightings": SIGHTING,
+    "gaps": GAP,
 }
+_LARGE_TABLES = ("landmarks", "views")
 _CAMERAS = ("camera", "refined_camera")
-_FACTS = ("mount_yaw_error", "scale_source", "focal", "reprojection_rms")
+_FACTS = ("mount_yaw_error", "scale_source", "focal", "reprojection_rms", "revision")
 _SCHEMA = f"""
     PRAGMA journal_mode = OFF;
     PRAGMA application_id = {int.from_bytes(_APPLICATION_ID, "big")};
     PRAGMA user_version = {FORMAT_VERSION};
     CREATE TABLE header (json TEXT NOT NULL, crc INTEGER NOT NULL);
     CREATE TABLE blocks (
-        name TEXT, first_row INTEGER, data BLOB NOT NULL, crc INTEGER NOT NULL,
-        PRIMARY KEY (name, first_row)
+        name TEXT, block INTEGER, data BLOB NOT NULL, crc INTEGER NOT NULL,
+        PRIMARY KEY (name, block)
     );
 """
 
@@ -87,9 +92,8 @@ def save_route(route: Route, path: pathlib.Path) -> None:
             database.executescript(_SCHEMA)
             database.execute("INSERT INTO header VALUES (?, ?)", (header, zlib.crc32(header.encode())))
             for name, rows in tables.items():
-                for first in range(0, len(rows), _BLOCK_ROWS):
-                    data = rows[first : first + _BLOCK_ROWS].tobytes()
-                    block = name, first, zlib.compress(data, 1), zlib.crc32(data)
+                for index, data in enumerate(pack(rows)):
+                    block = name, index, data, _checksum(name, index, data)
                     database.execute("INSERT INTO blocks VALUES (?, ?, ?, ?)", block)
             database.commit()
     except sqlite3.Error as error:
@@ -97,28 +101,62 @@ def save_route(route: Route, path: pathlib.Path) -> None:
 
 
 def load_route(path: pathlib.Path) -> Route:
-    """Read a route, and check every byte of it."""
+    """Open a route, and check every byte of it. Landmarks and views are then read as they are needed."""
     path = pathlib.Path(path)
     if not path.exists():
         raise RouteError(f"{path} does not exist; build a route with 'mono-nav map'")
     if not is_route_file(path):
         raise RouteError(f"{path} is not a route, or is damaged or unreadable")
     try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)) as database:
-            (version,) = database.execute("PRAGMA user_version").fetchone()
-            if version > FORMAT_VERSION:
-                raise RouteError(
-                    f"{path} has route format {version}, and this mono_nav reads up to "
-                    f"{FORMAT_VERSION}; upgrade mono_nav"
-                )
-            return _read(database)
+        database = sqlite3.connect(
+            f"{path.resolve().as_uri()}?immutable=1", uri=True, check_same_thread=False
+        )
+        blocks = _Blocks(database, path)
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        if version > FORMAT_VERSION:
+            raise RouteError(
+                f"{path} has route format {version}, and this mono_nav reads up to "
+                f"{FORMAT_VERSION}; upgrade mono_nav"
+            )
+        return _read(database, blocks)
     except (sqlite3.Error, zlib.error, ValueError, TypeError, KeyError, InputError) as error:
-        raise RouteError(f"{path} is damaged ({error}); restore a copy, or map it again") from error
+        raise _damaged(path, error) from error
+
+
+def _damaged(path: pathlib.Path, cause: object) -> RouteError:
+    return RouteError(f"{path} is damaged ({cause}); restore a copy, or map it again")
+
+
+def _checksum(name: str, index: int, data: bytes) -> int:
+    return zlib.crc32(data, zlib.crc32(f"{name} {index}".encode()))
+
+
+class _Blocks:
+    """Keeps the file open, so that a route lives on when its file is replaced."""
+
+    def __init__(self, database: sqlite3.Connection, path: pathlib.Path) -> None:
+        self._database, self._path = database, path
+        weakref.finalize(self, database.close)
+
+    def table(self, name: str, count: int) -> StoredTable:
+        for index in range(-(-count // BLOCK_ROWS)):
+            self._read(name, index)
+        return StoredTable(partial(self._read, name), _TABLES[name], count)
+
+    def _read(self, name: str, index: int) -> bytes:
+        query = "SELECT data, crc FROM blocks WHERE name = ? AND block = ?"
+        try:
+            data, crc = self._database.execute(query, (name, index)).fetchone() or (None, None)
+        except sqlite3.Error as error:
+            raise _damaged(self._path, error) from error
+        if not isinstance(data, bytes) or crc != _checksum(name, index, data):
+            raise _damaged(self._path, f"part of its {name} is missing or fails its checksum")
+        return data
 
 
 def _rows(table: Any, dtype: np.dtype[Any]) -> Array:
-    if isinstance(table, np.ndarray):
-        return table.astype(dtype, copy=False)
+    if isinstance(table, np.ndarray | StoredTable):
+        return whole(table).astype(dtype, copy=False)
     return np.rec.fromarrays([getattr(table, name) for name in dtype.names or ()], dtype=dtype)
 
 
@@ -130,14 +168,13 @@ def _camera(distortion: list[float], **others: Any) -> Camera:
     return Camera(distortion=tuple(distortion), **others)
 
 
-def _read(database: sqlite3.Connection) -> Route:
+def _read(database: sqlite3.Connection, blocks: _Blocks) -> Route:
     text, crc = database.execute("SELECT CAST(json AS BLOB), crc FROM header").fetchone()
     if zlib.crc32(text) != crc:
         raise ValueError("the header fails its checksum")
     header = json.loads(text)
-    tables: dict[str, Any] = {
-        name: _read_table(database, name, header["rows"][name]) for name in _TABLES
-    }
+    tables: dict[str, Any] = {name: blocks.table(name, header["rows"][name]) for name in _TABLES}
+    tables.update({name: table.whole() for name, table in tables.items() if name not in _LARGE_TABLES})
     return Route(
         camera=_camera(**header["camera"]),
         refined_camera=_camera(**header["refined_camera"]),
@@ -147,16 +184,3 @@ def _read(database: sqlite3.Connection) -> Route:
         **{name: header[name] for name in _FACTS},
         **tables,
     )
-
-
-def _read_table(database: sqlite3.Connection, name: str, count: int) -> Array:
-    dtype, content = _TABLES[name], bytearray()
-    query = "SELECT first_row, data, crc FROM blocks WHERE name = ? ORDER BY first_row"
-    for first, packed, crc in database.execute(query, (name,)):
-        data = zlib.decompressobj().decompress(packed, _BLOCK_ROWS * dtype.itemsize)
-        if zlib.crc32(data) != crc or first * dtype.itemsize != len(content):
-            raise ValueError(f"a block of {name} fails its checksum")
-        content += data
-    if len(content) != count * dtype.itemsize:
-        raise ValueError(f"part of {name} is missing")
-    return np.frombuffer(content, dtype)

@@ -1,7 +1,7 @@
 """The curve that the rear axle follows, and a pose's deviation from it (Royer et al. 2007, fig. 8)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ from mono_nav.geometry.pose import wrap_angle
 SPACING_M = 0.05  # between samples: a chord then strays 0.1 mm from a turn of 3 m radius
 SMOOTHING_M = 0.4  # wiggles shorter than about six times this are noise, not steering
 _DEGREE = 5  # the least for which the derivative of curvature is smooth
+_CLOSED_M, _CLOSED_RAD = 0.002, 0.002
+_WRAP_M = 15.0  # of a loop's either end, added beyond the other so that the seam is smoothed too
 _WRONG_WAY_M = 2.0  # where a path crosses itself, the cost of a branch at right angles to the pose
 
 
@@ -38,10 +40,19 @@ class Path:
     curvature_rate: Array  # (n,) its derivative by s
 
     @classmethod
-    def through(cls, points: Array, smoothing: float = SMOOTHING_M) -> "Path":
-        """The smooth curve along points (n, 3) in driving order, which may be noisy and may pause."""
+    def through(cls, points: Array, smoothing: float = SMOOTHING_M, closed: bool = False) -> "Path":
+        """The smooth curve along points (n, 3) in driving order, which may be noisy and may pause.
+
+        A `closed` one goes on from the last point to the first.
+        """
         points = _without_pauses(np.asarray(points, np.float64))
-        spline, end = _smoothing_spline(points, smoothing)
+        chord = _distances(np.vstack([points, points[:1]]) if closed else points)
+        end, chord = float(chord[-1]), chord[: len(points)]
+        if closed:
+            around = np.concatenate([chord - end, chord, chord + end])
+            near = np.abs(around - end / 2) < end / 2 + _WRAP_M
+            points, chord = np.tile(points, (3, 1))[near], around[near]
+        spline = _smoothing_spline(points, chord, smoothing, end)
         fine = np.linspace(0, end, math.ceil(end / SPACING_M) + 1)
         travelled = _distances(spline(fine))
         s = np.linspace(0, travelled[-1], len(fine))
@@ -54,6 +65,25 @@ class Path:
     def length(self) -> float:
         """From start to end, in metres."""
         return float(self.s[-1])
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether it ends exactly where and as it began."""
+        turned = wrap_angle(self.heading[-1] - self.heading[0])
+        return math.dist(self.points[0], self.points[-1]) < _CLOSED_M and abs(turned) < _CLOSED_RAD
+
+    def up_to(self, s: float) -> "Path":
+        """The first `s` metres."""
+        end = self._interval(s)[0] + 2
+        return Path(*(getattr(self, field.name)[:end] for field in fields(self)))
+
+    def repeated(self, laps: int) -> "Path":
+        """A closed path, that many times round."""
+        lap, index = np.divmod(np.arange(laps * (len(self.s) - 1) + 1), len(self.s) - 1)
+        lap[-1], index[-1] = laps - 1, len(self.s) - 1
+        heading = self.heading[index] + lap * (self.heading[-1] - self.heading[0])
+        s = self.s[index] + lap * self.length
+        return Path(s, self.points[index], heading, self.curvature[index], self.curvature_rate[index])
 
     def curvature_at(self, s: float) -> tuple[float, float]:
         """The curvature and its derivative; those of the nearer end, beyond the path."""
@@ -109,15 +139,13 @@ def _without_pauses(points: Array) -> Array:
     return np.array(kept)
 
 
-def _smoothing_spline(points: Array, smoothing: float) -> tuple[BSpline, float]:
+def _smoothing_spline(points: Array, chord: Array, smoothing: float, end: float) -> BSpline:
     """A spline in chord length that trades distance from the points against change of curvature."""
-    chord = _distances(points)
-    end = float(chord[-1])
     smoothing = max(smoothing, float(np.median(np.diff(chord))) / 2)
-    intervals = math.ceil(end / smoothing)
-    step = end / intervals
-    knots = np.arange(-_DEGREE, intervals + _DEGREE + 1) * step
-    basis = BSpline.design_matrix(np.minimum(chord, knots[-_DEGREE - 1]), knots, _DEGREE)
+    step = end / math.ceil(end / smoothing)  # A loop's knots then fall alike on every lap.
+    first, last = math.floor(chord[0] / step), math.ceil(chord[-1] / step - 1e-9)
+    knots = np.arange(first - _DEGREE, last + _DEGREE + 1) * step
+    basis = BSpline.design_matrix(chord.clip(first * step, last * step), knots, _DEGREE)
     weighted = basis.T @ sparse.diags(np.gradient(chord))
     count = basis.shape[1]
     second = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], (count - 2, count), format="csr")
@@ -127,4 +155,4 @@ def _smoothing_spline(points: Array, smoothing: float) -> tuple[BSpline, float]:
     coefficients = spsolve(
         sparse.csc_matrix(weighted @ basis + penalty), weighted @ (points - points[0])
     )
-    return BSpline(knots, coefficients + points[0], _DEGREE), end
+    return BSpline(knots, coefficients + points[0], _DEGREE)

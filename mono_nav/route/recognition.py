@@ -29,12 +29,12 @@ class PlaceIndex:
 
     def __init__(self, route: Route, camera: Camera) -> None:
         self._route, self._camera = route, camera
-        self._descriptors = np.ascontiguousarray(route.views["descriptor"])
-        self._seen_views = route.sightings["view"].astype(np.intp)
+        self._descriptors = np.ascontiguousarray(route.descriptors["bits"])
+        self._seen_views = np.ascontiguousarray(route.sightings["view"])
 
     def candidates(self, features: Features) -> Iterator[tuple[Array, int]]:
         """Rough poses, each with its key frame, likeliest first."""
-        descriptors = describe(features.image, self._camera, features.pixels, self._route.focal)
+        descriptors = self.describe(features)
         voters = np.argsort(features.ranks, kind="stable")[:_VOTERS]
         votes = self._votes(descriptors[voters])
         least = max(_RIVAL_VOTES * votes.max(), 1)
@@ -43,22 +43,27 @@ class PlaceIndex:
             if votes[key_frame] < least:
                 return
             _flatten_peak(votes, key_frame)
-            pose = self._pose_near(key_frame, descriptors, features.pixels)
+            pose = self.pose_near(key_frame, descriptors, features.pixels)
             if pose is not None:
                 yield pose, key_frame
+
+    def describe(self, features: Features) -> Array:
+        """The descriptors of a frame's corners, at the route's angular size."""
+        return describe(features.image, self._camera, features.pixels, self._route.focal)
 
     def _votes(self, descriptors: Array) -> Array:
         choices, distances = nearest_descriptors(descriptors, self._descriptors)
         chosen = np.zeros(len(self._descriptors), np.uint8)
         chosen[choices[distances <= _MAX_DISTANCE]] = 1
-        running = np.concatenate([[0], np.cumsum(chosen[self._seen_views])])
+        running = np.concatenate([[0], np.cumsum(chosen[self._seen_views], dtype=np.int32)])
         return np.diff(running[self._route.key_frames["first_sighting"]], append=running[-1])
 
-    def _pose_near(self, key_frame: int, descriptors: Array, pixels: Array) -> Array | None:
+    def pose_near(self, key_frame: int, descriptors: Array, pixels: Array) -> Array | None:
+        """A rough pose from the corners that resemble what one key frame sees."""
         views = self._route.sightings_of(key_frame)["view"]
         corners, distances = nearest_descriptors(self._descriptors[views], descriptors)
         found, corners = keep_unique(corners, -distances, -_MAX_DISTANCE)
-        points = self._route.landmarks["position"][self._route.views["landmark"][views[found]]]
+        points = self._route.landmarks.take(self._route.views.take(views[found])["landmark"])["position"]
         fit = solve_pose(self._camera.sights(pixels[corners]), points, CORNER_TOLERANCE_PX)
         return None if fit is None else fit.map_from_camera
 

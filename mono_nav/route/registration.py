@@ -1,4 +1,4 @@
-"""Registering a frame to the landmarks of one key frame (Royer et al. 2007, section 3.1)."""
+"""Registering a frame to the landmarks of one key frame (Royer et al. 2007, sections 3.1 and 4.1)."""
 
 from typing import NamedTuple
 
@@ -6,23 +6,22 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.absolute_pose import PoseFit, refine_pose, solve_pose
-from mono_nav.geometry.pose import invert, transform
 from mono_nav.route.route import Route
+from mono_nav.route.surroundings import Surroundings
 from mono_nav.vision.alignment import align
 from mono_nav.vision.features import FeatureDetector, Features
 from mono_nav.vision.matching import match_in_windows
 from mono_nav.vision.patches import warped_signatures
-from mono_nav.vision.warps import project_axes, stretches
 
 CORNER_TOLERANCE_PX = 4.0  # A corner is only near the point that a patch is centred on.
-PIXEL_SIGMA = 0.5  # of an aligned patch, for the weights and the gate
-LENS_SIGMA = 0.01  # of the focal length, and of the distortion at the image's corner
+_PIXEL_SIGMA = 0.5  # of an aligned patch, for the weights and the gate
+_MIN_MISFIT, _USUAL_MISFIT = 0.3, 0.7  # shares of that: the least believed, and a repeat's usual
+_CORRELATION = 1.5  # Neighbours err alike, so standard deviations are this much above method 2's.
+_LENS_SIGMA = 0.01  # of the focal length, and of the distortion at the image's corner
 _COARSE_LANDMARKS = 150
 _WINDOW_SIGMAS, _MIN_WINDOW_PX, _MAX_WINDOW_RAD = 3.0, 8.0, 0.25
-_MIN_STRETCH, _MAX_STRETCH = 0.4, 2.5  # beyond which a patch cannot be recognised
 _WARP_SIGMA = 0.1
 _MIN_SCORE = 0.8
-_KEY_FRAME_REACH = 8  # either way, in one step
 
 
 class Prediction(NamedTuple):
@@ -42,83 +41,71 @@ class Registration(NamedTuple):
     landmarks: Array  # (n,)
     share: float  # of the landmarks sought
 
-
-class _Expected(NamedTuple):
-    """Views, as they should appear from a pose."""
-
-    views: Array
-    landmarks: Array
-    pixels: Array
-    warps: Array
-    ranges: Array
+    @property
+    def covariance(self) -> Array:
+        """The pose's, for the noise that this frame's matches show."""
+        covariance: Array = self.fit.covariance * (_CORRELATION * max(self.fit.misfit, _MIN_MISFIT)) ** 2
+        return covariance
 
 
 class Registrar:
     """Finds a route's landmarks in frames, starting from a rough pose."""
 
     def __init__(self, route: Route, detector: FeatureDetector, landmarks: int) -> None:
-        self._route, self._detector, self._camera = route, detector, detector.camera
-        self._count = landmarks
-        self._key_poses = route.key_poses
-        self._positions = np.ascontiguousarray(route.landmarks["position"])
+        self._surroundings, self._camera, self._count = (
+            Surroundings(route, detector),
+            detector.camera,
+            landmarks,
+        )
 
     def match(self, features: Features, predicted: Prediction, near: int) -> Array | None:
         """A rough pose from the corners in windows as wide as the prediction is uncertain."""
-        pose, focal = predicted.map_from_camera, self._camera.focal
-        expected = self._expect(pose, self._nearest_key_frame(pose, near), _COARSE_LANDMARKS)
-        angles = _WINDOW_SIGMAS * np.hypot(
-            predicted.rotation_sigma, predicted.position_sigma / expected.ranges
-        )
-        radii = _MIN_WINDOW_PX + focal * np.minimum(angles, _MAX_WINDOW_RAD)
-        signatures = warped_signatures(self._route.views["patch"][expected.views], expected.warps)
+        pose, position_sigma, rotation_sigma = predicted
+        key_frame = self._surroundings.nearest_key_frame(pose[:3, 3], near)
+        expected = self._surroundings.expect(pose, key_frame, _COARSE_LANDMARKS)
+        angles = _WINDOW_SIGMAS * np.hypot(rotation_sigma, position_sigma / expected.ranges)
+        radii = _MIN_WINDOW_PX + self._camera.focal * np.minimum(angles, _MAX_WINDOW_RAD)
+        signatures = warped_signatures(expected.patches, expected.warps)
         found, corners = match_in_windows(features, signatures, expected.pixels, radii)
         sights = self._camera.sights(features.pixels[corners])
-        fit = solve_pose(sights, self._positions[expected.landmarks[found]], CORNER_TOLERANCE_PX)
+        fit = solve_pose(sights, expected.positions[found], CORNER_TOLERANCE_PX)
         return None if fit is None else fit.map_from_camera
 
     def refine(self, features: Features, pose: Array, near: int) -> Registration | None:
         """Align each patch where a rough pose puts it, and fit the pose to those that are found."""
-        key_frame = self._nearest_key_frame(pose, near)
-        expected = self._expect(pose, key_frame, self._count)
-        patches = self._route.views["patch"][expected.views]
-        aligned = align(features.image, patches, expected.pixels, expected.warps, _WARP_SIGMA)
-        found = aligned.scores > _MIN_SCORE
-        pixels, landmarks = aligned.pixels[found], expected.landmarks[found]
-        sights, points = self._camera.sights(pixels), self._positions[landmarks]
-        covariances = self._route.landmarks["covariance"][landmarks]
-        fit = refine_pose(sights, points, pose, PIXEL_SIGMA, covariances, self._lens_shifts(pixels))
+        key_frame = self._surroundings.nearest_key_frame(pose[:3, 3], near)
+        expected = self._surroundings.expect(pose, key_frame, self._count)
+        aligned = align(features.image, expected.patches, expected.pixels, expected.warps, _WARP_SIGMA)
+        found = np.flatnonzero(aligned.scores > _MIN_SCORE)
+        fit = self._fit(
+            aligned.pixels[found], expected.positions[found], expected.covariances[found], pose
+        )
         if fit is None:
             return None
-        share = np.count_nonzero(fit.inliers) / len(found)
-        return Registration(fit, key_frame, pixels[fit.inliers], landmarks[fit.inliers], float(share))
+        found = found[fit.inliers]
+        share = len(found) / len(expected.landmarks)
+        return Registration(fit, key_frame, aligned.pixels[found], expected.landmarks[found], share)
 
-    def _lens_shifts(self, pixels: Array) -> Array:
-        """What a wrong focal length and a wrong distortion would do to these pixels.
+    def foresee(self, pose: Array, near: int) -> Registration | None:
+        """What a frame from `pose` would give, if every landmark in view were found."""
+        key_frame = self._surroundings.nearest_key_frame(pose[:3, 3], near)
+        expected = self._surroundings.expect(pose, key_frame, self._count)
+        fit = self._fit(expected.pixels, expected.positions, expected.covariances, pose)
+        if fit is None:
+            return None
+        return Registration(
+            fit._replace(misfit=_USUAL_MISFIT), key_frame, expected.pixels, expected.landmarks, 1.0
+        )
 
-        One percent of either moves the pose by decimetres while most matches still fit. So they are
-        solved for in every frame, and their uncertainty goes into the pose's.
+    def _fit(self, pixels: Array, positions: Array, covariances: Array, pose: Array) -> PoseFit | None:
+        """Also solve for the focal length and the distortion.
+
+        One percent of either moves the pose by decimetres while most matches still fit.
         """
         camera = self._camera
         radial = pixels - (camera.cx, camera.cy)
         squared = (radial**2).sum(1, keepdims=True) / ((camera.width**2 + camera.height**2) / 4)
-        return LENS_SIGMA * np.stack([radial, radial * squared], axis=2)
-
-    def _nearest_key_frame(self, pose: Array, near: int) -> int:
-        """Only those around `near` count, so that a route which crosses itself keeps to its branch."""
-        first = max(near - _KEY_FRAME_REACH, 0)
-        nearby = self._key_poses[first : near + _KEY_FRAME_REACH + 1]
-        return first + int(np.argmin(((nearby[:, :3, 3] - pose[:3, 3]) ** 2).sum(1)))
-
-    def _expect(self, pose: Array, key_frame: int, count: int) -> _Expected:
-        views = self._route.sightings_of(key_frame)["view"]
-        landmarks = self._route.views["landmark"][views]
-        points = transform(invert(pose), self._positions[landmarks])
-        pixels = self._camera.project(points)
-        rows = np.flatnonzero(self._detector.allows(pixels))[:count]
-        ranges = np.sqrt((points[rows] ** 2).sum(1))
-        axes = self._route.views["axes"][views[rows]].astype(float)
-        warps = project_axes(axes, self._camera.sights(pixels[rows]), pose, ranges)
-        least, greatest = stretches(warps)
-        usable = (least > _MIN_STRETCH) & (greatest < _MAX_STRETCH)
-        rows = rows[usable]
-        return _Expected(views[rows], landmarks[rows], pixels[rows], warps[usable], ranges[usable])
+        lens_shifts = _LENS_SIGMA * np.stack([radial, radial * squared], axis=2)
+        return refine_pose(
+            camera.sights(pixels), positions, pose, _PIXEL_SIGMA, covariances, lens_shifts
+        )

@@ -10,24 +10,35 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import turned_left
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.route.path import Path
+from mono_nav.route.table import Table
 
 UNSCALED = "none"
 
 KEY_FRAME = np.dtype([("frame", "<i4"), ("first_sighting", "<i8"), ("s", "<f8")])
-LANDMARK = np.dtype([("position", "<f8", 3), ("covariance", "<f8", (3, 3))])
+# `spread` times its transpose is the covariance. `misses` counts the latest updates that did not see it.
+LANDMARK = np.dtype([("position", "<f8", 3), ("spread", "<f4", (3, 3)), ("misses", "u1")])
 # How a landmark looks from one stretch. The columns of `axes` are the steps on its surface, in the
 # map, of one pixel rightwards and one downwards in the patch.
-VIEW = np.dtype(
-    [
-        ("landmark", "<i4"),
-        ("key_frame", "<i4"),
-        ("axes", "<f4", (3, 2)),
-        ("descriptor", "<u8", 4),
-        ("patch", "u1", (15, 15)),
-    ]
-)
+VIEW = np.dtype([("landmark", "<i4"), ("axes", "<f4", (3, 2)), ("patch", "u1", (15, 15))])
+DESCRIPTOR = np.dtype([("bits", "<u8", 4)])  # of the view in the same row
 # Where a key frame saw a landmark, in the teach camera's pixels, and the view that suits it.
 SIGHTING = np.dtype([("view", "<i4"), ("pixel", "<f4", 2)])
+# A stretch of path over which the teach run could not be matched; odometry may have measured it.
+GAP = np.dtype([("begin", "<f8"), ("end", "<f8"), ("measured", "?")])
+_MAX_DRIVE_M = 50_000.0
+
+
+def covariances_of(landmarks: Array) -> Array:
+    """The covariances (n, 3, 3) of rows of `LANDMARK`."""
+    spread = landmarks["spread"].astype(float)
+    covariances: Array = spread @ spread.transpose(0, 2, 1)
+    return covariances
+
+
+def spreads_of(covariances: Array) -> Array:
+    """The `spread` of each covariance (n, 3, 3)."""
+    floor = 1e-12 * np.trace(covariances, axis1=1, axis2=2)[:, None, None] * np.eye(3)
+    return np.linalg.cholesky(covariances + floor)
 
 
 @dataclass(frozen=True)
@@ -38,16 +49,21 @@ class Route:
     refined_camera: Camera  # as the adjustment found it
     base_from_camera: Array  # the mount, as the vehicle file gave it
     mount_yaw_error: float  # radians by which the base, so mounted, pointed left of its travel
-    scale_source: str  # "path_length", "odometry" or UNSCALED
+    scale_source: (
+        str  # "path_length", "odometry", "camera_height", "gnss", several with "+", or UNSCALED
+    )
     focal: float  # pixels to the radian at which patches and descriptors were taken
     reprojection_rms: float  # in those pixels
     trajectory: Trajectory  # map_from_camera of every taught frame that has a pose
     unposed_stamps: Array  # the taught frames that have none
     key_frames: Array
-    landmarks: Array
-    views: Array
+    landmarks: Table
+    views: Table
+    descriptors: Array
     sightings: Array
     path: Path
+    gaps: Array
+    revision: int = 0  # how many updates it has had
 
     @property
     def scaled(self) -> bool:
@@ -84,5 +100,15 @@ class Route:
         if not self.scaled:
             raise RouteError(
                 "the route has no metric scale, so it cannot be driven; "
-                "map it again with --path-length or --odometry"
+                "map it again with --path-length, --camera-height, --odometry or --gnss"
             )
+
+    def path_to_drive(self, laps: int = 1) -> Path:
+        """The path, `laps` times round a loop. It ends before a gap whose shape is only a guess."""
+        self.require_scale()
+        guessed = self.gaps["begin"][~self.gaps["measured"]]
+        if laps != 1 and (len(guessed) or not self.path.is_closed):
+            raise RouteError("the route is not an unbroken loop, so it can be driven only once")
+        if not 1 <= laps <= max(_MAX_DRIVE_M / self.path.length, 1):
+            raise RouteError(f"laps must be 1 or more, and make at most {_MAX_DRIVE_M / 1000:g} km")
+        return self.path.up_to(guessed[0]) if len(guessed) else self.path.repeated(laps)

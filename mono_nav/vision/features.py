@@ -62,7 +62,10 @@ class FeatureDetector:
             shrinks = self._size[0] < image.shape[1]
             method = cv2.INTER_AREA if shrinks else cv2.INTER_CUBIC
             image = cv2.resize(image, self._size, interpolation=method)
-        smooth = cv2.GaussianBlur(image, (3, 3), 0)
+        return self.detect_smoothed(cv2.GaussianBlur(image, (3, 3), 0))
+
+    def detect_smoothed(self, smooth: Array) -> Features:
+        """The features of an image that was `Features.image`."""
         pixels, starts = detect_corners(smooth, self._per_bucket, self._allowed)
         return Features(smooth, pixels, corner_signatures(smooth, pixels), starts)
 

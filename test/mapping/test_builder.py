@@ -3,12 +3,14 @@ import dataclasses
 import numpy as np
 import pytest
 from hall import FISHEYE, MOUNT, PINHOLE, TEACH, drive
+from routes import contents
 
 from mono_nav.errors import InputError, MappingError, RouteError
 from mono_nav.geometry.pose import from_xy_yaw, turned_left
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.mapping.builder import build_route
 from mono_nav.mapping.settings import MappingSettings
+from mono_nav.route.route import covariances_of
 from mono_nav.vision.frame import Frame
 
 
@@ -39,7 +41,7 @@ def test_every_frame_has_its_pose_and_the_path_is_the_rear_axles(hall_route):
 
 
 def test_landmarks_lie_on_the_walls_within_their_uncertainty_and_know_their_slant(hall_route):
-    position, covariance = hall_route.landmarks["position"], hall_route.landmarks["covariance"]
+    position, covariance = hall_route.landmarks["position"], covariances_of(hall_route.landmarks)
     on_floor = (np.abs(position[:, 2]) < 0.3) & (np.abs(position[:, 1] - 3) < 8) & (position[:, 0] < 30)
     assert on_floor.sum() > 100
     assert np.median(np.abs(position[on_floor, 2])) < 0.02
@@ -50,7 +52,7 @@ def test_landmarks_lie_on_the_walls_within_their_uncertainty_and_know_their_slan
 
 
 def test_the_same_frames_give_the_same_route(hall_frames, hall_route):
-    np.testing.assert_equal(dataclasses.asdict(build(iter(hall_frames))), dataclasses.asdict(hall_route))
+    np.testing.assert_equal(contents(build(iter(hall_frames))), contents(hall_route))
 
 
 def test_a_straight_run_with_a_distorted_pinhole_that_rests_at_both_ends_and_midway(hall):

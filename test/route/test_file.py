@@ -1,4 +1,3 @@
-import dataclasses
 import os
 import resource
 import signal
@@ -9,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hall import MOUNT, drive
+from routes import contents
 
 from mono_nav.errors import OutputError, RouteError
 from mono_nav.localization.localizer import Localizer
@@ -23,7 +23,7 @@ def file(hall_route, tmp_path):
 
 
 def test_a_route_comes_back_whole(hall_route, file):
-    np.testing.assert_equal(dataclasses.asdict(load_route(file)), dataclasses.asdict(hall_route))
+    np.testing.assert_equal(contents(load_route(file)), contents(hall_route))
     assert os.listdir(file.parent) == [file.name]
 
 
@@ -44,7 +44,7 @@ def test_damage_is_never_read_as_another_route(hall_route, file):
     ]:
         file.write_bytes(whole[:place] + bytes([whole[place] ^ 0x24]) + whole[place + 1 :])
         try:
-            np.testing.assert_equal(dataclasses.asdict(load_route(file)), dataclasses.asdict(hall_route))
+            np.testing.assert_equal(contents(load_route(file)), contents(hall_route))
         except RouteError:
             refused += 1
     assert refused > 30

@@ -1,0 +1,138 @@
+"""Putting the pieces of a run end to end: by a frame that two share, or across a gap."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mono_nav.arrays import Array
+from mono_nav.geometry.camera import Camera
+from mono_nav.geometry.pose import invert, scale_motion
+from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.mapping.reconstruction import Reconstruction
+
+_SAME_CORNER_PX = 2.0
+_MIN_SHARED_POINTS = 15
+_MAX_GUESS_S = 3.0  # the longest gap that is crossed with no odometry
+
+
+class View(NamedTuple):
+    """What one image shows, according to one map."""
+
+    pose: Array
+    pixels: Array
+    positions: Array
+
+
+class Link(NamedTuple):
+    """A piece, and the part of the run that it stands for."""
+
+    piece: Reconstruction
+    after: float  # stamps
+    until: float
+    gap_from: float | None  # the last stamp before it, if they share no frame
+    measured: bool  # whether odometry crossed that gap
+
+    def owns(self, stamps: Array) -> Array:
+        """Which of these stamps are in its part."""
+        owned: Array = (stamps > self.after) & (stamps <= self.until)
+        return owned
+
+
+def chain(
+    pieces: list[Reconstruction], camera: Camera, odometry: Trajectory | None, rescale: bool
+) -> list[Link]:
+    """Move each piece into the frame of the one before, and with `rescale` to its scale too.
+
+    `odometry` has the camera's poses, in the pieces' unit. Where a gap is too long to guess across,
+    the side with more frames is kept.
+    """
+    chains = [[Link(pieces[0], -math.inf, math.inf, None, False)]]
+    for piece in pieces[1:]:
+        last = chains[-1][-1]
+        if piece.glimpses[-1].stamp <= last.piece.glimpses[-1].stamp:
+            continue
+        link = _by_shared_frame(last, piece, camera, rescale) or _across_gap(
+            last, piece, odometry, rescale
+        )
+        if link is None:
+            chains.append([Link(piece, -math.inf, math.inf, None, False)])
+        else:
+            chains[-1][-1:] = last._replace(until=link.after), link
+    return max(chains, key=lambda links: sum(len(link.piece.glimpses) for link in links))
+
+
+def key_trajectory(links: list[Link]) -> Trajectory:
+    """The key frames of the whole run."""
+    stamps, poses = zip(
+        *((k.stamps[owned], k.poses[owned]) for k, owned in _key_frames(links)), strict=True
+    )
+    return Trajectory(np.concatenate(stamps), np.concatenate(poses))
+
+
+def _key_frames(links: list[Link]) -> Iterator[tuple[Trajectory, Array]]:
+    for link in links:
+        key_frames = link.piece.trajectory
+        yield key_frames, link.owns(key_frames.stamps)
+
+
+def relative_scale(one: View, other: View) -> float | None:
+    """How much larger the first map is than the second, from the corners that both have a depth for."""
+    distances, nearest = cKDTree(other.pixels).query(one.pixels, distance_upper_bound=_SAME_CORNER_PX)
+    shared = np.isfinite(distances)
+    if np.count_nonzero(shared) < _MIN_SHARED_POINTS:
+        return None
+    ranges = np.linalg.norm(one.positions[shared] - one.pose[:3, 3], axis=1)
+    others = np.linalg.norm(other.positions[nearest[shared]] - other.pose[:3, 3], axis=1)
+    return float(np.median((ranges / others)[ranges <= np.median(ranges)]))  # The near ones are surer.
+
+
+def _by_shared_frame(last: Link, piece: Reconstruction, camera: Camera, rescale: bool) -> Link | None:
+    earlier = {glimpse.stamp: glimpse for glimpse in last.piece.glimpses if glimpse.stamp > last.after}
+    shared = [glimpse for glimpse in piece.glimpses if glimpse.stamp in earlier]
+    for index in np.argsort(np.abs(np.arange(len(shared)) - len(shared) / 2), kind="stable"):
+        views = []
+        for owner, glimpse in ((last.piece, earlier[shared[index].stamp]), (piece, shared[index])):
+            if (pose := owner.pose_of(glimpse, camera)) is not None:
+                views.append(View(pose, glimpse.pixels, owner.positions(glimpse.points)))
+        scale = None if len(views) < 2 else relative_scale(*views) if rescale else 1.0
+        if scale is not None:
+            _place(piece, views[1].pose, views[0].pose, scale)
+            return Link(piece, shared[index].stamp, math.inf, None, False)
+    return None
+
+
+def _across_gap(
+    last: Link, piece: Reconstruction, odometry: Trajectory | None, rescale: bool
+) -> Link | None:
+    before, after = last.piece.trajectory, piece.trajectory
+    left, resumed = before.stamps[-1], after.stamps[0]
+    measured = odometry is not None and odometry.stamps[0] <= left and resumed <= odometry.stamps[-1]
+    if not measured and resumed - left > _MAX_GUESS_S:
+        return None
+    steps = invert(before.poses[-2]) @ before.poses[-1], invert(after.poses[0]) @ after.poses[1]
+    durations = left - before.stamps[-2], after.stamps[1] - resumed
+    speeds = [
+        np.linalg.norm(step[:3, 3]) / duration for step, duration in zip(steps, durations, strict=True)
+    ]
+    scale = float(speeds[0] / speeds[1]) if rescale else 1.0
+    if odometry is not None and measured:
+        start, end = odometry.at(np.array([left, resumed]))
+        crossing = invert(start) @ end
+    else:  # Half of the gap at the motion before it, and half at that after it.
+        steps[1][:3, 3] *= scale
+        first, second = (
+            scale_motion(s, (resumed - left) / 2 / d) for s, d in zip(steps, durations, strict=True)
+        )
+        crossing = first @ second
+    _place(piece, after.poses[0], before.poses[-1] @ crossing, scale)
+    return Link(piece, last.piece.glimpses[-1].stamp, math.inf, float(left), measured)
+
+
+def _place(piece: Reconstruction, own: Array, target: Array, scale: float) -> None:
+    """Scale a piece, and move it so that its pose `own` comes to `target`."""
+    scaled = own.copy()
+    scaled[:3, 3] *= scale
+    piece.move(target @ invert(scaled), scale)

@@ -1,0 +1,89 @@
+"""Shrinking a finished reconstruction, and keeping it in a file so that a long build can resume."""
+
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.atomic import replacing
+from mono_nav.mapping.reconstruction import CUT, Glimpse, KeyFrame, Reconstruction
+
+MIN_SIGHTINGS = 3  # of a landmark: two cannot expose a false match along the epipolar line
+_GLIMPSE_POINTS = 400
+_COLUMNS = [field.name for field in fields(KeyFrame)][2:]  # those with a row for each sighting
+
+
+def compact(whole: Reconstruction) -> Reconstruction:
+    """Drop the points that one key frame alone saw, and the views of those that cannot be landmarks."""
+    sightings = np.bincount(
+        np.concatenate([k.points for k in whole.key_frames]), minlength=len(whole.points)
+    )
+    kept, views = sightings >= 2, np.concatenate(whole.views, dtype=CUT)
+    viewed = sightings[views["point"]] >= MIN_SIGHTINGS
+    new_point, new_view = np.cumsum(kept) - 1, np.append(np.where(viewed, np.cumsum(viewed) - 1, -1), -1)
+    views["point"] = new_point[views["point"]]
+    whole.points, whole.views = whole.points[kept], [views.compress(viewed)]
+    for key_frame in whole.key_frames:
+        rows = kept[key_frame.points]
+        for name in _COLUMNS:
+            setattr(key_frame, name, getattr(key_frame, name)[rows])
+        key_frame.points = new_point[key_frame.points]
+        key_frame.views, key_frame.aligned_views = (
+            new_view[key_frame.views],
+            new_view[key_frame.aligned_views],
+        )
+    for index, (stamp, points, pixels) in enumerate(whole.glimpses):
+        rows = np.flatnonzero(kept[points])
+        rows = rows[np.argsort(-sightings[points[rows]], kind="stable")[:_GLIMPSE_POINTS]]
+        whole.glimpses[index] = Glimpse(stamp, new_point[points[rows]].astype(np.int32), pixels[rows])
+    return whole
+
+
+def save_pieces(path: Path, pieces: list[Reconstruction], stamps: Array) -> None:
+    """Write compact reconstructions, and the stamps of their section."""
+    arrays = {"stamps": stamps, "count": np.array(len(pieces))}
+    for index, piece in enumerate(pieces):
+        key_frames, glimpses = piece.key_frames, piece.glimpses
+        own = {
+            "key_stamps": piece.trajectory.stamps,
+            "key_poses": piece.trajectory.poses,
+            "key_ends": np.cumsum([len(k.points) for k in key_frames]),
+            **{
+                f"key_{name}": np.concatenate([getattr(k, name) for k in key_frames])
+                for name in _COLUMNS
+            },
+            "stamps": np.array([glimpse.stamp for glimpse in glimpses]),
+            "ends": np.cumsum([len(glimpse.points) for glimpse in glimpses]),
+            "seen": np.concatenate([glimpse.points for glimpse in glimpses]),
+            "pixels": np.concatenate([glimpse.pixels for glimpse in glimpses]),
+            **{
+                name: np.array(getattr(piece, name))
+                for name in ("points", "depth", "misfit_shares", "last_image")
+            },
+            "views": piece.views[0],
+        }
+        arrays.update({f"{index}.{name}": array for name, array in own.items()})
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez(file, **arrays)  # type: ignore[arg-type]
+
+
+def load_pieces(path: Path) -> tuple[list[Reconstruction], Array]:
+    """What `save_pieces` wrote."""
+    with np.load(path, allow_pickle=False) as file:
+        groups = [
+            {name.split(".")[1]: file[name] for name in file.files if name.startswith(f"{index}.")}
+            for index in range(file["count"])
+        ]
+        return [_piece(own) for own in groups], file["stamps"]
+
+
+def _piece(own: dict[str, Array]) -> Reconstruction:
+    piece = Reconstruction()
+    columns = [np.split(own[f"key_{name}"], own["key_ends"][:-1]) for name in _COLUMNS]
+    piece.key_frames = list(map(KeyFrame, own["key_stamps"].tolist(), own["key_poses"], *columns))
+    seen, pixels = (np.split(own[name], own["ends"][:-1]) for name in ("seen", "pixels"))
+    piece.glimpses = list(map(Glimpse, own["stamps"].tolist(), seen, pixels))
+    piece.points, piece.views, piece.last_image = own["points"], [own["views"]], own["last_image"]
+    piece.depth, piece.misfit_shares = float(own["depth"]), own["misfit_shares"].tolist()
+    return piece

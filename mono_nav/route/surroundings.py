@@ -1,0 +1,87 @@
+"""The landmarks around a key frame, and how they should look from a pose near it."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.geometry.pose import invert, transform
+from mono_nav.route.route import Route, covariances_of
+from mono_nav.vision.features import FeatureDetector
+from mono_nav.vision.warps import project_axes, stretches
+
+_MIN_STRETCH, _MAX_STRETCH = 0.4, 2.5  # beyond which a patch cannot be recognised
+_KEY_FRAME_REACH = 8  # either way, in one step
+_BEHIND = (2, 4, 6, 9, 12)  # key frames back, which saw from afar what is now to the side
+_FEW = 120  # landmarks: with fewer in view, those key frames are asked too
+
+
+class Expected(NamedTuple):
+    """Landmarks, as they should appear from a pose."""
+
+    landmarks: Array  # (n,) indices
+    positions: Array
+    covariances: Array
+    patches: Array
+    pixels: Array
+    warps: Array
+    ranges: Array
+
+
+class _Seen(NamedTuple):
+    landmarks: Array
+    positions: Array
+    covariances: Array
+    patches: Array
+    axes: Array
+
+
+class Surroundings:
+    """Reads a route's landmarks a key frame at a time."""
+
+    def __init__(self, route: Route, detector: FeatureDetector) -> None:
+        self._route, self._detector = route, detector
+        self._places, self._closed = route.key_poses[:, :3, 3], route.path.is_closed
+        self._seen_by = lru_cache(8)(self._gather)
+
+    def nearest_key_frame(self, position: Array, near: int) -> int:
+        """Only those around `near` count, so that a route which crosses itself keeps to its branch."""
+        nearby = self._existing(np.arange(near - _KEY_FRAME_REACH, near + _KEY_FRAME_REACH + 1))
+        return int(nearby[np.argmin(((self._places[nearby] - position) ** 2).sum(1))])
+
+    def expect(self, pose: Array, key_frame: int, count: int) -> Expected:
+        """Up to `count` landmarks that a camera at `pose` should recognise, spread over the image."""
+        expected = self._project(self._seen_by((key_frame,)), pose, count)
+        if len(expected.landmarks) >= min(count, _FEW):
+            return expected
+        behind = self._existing(key_frame - np.array(_BEHIND)).tolist()
+        return self._project(self._seen_by((key_frame, *behind)), pose, count)
+
+    def _existing(self, key_frames: Array) -> Array:
+        count = len(self._places)
+        return key_frames % count if self._closed else key_frames.clip(0, count - 1)
+
+    def _gather(self, key_frames: tuple[int, ...]) -> _Seen:
+        views = self._route.views.take(
+            np.concatenate([self._route.sightings_of(k)["view"] for k in key_frames])
+        )
+        views = views.take(np.sort(np.unique(views["landmark"], return_index=True)[1]))
+        landmarks = self._route.landmarks.take(views["landmark"])
+        positions, axes = landmarks["position"].copy(), views["axes"].astype(float)
+        return _Seen(
+            views["landmark"].copy(), positions, covariances_of(landmarks), views["patch"].copy(), axes
+        )
+
+    def _project(self, seen: _Seen, pose: Array, count: int) -> Expected:
+        camera, points = self._detector.camera, transform(invert(pose), seen.positions)
+        pixels = camera.project(points)
+        rows = np.flatnonzero(self._detector.allows(pixels))[: count + count // 4]
+        ranges = np.sqrt((points[rows] ** 2).sum(1))
+        warps = project_axes(seen.axes[rows], camera.sights(pixels[rows]), pose, ranges)
+        least, greatest = stretches(warps)
+        usable = np.flatnonzero((least > _MIN_STRETCH) & (greatest < _MAX_STRETCH))[:count]
+        rows = rows[usable]
+        return Expected(
+            *(column[rows] for column in seen[:4]), pixels[rows], warps[usable], ranges[usable]
+        )
