@@ -5,11 +5,12 @@ mapping:
   max_megapixels: 0.8               # Larger frames are reduced to this
   key_frame_baseline: 0.06          # Travel between key frames, as a share of the scene's median depth
   refine_lens: true                 # Correct the calibration in the final adjustment
-  landmarks_per_key_frame: 300      # Landmarks that the route keeps in view everywhere
+  landmarks_per_key_frame: 200      # Landmarks that the route keeps in view everywhere
+  section_frames: 1000              # Runs well above this are tracked in sections, in parallel
 
 localizer:
   corners: 1600                     # Corners sought in a frame
-  landmarks: 300                    # Landmarks aligned in a frame
+  landmarks: 250                    # Landmarks aligned in a frame
   min_inliers: 25                   # Fewest inliers of a fix
   min_inlier_share: 0.15            # Least share of the landmarks sought that a fix must find
   max_position_sigma: 0.25          # Largest standard deviation of a fix's position, in metres

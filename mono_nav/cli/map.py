@@ -15,31 +15,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="ROUTE", help="the file to write")
     scale = parser.add_argument_group("metric scale (without it, a route cannot be driven)")
     scale.add_argument("--path-length", type=float, metavar="M", help="the distance driven")
+    scale.add_argument("--camera-height", type=float, metavar="M", help="of the camera above the road")
     scale.add_argument("--odometry", type=Path, metavar="FILE", help="the base's poses, as a TUM file")
 
 
 def run(args: argparse.Namespace) -> None:
     """Build the route, and write it."""
     from mono_nav.cli.inputs import open_inputs
+    from mono_nav.cli.sectioning import sectioned, track_with_progress
     from mono_nav.io.trajectory_file import read_trajectory
     from mono_nav.mapping.builder import build_route
     from mono_nav.route.file import require_replaceable, save_route
+    from mono_nav.route.quality import outlook
 
     started = time.perf_counter()
     inputs = open_inputs(args)
     require_replaceable(args.out)
+    sections = sectioned(args, inputs)
     route = build_route(
-        inputs.frames("mapping"),
+        track_with_progress(sections) if sections else inputs.frames("mapping"),
         inputs.camera,
         base_from_camera=inputs.base_from_camera,
         path_length=args.path_length,
+        camera_height=args.camera_height,
         odometry=read_trajectory(args.odometry) if args.odometry else None,
         mask=inputs.mask,
         settings=inputs.settings.mapping,
     )
     save_route(route, args.out)
+    if sections:
+        sections.discard()
     length = f"{route.path.length:.1f} m" if route.scaled else "unscaled, so it cannot be driven"
     print(
         f"{args.out}: {length}; {len(route.trajectory)} frames, {len(route.key_frames)} key frames, "
         f"{len(route.landmarks)} landmarks; built in {time.perf_counter() - started:.1f} s"
     )
+    print(outlook(route).sentence(route.scaled))

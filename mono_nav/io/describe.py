@@ -14,6 +14,7 @@ from mono_nav.io.text import read_yaml
 from mono_nav.io.trajectory_file import read_trajectory
 from mono_nav.io.vehicle_file import read_vehicle
 from mono_nav.route.file import FORMAT_VERSION, is_route_file, load_route
+from mono_nav.route.quality import outlook
 from mono_nav.route.route import Route
 
 
@@ -71,5 +72,9 @@ def describe_route(route: Route) -> dict[str, Any]:
         "landmarks": len(route.landmarks),
         "reprojection_rms_px": route.reprojection_rms,
         "mount_yaw_error_rad": route.mount_yaw_error,
+        "revision": route.revision,
+        "loop": route.path.is_closed,
+        "gaps": [f"{begin:.1f} to {end:.1f}" for begin, end, _ in route.gaps],
+        "quality": outlook(route).figures(),
         "camera": asdict(route.camera),
     }

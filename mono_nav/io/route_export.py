@@ -37,11 +37,11 @@ def export_colmap(route: Route, folder: Path) -> None:
     """COLMAP's text model of the key frames, each named by its stamp."""
     camera = _colmap_camera(route.refined_camera)
     images: list[str] = []
-    tracks: list[list[str]] = [[] for _ in route.landmarks]
+    tracks: list[list[str]] = [[] for _ in range(len(route.landmarks))]
     stamps = route.trajectory.stamps[route.key_frames["frame"]]
     for index, (x, y, z, *vector, w) in enumerate(to_xyz_quaternion(invert(route.key_poses))):
         sightings = route.sightings_of(index)
-        landmarks = route.views["landmark"][sightings["view"]]
+        landmarks = route.views.take(sightings["view"])["landmark"]
         pixels = sightings["pixel"] + _COLMAP_SHIFT_PX
         images.append(_line(index + 1, w, *vector, x, y, z, 1, f"{stamps[index]:.6f}"))
         images.append(

@@ -109,7 +109,7 @@ class Assembly:
         for link in self.links:
             if link.measured and odometry is not None:
                 left = np.searchsorted(bases.stamps, link.after, "right") - 1
-                during = np.arange(*bases.stamps[left : left + 2], _GAP_STEP_S)
+                during = np.arange(bases.stamps[left], bases.stamps[left + 1], _GAP_STEP_S)
                 driven = odometry.at(during)
                 stamps.append(during[1:])
                 points.append((bases.poses[left] @ invert(driven[0]) @ driven[1:])[:, :3, 3])

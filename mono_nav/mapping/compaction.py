@@ -25,7 +25,7 @@ def compact(whole: Reconstruction) -> Reconstruction:
     views["point"] = new_point[views["point"]]
     whole.points, whole.views = whole.points[kept], [views.compress(viewed)]
     for key_frame in whole.key_frames:
-        rows = kept[key_frame.points]
+        rows = np.flatnonzero(kept[key_frame.points])
         for name in _COLUMNS:
             setattr(key_frame, name, getattr(key_frame, name)[rows])
         key_frame.points = new_point[key_frame.points]

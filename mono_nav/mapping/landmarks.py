@@ -74,7 +74,7 @@ def choose_landmarks(
     landmarks = np.zeros(len(kept), LANDMARK)
     landmarks["position"][kept] = piece.positions(np.flatnonzero(kept))
     covariances = point_covariances(
-        bundle, np.flatnonzero(kept[points]), np.sqrt(inliers @ inliers / freedom)
+        bundle, np.flatnonzero(kept[points]), float(inliers @ inliers / freedom) ** 0.5
     )
     landmarks["spread"][kept] = spreads_of(covariances)
 

@@ -169,7 +169,7 @@ def _merged(
     misses[: len(sought)] = np.where(evidence.found, 0, misses[: len(sought)] + sought)
 
     camera, chosen, candidates = route.refined_camera, np.zeros(len(misses), bool), {}
-    for index in passed:
+    for index in passed.tolist():
         views = tables.sightings[len(old) + partners[index]]["view"]
         pixels = camera.project(
             transform(invert(key_poses[index]), tables.landmarks["position"][owners[views]])

@@ -1,7 +1,7 @@
 """How well a route will localize, on its path or beside it, known before anyone drives."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,11 +30,36 @@ class Outlook(NamedTuple):
     offset: Array  # from the taught path
 
     @property
+    def weak(self) -> Array:
+        """Which places are."""
+        weak: Array = (self.lateral_sigma > WEAK_SIGMA_M) | (self.landmarks < WEAK_LANDMARKS)
+        return weak
+
+    @property
     def weak_stretches(self) -> list[tuple[float, float]]:
         """The first and last s of each run of weak places."""
-        weak = np.flatnonzero((self.lateral_sigma > WEAK_SIGMA_M) | (self.landmarks < WEAK_LANDMARKS))
+        weak = np.flatnonzero(self.weak)
         runs = np.split(weak, np.flatnonzero(np.diff(weak) > 1) + 1)
         return [(float(self.s[run[0]]), float(self.s[run[-1]])) for run in runs if len(run)]
+
+    def figures(self) -> dict[str, Any]:
+        """For ``info``; a sigma is None where there would be no fix."""
+        sigmas = [float(sigma) if math.isfinite(sigma) else None for sigma in self.lateral_sigma]
+        median = sigmas[int(np.argsort(self.lateral_sigma)[len(sigmas) // 2])]
+        return {
+            "median_lateral_sigma": median,
+            "worst_lateral_sigma": sigmas[int(np.argmax(self.lateral_sigma))],
+            "fewest_landmarks": int(self.landmarks.min()),
+            "weak_stretches": [f"{first:.0f} to {last:.0f}" for first, last in self.weak_stretches],
+        }
+
+    def sentence(self, in_metres: bool) -> str:
+        """The same, for ``map``."""
+        gain, unit = (100, "cm") if in_metres else (1, "units")
+        median, worst = gain * np.median(self.lateral_sigma), gain * self.lateral_sigma.max()
+        weak = ", ".join(self.figures()["weak_stretches"])
+        ending = f"weak at s = {weak}" if weak else "no weak stretch"
+        return f"expected lateral error {median:.2g} {unit} (one sigma), {worst:.2g} at worst; {ending}"
 
 
 def outlook(route: Route, path: Path | None = None) -> Outlook:
@@ -69,8 +94,7 @@ def check_corridor(route: Route, path: Path) -> None:
     Where it keeps to the taught line, it is no worse than the route itself.
     """
     expected = outlook(route, path)
-    weak = (expected.lateral_sigma > WEAK_SIGMA_M) | (expected.landmarks < WEAK_LANDMARKS)
-    for s, sigma, landmarks, offset, is_weak in zip(*expected, weak, strict=True):
+    for s, sigma, landmarks, offset, is_weak in zip(*expected, expected.weak, strict=True):
         if offset > MAX_OFFSET_M:
             where = (
                 "beyond its end"
