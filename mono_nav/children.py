@@ -20,7 +20,9 @@ def start_python(arguments: Sequence[str], log: Path | None = None) -> "subproce
     """
     prctl = getattr(ctypes.CDLL(None), "prctl", None)  # Only Linux has it.
     try:
-        output = os.open(log, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666) if log else None
+        output = (
+            os.open(log, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NOCTTY, 0o666) if log else None
+        )
     except OSError as error:
         raise OutputError(f"cannot write {log}: {error.strerror}") from error
     try:

@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass, field
 from enum import Enum
 
+from mono_nav.arrays import Array
+from mono_nav.control.interlocks import Interlocks
 from mono_nav.control.motion import Command, MotionModel, PlanarPose
+from mono_nav.control.obstacles import ObstacleGuard, ObstacleSettings
 from mono_nav.control.safety import (
     Estimate,
     Hazard,
@@ -15,7 +18,7 @@ from mono_nav.control.safety import (
 )
 from mono_nav.control.tracker import Tracker
 from mono_nav.control.vehicle import Vehicle
-from mono_nav.errors import RouteError
+from mono_nav.errors import InputError, RouteError
 from mono_nav.route.path import Path
 from mono_nav.settings import Settings, setting
 
@@ -29,6 +32,7 @@ class FollowerSettings(Settings):
     speed: float = setting(1.0, "Metres a second, where the path allows", low=0.05, high=30)
     settling_distance: float = setting(1.0, "Metres in which an error shrinks by e", low=0.1, high=50)
     safety: SafetySettings = field(default_factory=SafetySettings)
+    obstacles: ObstacleSettings = field(default_factory=ObstacleSettings)
 
 
 class Phase(Enum):
@@ -48,6 +52,9 @@ class Follower:
         self._vehicle, self._settings = vehicle, settings or FollowerSettings()
         self._limits = self._settings.safety
         self._motion, self._poses = MotionModel(vehicle), PoseMonitor(self._limits)
+        self.interlocks = Interlocks(self._limits)
+        self._obstacles = ObstacleGuard(vehicle, self._settings.obstacles)
+        self._speed = self._settings.speed
         self._tracker: Tracker | None = None
         self._joined = False
         self._now = -math.inf
@@ -67,26 +74,45 @@ class Follower:
 
     def set_path(self, path: Path | None) -> None:
         """Change path, also while driving. No path, or one that is refused, stops the vehicle."""
-        self._tracker, self._joined = None, False
+        old, self._tracker, self._joined = self._tracker, None, False
         try:
             if path is not None:
-                settings = self._settings
-                self._tracker = Tracker(path, self._vehicle, settings.speed, settings.settling_distance)
+                self._tracker = Tracker(
+                    path, self._vehicle, self._speed, self._settings.settling_distance
+                )
+                if old is not None:  # so as to stay in the same lap
+                    self._tracker.progress = min(old.resumes_at, path.length)
         finally:
-            if self._tracker is None or not self.active:
+            if self._tracker is None:
                 self.stop()
+
+    def set_speed(self, speed: float) -> None:
+        """Change the cruising speed, also while driving."""
+        self._speed = speed
+        if self._tracker is not None:
+            self._tracker.cruise = speed
 
     def start(self) -> None:
         """Drive from wherever the vehicle is to the end of the path."""
         if self._tracker is None:
             raise RouteError("there is no path to follow")
+        if (veto := self.interlocks.veto(self._now)) is not None:
+            raise InputError(veto.value)
         if not self.active:
+            self.interlocks.set_off(self._now)
             self.phase, self.hazard = Phase.WAITING, None
             self._joined, self._waiting_since = False, None
 
-    def stop(self) -> None:
-        """Stop, and stay stopped."""
+    def pause(self) -> None:
+        """Stop, and stay stopped. A start goes on in the same lap."""
         self.phase, self.hazard = Phase.IDLE, None
+        self.interlocks.dismiss_navigator()
+
+    def stop(self) -> None:
+        """Stop, and forget how much of the path has been driven."""
+        self.pause()
+        if self._tracker is not None:
+            self._tracker.abandoned = True
 
     def observe(self, estimate: Estimate, now: float) -> None:
         """Take a pose of ``base_link`` in the path's frame."""
@@ -101,26 +127,36 @@ class Follower:
         if self._poses.is_news(stamp):
             self._poses.reject(cause)
 
+    def observe_obstacles(self, stamp: float, points: Array) -> None:
+        """Take all that the obstacle sensor saw at that time: points (n, 2) in ``base_link``."""
+        self._obstacles.observe(stamp, points)
+
     def command(self, now: float) -> Command:
         """What the vehicle must do from `now`. Call it ten times a second or more."""
+        if self.active and (veto := self.interlocks.veto(now)) is not None:
+            self.phase, self.hazard = Phase.HALTED, veto
         if now == self._now and self.phase is Phase.DRIVING:
             return self._motion.last_command
         if now < self._now:
             self._forget_the_future()
+        if self.phase is Phase.DRIVING and now - self._now > self._limits.resume_window:
+            self.phase, self.hazard = Phase.HALTED, Hazard.STALE  # This very process was frozen.
         period = min(max(now - self._now, _PERIOD_RANGE_S[0]), _PERIOD_RANGE_S[1])
         self._now = now
         # The wheels keep their angle in a stop, which keeps the vehicle in its turn while it brakes.
         command = Command(0.0, self._motion.last_command.steering)
         if self.active and self._tracker is not None:
             command = self._drive(self._tracker, now, period) or command
+        else:
+            command = self.interlocks.manual_command(now) or command
         self._motion.record(now, command)
         return command
 
     def _drive(self, tracker: Tracker, now: float, period: float) -> Command | None:
-        hazard, estimate = self._poses.hazard(now), self._poses.estimate
+        hazard, estimate = self._poses.hazard(now) or self.interlocks.silence(now), self._poses.estimate
         if hazard is None and estimate is not None:
             pose = self._motion.predict(estimate.pose, estimate.stamp, now)
-            hazard = self._place_hazard(tracker, pose)
+            hazard = self._place_hazard(tracker, pose) or self._obstacle_hazard(tracker, pose, now)
             if hazard is None:
                 actuators, last = self._motion.actuators(now), self._motion.last_command
                 command = tracker.command(pose, actuators, last, period)
@@ -141,6 +177,17 @@ class Follower:
             self._joined = True
         return place_hazard(deviation, tracker.curvature_at(deviation.s)[0], error, limit)
 
+    def _obstacle_hazard(self, tracker: Tracker, pose: PlanarPose, now: float) -> Hazard | None:
+        guard = self._obstacles
+        if not guard.enabled:
+            return None
+        if guard.is_blind(now):
+            return Hazard.BLIND
+        moved = self._motion.predict(PlanarPose(0.0, 0.0, 0.0), guard.stamp, now)
+        # By the cruising speed, or the vehicle would creep up to an obstacle in ever shorter hops.
+        speed = max(min(self._speed, self._vehicle.max_speed), self._motion.actuators(now).speed)
+        return Hazard.OBSTACLE if guard.blocks(tracker.ahead(guard.reach(speed)), pose, moved) else None
+
     def _hold(self, hazard: Hazard, now: float) -> None:
         """The resume rule: a passing hazard is waited out, but not for so long as to surprise anyone."""
         if self._waiting_since is None:
@@ -150,5 +197,6 @@ class Follower:
 
     def _forget_the_future(self) -> None:
         self._motion, self._poses = MotionModel(self._vehicle), PoseMonitor(self._limits)
+        self.interlocks.forget_times()
         if self.active:
             self.phase, self.hazard = Phase.HALTED, Hazard.CLOCK_RESET

@@ -12,6 +12,7 @@ class State(Enum):
     TEACHING = "teaching"
     BUILDING = "building"
     REPEATING = "repeating"
+    PAUSED = "paused"
 
 
 class Request(Enum):
@@ -20,6 +21,7 @@ class Request(Enum):
     TEACH = "teach"
     BUILD = "build"
     REPEAT = "repeat"
+    PAUSE = "pause"
     STOP = "stop"
 
 
@@ -28,6 +30,8 @@ _TRANSITIONS = {
     (State.TEACHING, Request.BUILD): State.BUILDING,
     (State.IDLE, Request.BUILD): State.BUILDING,  # A run that was stopped is still on disk.
     (State.IDLE, Request.REPEAT): State.REPEATING,
+    (State.REPEATING, Request.PAUSE): State.PAUSED,
+    (State.PAUSED, Request.REPEAT): State.REPEATING,
     **{(state, Request.STOP): State.IDLE for state in State},
 }
 
@@ -41,7 +45,8 @@ class Mission:
     def check(self, request: Request) -> None:
         """Refuse a request that the present state does not allow."""
         if (self.state, request) not in _TRANSITIONS:
-            raise InputError(f"cannot {request.value} while {self.state.value}: stop first")
+            remedy = "only a repeat can be paused" if request is Request.PAUSE else "stop first"
+            raise InputError(f"cannot {request.value} while {self.state.value}: {remedy}")
 
     def grant(self, request: Request, message: str) -> None:
         """Move to the state that the request leads to."""

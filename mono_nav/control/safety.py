@@ -1,6 +1,7 @@
 """The last stage before the vehicle: it passes a command on, or replaces it with a stop."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
@@ -17,6 +18,9 @@ from mono_nav.settings import Settings, setting
 _CLOCK_SKEW_S = 0.05  # how far ahead of this clock an honest stamp may be
 _MODEL_ERROR_SHARE = 0.5  # of the motion between two poses: how wrong dead reckoning may be
 _MAX_TURN_JUMP_RAD = 0.2
+_TIMEOUT_PERIODS = 3  # A slow camera is given this many of its frame periods.
+_SLOWEST_PERIOD_S = 0.5
+_PERIODS_REMEMBERED = 30
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,9 @@ class SafetySettings(Settings):
     max_jump: float = setting(0.3, "Metres between a pose and its prediction", low=0.01, high=5)
     resume_poses: int = setting(5, "Good poses in a row before it moves", low=1, high=1000)
     resume_window: float = setting(5.0, "Seconds of waiting before it gives up", low=0.1, high=3600)
+    operator_timeout: float = setting(
+        0.0, "Seconds that the operator's heartbeat may be missing; 0 needs none", low=0, high=60
+    )
 
 
 class Hazard(Enum):
@@ -51,11 +58,27 @@ class Hazard(Enum):
     FAR_OFF = "the vehicle is too far from the path"
     OUTSIDE_LAW = "the vehicle points away from the path, or is too near the centre of a turn"
     CLOCK_RESET = "the clock went backwards"
+    EMERGENCY = "the emergency stop is latched"
+    TAKEN_OVER = "the operator has taken over"
+    NO_OPERATOR = "the operator's heartbeat is missing"
+    NO_NAVIGATOR = "the navigator has fallen silent"
+    OBSTACLE = "an obstacle is in the way"
+    BLIND = "the obstacle sensor gives no fresh reading"
 
     @property
     def passes(self) -> bool:
         """Whether the vehicle may drive on by itself once the hazard is gone."""
-        return self not in (Hazard.JUMPED, Hazard.FAR_OFF, Hazard.OUTSIDE_LAW, Hazard.CLOCK_RESET)
+        return self not in _LASTING
+
+
+_LASTING = (
+    Hazard.JUMPED,
+    Hazard.FAR_OFF,
+    Hazard.OUTSIDE_LAW,
+    Hazard.CLOCK_RESET,
+    Hazard.EMERGENCY,
+    Hazard.TAKEN_OVER,
+)
 
 
 class Estimate(NamedTuple):
@@ -66,11 +89,11 @@ class Estimate(NamedTuple):
     covariance: Array
 
 
-def stamp_hazard(stamp: float, now: float, limits: SafetySettings) -> Hazard | None:
+def stamp_hazard(stamp: float, now: float, timeout: float) -> Hazard | None:
     """Is a measurement of that time fit to drive on?"""
     if stamp > now + _CLOCK_SKEW_S:
         return Hazard.FUTURE
-    return None if now - stamp <= limits.pose_timeout else Hazard.STALE
+    return None if now - stamp <= timeout else Hazard.STALE
 
 
 def is_certain(estimate: Estimate, limits: SafetySettings) -> bool:
@@ -108,10 +131,21 @@ class PoseMonitor:
         self.estimate: Estimate | None = None
         self._fault: Hazard | None = Hazard.NO_POSE
         self._good_in_a_row = 0
+        self._last_stamp = math.nan
+        self._periods: deque[float] = deque(maxlen=_PERIODS_REMEMBERED)
+
+    @property
+    def timeout(self) -> float:
+        """The age at which a pose is stale. The shortest period counts, so a stutter earns no patience."""
+        period = min(min(self._periods, default=0.0), _SLOWEST_PERIOD_S)
+        return max(self._limits.pose_timeout, _TIMEOUT_PERIODS * period)
 
     def accept(self, estimate: Estimate, now: float) -> bool:
         """Judge a new pose. One that is no newer than the last good one changes nothing."""
-        fault = stamp_hazard(estimate.stamp, now, self._limits)
+        if estimate.stamp > self._last_stamp:
+            self._periods.append(estimate.stamp - self._last_stamp)
+        self._last_stamp = estimate.stamp
+        fault = stamp_hazard(estimate.stamp, now, self.timeout)
         if fault is None and not self.is_news(estimate.stamp):
             return False
         if fault is None and not is_certain(estimate, self._limits):
@@ -134,7 +168,7 @@ class PoseMonitor:
     def hazard(self, now: float) -> Hazard | None:
         """What forbids driving on the poses so far, if anything."""
         if self._fault is None and self.estimate is not None:
-            fault = stamp_hazard(self.estimate.stamp, now, self._limits)
+            fault = stamp_hazard(self.estimate.stamp, now, self.timeout)
             if fault is not None:
                 self.reject(fault)
         if self._fault is None and self._good_in_a_row < self._limits.resume_poses:

@@ -2,10 +2,14 @@
 
 import math
 
+import numpy as np
+
+from mono_nav.arrays import Array
 from mono_nav.control import law
 from mono_nav.control.join import Join
 from mono_nav.control.motion import Command, PlanarPose, roll
 from mono_nav.control.speed import SpeedProfile, check_steerable
+from mono_nav.control.target import SAME_PLACE_M, locate
 from mono_nav.control.vehicle import Vehicle
 from mono_nav.route.path import Deviation, Path
 
@@ -13,7 +17,7 @@ _RESPONSE_SHARE = 0.5  # Overdriving the steering cuts its lag to this share; le
 _SETTLING_LAGS = 2.0  # The error is never asked to settle faster than this many steering lags.
 _MAX_TRIM_SHARE = 0.2  # of the tightest curvature: the most that the integral may ask for
 _ARRIVAL_M = 0.003
-_SAME_PLACE_M = 0.3  # Stretches of the path closer than this cannot be told apart by a pose.
+_SWEEP_STEP_M = 0.2
 
 
 class Tracker:
@@ -22,11 +26,17 @@ class Tracker:
     def __init__(self, path: Path, vehicle: Vehicle, speed: float, settling_distance: float) -> None:
         check_steerable(path, vehicle)
         self.path, self._vehicle, self._settling_distance = path, vehicle, settling_distance
-        self._profile = SpeedProfile(path, vehicle, speed)
+        self._profile = SpeedProfile(path, vehicle, vehicle.max_speed)
+        self.cruise = speed  # may be changed on the way
         self._join = Join(0.0, 1.0, 0.0, 0.0)
         self._trim = 0.0  # the integral term, in 1/m
         self.progress = 0.0  # s; searching only near it keeps to the right branch at a crossing
-        self.arrived = False
+        self.arrived = self.abandoned = False
+
+    @property
+    def resumes_at(self) -> float:
+        """Where a new start is expected: where the last drive was interrupted, or else at the beginning."""
+        return 0.0 if self.arrived or self.abandoned else self.progress
 
     def join(self, pose: PlanarPose) -> Join:
         """Find the vehicle on the path, and plan its way onto it."""
@@ -36,7 +46,8 @@ class Tracker:
         self._join = Join.plan(
             deviation.s, deviation.lateral, slope, vehicle.max_curvature, vehicle.wheelbase
         )
-        self.progress, self.arrived, self._trim = deviation.s, False, 0.0
+        self.progress, self._trim = deviation.s, 0.0
+        self.arrived = self.abandoned = False
         return self._join
 
     def deviation(self, pose: PlanarPose) -> Deviation:
@@ -50,6 +61,16 @@ class Tracker:
     def curvature_at(self, s: float) -> tuple[float, float]:
         """The path's curvature and its derivative. The approach to its start is straight."""
         return self.path.curvature_at(s) if s >= 0 else (0.0, 0.0)
+
+    def ahead(self, reach: float) -> Array:
+        """Where the vehicle is to be over the next `reach` metres: rows of x, y, yaw."""
+        path = self.path
+        s = np.minimum(self.progress + np.arange(0, reach + _SWEEP_STEP_M, _SWEEP_STEP_M), path.length)
+        x, y, yaw = (np.interp(s, path.s, values) for values in (*path.points.T[:2], path.heading))
+        offset, slope, _ = np.array([self._join.at(place) for place in s]).T
+        return np.column_stack(
+            [x - offset * np.sin(yaw), y + offset * np.cos(yaw), yaw + np.arctan(slope)]
+        )
 
     def command(self, pose: PlanarPose, actuators: Command, last: Command, period: float) -> Command:
         """The next command, `period` seconds after the `last`."""
@@ -74,8 +95,8 @@ class Tracker:
         if self.arrived:
             return 0.0
         # After a short stop, it goes on from the speed that it still has.
-        reachable = (last.speed or actuators.speed) + self._vehicle.max_acceleration * period
-        return min(self._profile.at(resting), reachable)
+        speed, change = last.speed or actuators.speed, self._vehicle.max_acceleration * period
+        return min(self._profile.at(resting), speed + change, max(self.cruise, speed - change))
 
     def _steering(self, pose: PlanarPose, actuators: Command, gains: law.Gains, period: float) -> float:
         """Aim at the angle that the law will want by the time the wheels can have it."""
@@ -97,10 +118,10 @@ class Tracker:
         return law.track_curvature(deviation, curvature, rate, m)
 
     def _find(self, pose: PlanarPose) -> Deviation:
-        """The nearest stretch. Among equals: the one last driven, or after an arrival the first."""
-        nearest = self.path.deviation(*pose)
-        expected = self.path.deviation(*pose, near=0.0 if self.arrived else self.progress)
-        as_near = self._distance(expected, pose) <= self._distance(nearest, pose) + _SAME_PLACE_M
+        """The nearest stretch. Among equals: the one last driven, or the first."""
+        last = self.resumes_at
+        nearest, expected = locate(self.path, pose, last), self.path.deviation(*pose, near=last)
+        as_near = self._distance(expected, pose) <= self._distance(nearest, pose) + SAME_PLACE_M
         return expected if as_near and abs(expected.heading) < law.MAX_HEADING_RAD else nearest
 
     def _distance(self, deviation: Deviation, pose: PlanarPose) -> float:

@@ -49,6 +49,11 @@ class Vehicle(Settings):
         return pose
 
     @property
+    def front(self) -> float:
+        """Metres from the rear axle to the front bumper, if the body overhangs both axles alike."""
+        return (self.wheelbase + self.length) / 2
+
+    @property
     def max_curvature(self) -> float:
         """Of the rear axle's track at full lock, in 1/m."""
         return self.curvature(self.max_steering)

@@ -1,29 +1,33 @@
 """The ``follower`` node: drives any ``nav_msgs/Path`` on any source of poses with a covariance."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
 from nav_msgs.msg import Path as PathMessage
-from rclpy.duration import Duration
+from rclpy.qos import QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Bool, Empty
 from std_srvs.srv import SetBool
 
 from mono_nav.control.follower import Follower, FollowerSettings, Phase
-from mono_nav.control.motion import Command
 from mono_nav.control.safety import Hazard
 from mono_nav.errors import InputError, MonoNavError, RouteError
 from mono_nav.io.vehicle_file import read_vehicle
 from mono_nav.ros import lockstep, topics
+from mono_nav.ros.commands import TWISTS, CommandOutput, command_from, command_type_setting
 from mono_nav.ros.lockstep import Lockstep, Receipt
 from mono_nav.ros.messages import estimate_from, frame_name, header, path_from, seconds
 from mono_nav.ros.node import ERROR, OK, WARN, BaseNode, attempt, latched, run_node
-from mono_nav.ros.parameters import declare_settings, required_path
+from mono_nav.ros.obstacle_input import ObstacleInput
+from mono_nav.ros.parameters import LiveSettings, required_path
 from mono_nav.settings import setting
 
 _STOP_REPEAT_S = 1.0  # Then it falls silent, and leaves the topic to whoever drives by hand.
-_DELIVERY_TIMEOUT_S = 1.0
+_HEARTBEAT_S = 0.1
 _NO_PATH = "there is no path to follow"
 
 
@@ -33,27 +37,25 @@ class FollowerNodeSettings(FollowerSettings):
 
     vehicle: str = setting("", "The vehicle file")
     rate: float = setting(50.0, "Commands a second", low=10, high=500)
-    command_type: str = setting(
-        "twist_stamped", "What the base wants", choices=("twist", "twist_stamped")
-    )
+    command_type: str = command_type_setting()
+    teleop_type: str = setting("twist", "What the operator's teleoperation sends", choices=tuple(TWISTS))
     lockstep: bool = setting(False, lockstep.DESCRIPTION)
 
 
 class FollowerNode(BaseNode):
-    """It starts disabled, and nothing but ``~/enable`` makes it move."""
+    """It starts disabled, and nothing but ``~/enable`` or teleoperation makes it move."""
 
     def __init__(self) -> None:
         super().__init__("follower")
-        settings = declare_settings(self, FollowerNodeSettings)
+        self._settings = LiveSettings(self, FollowerNodeSettings, {"speed": self._set_speed})
+        settings = self._settings.current
         self._vehicle = read_vehicle(required_path(settings.vehicle, "vehicle"))
         self._follower = Follower(self._vehicle, settings)
         self._lockstep = Lockstep(self, settings.lockstep)
-        self._stamped = settings.command_type == "twist_stamped"
+        self._interlocks, self._speed = self._follower.interlocks, settings.speed
         self._path_frame, self._path_stamp, self._path_fault = topics.MAP_FRAME, math.nan, _NO_PATH
         self._loss_reason, self._last_active = "", -math.inf
-        self._commands = self.create_publisher(
-            TwistStamped if self._stamped else Twist, topics.COMMAND, 1
-        )
+        self._commands = CommandOutput(self, self._vehicle, settings.command_type)
         qos = self._lockstep.sensor_qos(depth=5)
         self.create_subscription(PoseWithCovarianceStamped, topics.POSE, self._take_pose, qos)
         self.create_subscription(DiagnosticArray, topics.POSE_LOST, self._take_loss, qos)
@@ -62,6 +64,9 @@ class FollowerNode(BaseNode):
         for path_qos in (latched(), 1):
             self.create_subscription(PathMessage, topics.PATH, self._take_path, path_qos)
         self.create_service(SetBool, "~/enable", self._serve_enable)
+        self.offer("pause", self._pause)
+        self.offer("release", self._release)
+        self._connect_interlocks(settings)
         self._tick: float | None = None
         if settings.lockstep:
             self.create_subscription(Clock, topics.CLOCK, self._take_tick, 10)
@@ -74,9 +79,29 @@ class FollowerNode(BaseNode):
         return super().now() if self._tick is None else self._tick
 
     def close(self) -> None:
-        """Leave the vehicle stopped: many bases hold their last command for ever."""
-        self._publish(Command(0.0, 0.0), self.now())
-        self._commands.wait_for_all_acked(Duration(seconds=_DELIVERY_TIMEOUT_S))
+        """Leave the vehicle stopped."""
+        self._commands.send_last_stop(self.now())
+
+    def _connect_interlocks(self, settings: FollowerNodeSettings) -> None:
+        # Between them, these hear every kind of publisher, and a button that was pressed before the start.
+        for qos in (latched(10), 10, qos_profile_sensor_data):
+            self.create_subscription(Bool, topics.EMERGENCY_STOP, self._take_emergency, qos)
+        newest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self.create_subscription(TWISTS[settings.teleop_type], topics.TELEOP, self._take_teleop, newest)
+        for topic, hear in (
+            (topics.OPERATOR_HEARTBEAT, self._interlocks.hear_operator),
+            (topics.NAVIGATOR_HEARTBEAT, self._interlocks.hear_navigator),
+        ):
+            self.create_subscription(Empty, topic, partial(self._take_heartbeat, hear), newest)
+        self._heartbeats = self.create_publisher(Empty, topics.FOLLOWER_HEARTBEAT, 1)
+        self.every(_HEARTBEAT_S, self._beat)
+        if settings.obstacles.sensor != "none":
+            ObstacleInput(
+                self, settings.obstacles.sensor, self._vehicle, self._follower.observe_obstacles
+            )
+
+    def _take_heartbeat(self, hear: Callable[[float], None], _: Empty) -> None:
+        hear(self.now())
 
     def _take_tick(self, message: Clock) -> None:
         self._tick = seconds(message.clock)
@@ -84,21 +109,31 @@ class FollowerNode(BaseNode):
 
     def _act(self) -> None:
         now = self.now()
-        if self._follower.active or now < self._last_active:
+        if self._follower.active or self._interlocks.veto(now) or now < self._last_active:
             self._last_active = now
         command = self._follower.command(now)
         if now - self._last_active <= _STOP_REPEAT_S:
-            self._publish(command, now)
+            self._commands.send(command, now)
         else:
             self._lockstep.done(Receipt.TICK, header(now, "").stamp)
         self._report()
 
-    def _publish(self, command: Command, now: float) -> None:
-        twist = Twist()
-        twist.linear.x = float(command.speed)
-        twist.angular.z = float(command.speed * self._vehicle.curvature(command.steering))
-        stamped = TwistStamped(header=header(now, topics.BASE_FRAME), twist=twist)
-        self._commands.publish(stamped if self._stamped else twist)
+    def _act_at_once(self) -> None:
+        """Do not leave a stop to the timer, whose clock may be standing still."""
+        if self._tick is None:
+            self._act()
+
+    def _beat(self) -> None:
+        if self._follower.active:
+            self._heartbeats.publish(Empty())
+
+    def _take_emergency(self, message: Bool) -> None:
+        self._interlocks.press(message.data)
+        self._act_at_once()
+
+    def _take_teleop(self, message: Twist | TwistStamped) -> None:
+        self._interlocks.drive_by_hand(command_from(message, self._vehicle), self.now())
+        self._act_at_once()
 
     def _take_pose(self, message: PoseWithCovarianceStamped) -> None:
         stamp = seconds(message.header.stamp)
@@ -145,16 +180,35 @@ class FollowerNode(BaseNode):
         self._follower.stop()
         return "stopped"
 
+    def _pause(self) -> str:
+        self._follower.pause()
+        self._report()
+        return "paused"
+
+    def _release(self) -> str:
+        self._interlocks.release()
+        if self._follower.hazard is Hazard.EMERGENCY:
+            self._follower.pause()
+        self._report()
+        return "the emergency stop is released"
+
+    def _set_speed(self, speed: float) -> None:
+        self._speed = speed
+        self._follower.set_speed(speed)
+        self._report()
+
     def _report(self) -> None:
-        phase, hazard = self._follower.phase, self._follower.hazard
+        phase, hazard = self._follower.phase, self._interlocks.veto(self.now()) or self._follower.hazard
         cause = hazard.value if hazard else self._path_fault
         if hazard is Hazard.LOST and self._loss_reason:
             cause += f" ({self._loss_reason})"
         self.report(
-            ERROR if phase is Phase.HALTED else WARN if cause else OK,
+            ERROR if phase is Phase.HALTED or self._interlocks.latched else WARN if cause else OK,
             f"{phase.value}: {cause}" if cause else phase.value,
             state=phase.value,
             progress=f"{max(self._follower.progress, 0):.0f}",
+            speed=f"{self._speed:g}",
+            emergency=self._interlocks.latched,
             path_stamp=f"{self._path_stamp:.6f}",
         )
 

@@ -8,6 +8,8 @@ import yaml
 
 from mono_nav.ros import topics
 
+DEFAULT_DIRECTORY = "~/.ros/mono_nav"
+
 Parameters = Mapping[str, bool | int | float | str]
 
 

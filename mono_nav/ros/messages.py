@@ -20,6 +20,7 @@ from mono_nav.route.path import Path
 
 _NANOSECONDS = 10**9
 _QUATERNION_NORM_TOLERANCE = 0.05
+_PATH_STRIDE = 4  # samples to a pose: finer than the smoothing, and quick to send while driving
 
 
 def seconds(stamp: Time) -> float:
@@ -55,17 +56,22 @@ def pose_from(message: Pose) -> Array:
     return from_xyz_quaternion(row)
 
 
+def planar(pose: Array) -> PlanarPose:
+    """A 4x4 pose, seen from above."""
+    return PlanarPose(float(pose[0, 3]), float(pose[1, 3]), float(yaw_of(pose)))
+
+
 def estimate_from(message: PoseWithCovarianceStamped) -> Estimate:
     """What the follower needs of a pose."""
-    pose = pose_from(message.pose.pose)
-    planar = PlanarPose(float(pose[0, 3]), float(pose[1, 3]), float(yaw_of(pose)))
-    return Estimate(seconds(message.header.stamp), planar, np.reshape(message.pose.covariance, (6, 6)))
+    pose = planar(pose_from(message.pose.pose))
+    return Estimate(seconds(message.header.stamp), pose, np.reshape(message.pose.covariance, (6, 6)))
 
 
 def path_message(path: Path, path_header: Header) -> PathMessage:
-    """Every sample of a path, level and facing along it."""
-    poses = []
-    for point, heading in zip(path.points.tolist(), path.heading.tolist(), strict=True):
+    """Poses from end to end of a path, level and facing along it."""
+    poses, last = [], len(path.s) - 1
+    chosen = np.linspace(0, last, math.ceil(last / _PATH_STRIDE) + 1).round().astype(int)
+    for point, heading in zip(path.points[chosen].tolist(), path.heading[chosen].tolist(), strict=True):
         stamped = PoseStamped(header=path_header)
         p, q = stamped.pose.position, stamped.pose.orientation
         p.x, p.y, p.z = point
@@ -76,8 +82,13 @@ def path_message(path: Path, path_header: Header) -> PathMessage:
 
 def path_from(message: PathMessage) -> Path:
     """The smooth curve along a message's positions. Planners seldom fill in the orientations."""
+    return Path.through(points_of(message))
+
+
+def points_of(message: PathMessage) -> Array:
+    """The positions (n, 3) of a path."""
     positions = (stamped.pose.position for stamped in message.poses)
-    return Path.through(np.array([(p.x, p.y, p.z) for p in positions]))
+    return np.array([(p.x, p.y, p.z) for p in positions])
 
 
 def image_message(image: Array, image_header: Header) -> Image:

@@ -1,50 +1,37 @@
-"""The ``navigator`` node: the operator's four requests, teach, build, repeat and stop."""
+"""The ``navigator`` node: serves the operator's requests to teach, build, repeat, pause and stop."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path as PathMessage
-from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined]
 from std_msgs.msg import String
-from std_srvs.srv import SetBool
 
-from mono_nav.control.follower import Phase
+from mono_nav.control.itinerary import Itinerary
 from mono_nav.control.mission import Mission, Request, State
-from mono_nav.control.speed import check_steerable
 from mono_nav.errors import InputError, MonoNavError, OutputError, RouteError
 from mono_nav.io.recording import Recording
 from mono_nav.io.vehicle_file import read_vehicle
-from mono_nav.ros import lockstep, topics
-from mono_nav.ros.camera_input import CameraInput, CameraInputSettings, ImageMessage
-from mono_nav.ros.lockstep import Lockstep, Receipt
-from mono_nav.ros.messages import header, path_message, pose_from, seconds
-from mono_nav.ros.node import ERROR, OK, BaseNode, latched, run_node, values_of
-from mono_nav.ros.parameters import declare_settings, required_path
+from mono_nav.ros import topics
+from mono_nav.ros.commands import CommandOutput
+from mono_nav.ros.follower_link import FollowerLink
+from mono_nav.ros.lockstep import Lockstep
+from mono_nav.ros.navigator_settings import NavigatorSettings
+from mono_nav.ros.node import ERROR, OK, WARN, BaseNode, latched, run_node, values_of
+from mono_nav.ros.parameters import LiveSettings, required_path
+from mono_nav.ros.path_choice import PathChoice
+from mono_nav.ros.recorder import Recorder
 from mono_nav.ros.route_build import RouteBuild
+from mono_nav.ros.route_library import find_route
+from mono_nav.ros.transforms import HAS_TF
 from mono_nav.route.file import load_route
-from mono_nav.settings import Settings, setting
 
 _BUILD_POLL_S = 0.2
-_QUEUE = 50  # messages, to ride out a slow write
 _PARTING_SPINS = 10
-_UNDER_WAY = Phase.WAITING.value, Phase.DRIVING.value
-
-
-@dataclass(frozen=True)
-class NavigatorNodeSettings(Settings):
-    """The node's parameters."""
-
-    vehicle: str = setting("", "The vehicle file")
-    directory: str = setting("~/.ros/mono_nav", "Where teach runs and their routes are kept")
-    route: str = setting("", "A route to load at start")
-    config: str = setting("", "A settings file, whose mapping section is used")
-    camera: CameraInputSettings = field(default_factory=CameraInputSettings)
-    lockstep: bool = setting(False, lockstep.DESCRIPTION)
 
 
 class NavigatorNode(BaseNode):
@@ -52,41 +39,61 @@ class NavigatorNode(BaseNode):
 
     def __init__(self) -> None:
         super().__init__("navigator")
-        self._settings = settings = declare_settings(self, NavigatorNodeSettings)
+        setters: dict[str, Callable[[Any], None]] = {
+            "route": self._set_route,
+            "laps": self._set_laps,
+            "target_path": self._set_target,
+            "stop_at": self._set_stop,
+            "update": lambda _: None,  # It is read when a repeat begins.
+        }
+        self._live = LiveSettings(self, NavigatorSettings, setters)
+        settings = self._live.current
         self._vehicle = read_vehicle(required_path(settings.vehicle, "vehicle"))
-        self._mission, self._lockstep = Mission(), Lockstep(self, settings.lockstep)
-        self._recording: Recording | None = None
+        self._directory = required_path(settings.directory, "directory")
+        self._mission, self._refusals = Mission(), 0
+        self._taught: Recording | None = None
         self._build: RouteBuild | None = None
-        self._route_file, self._path_stamp, self._route_fault = "", "", "there is no route: teach one"
-        self._peers: dict[str, dict[str, str]] = {"localizer": {}, "follower": {}}
-        self._follower_started = False
+        self._route_file = self._localizer_route = ""
 
-        qos = self._lockstep.sensor_qos(_QUEUE)
-        self._camera = CameraInput(self, settings.camera, qos, self._take_image)
-        self.create_subscription(Odometry, topics.ODOMETRY, self._take_odometry, qos)
-        for peer in self._peers:
-            take = partial(self._take_status, peer)
-            self.create_subscription(DiagnosticStatus, f"{peer}/status", take, latched(10))
+        lockstep = Lockstep(self, settings.lockstep)
+        self._recorder = Recorder(self, settings.camera, lockstep, self._recording_failed)
+        commands = CommandOutput(self, self._vehicle, settings.command_type)
+        self._follower = FollowerLink(self, commands, settings.lockstep, self._drive_ended)
+        self._choice = PathChoice(self, self._follower)
         self._route_files = self.create_publisher(String, topics.ROUTE_FILE, latched())
-        self._paths = self.create_publisher(PathMessage, topics.PATH, latched())
-        self._enable: Any = self.create_client(SetBool, "follower/enable")
-        actions = self._teach, self._start_build, self._repeat, self._stop
+        self.create_subscription(DiagnosticStatus, "localizer/status", self._take_status, latched(10))
+        for kind, topic, take in (
+            (PathMessage, topics.TARGET_PATH, self._take_target),
+            (PoseStamped, topics.GOAL, self._take_goal),
+        ):
+            self.create_subscription(kind, topic, partial(self._try, topic, take), 1)
+        actions = self._teach, self._start_build, self._repeat, self._pause, self._stop
         for request, action in zip(Request, actions, strict=True):
             self.offer(request.value, partial(self._serve, request, action))
-        # On the steady clock, since a simulated one may stand still during a build.
-        self.create_timer(
-            _BUILD_POLL_S, self._watch_build, clock=Clock(clock_type=ClockType.STEADY_TIME)
-        )
-        if settings.route:
-            self._load(required_path(settings.route, "route"))
-        else:
-            self._report()
+        self.every(_BUILD_POLL_S, self._watch_build)
+        self._start_with(settings)
 
     def close(self) -> None:
         """Stop what is under way, and give the request to the follower a moment to leave."""
-        self._stop()
+        self._follower.stop()
+        self._cancel_work()
         for _ in range(_PARTING_SPINS):
             self.spin(0.02)
+
+    def _start_with(self, settings: NavigatorSettings) -> None:
+        if not HAS_TF:
+            self.get_logger().warning("TF is off, since tf2_ros is not installed")
+        if settings.route:
+            self._load(find_route(settings.route, self._directory))
+        if settings.target_path:
+            self._set_target(settings.target_path)
+        if settings.stop_at:
+            self._set_stop(settings.stop_at)
+        self._live.note(target_path=settings.target_path, stop_at=settings.stop_at)
+        if not settings.route:
+            self._report()
+
+    # The requests
 
     def _serve(self, request: Request, action: Callable[[], str]) -> str:
         self._mission.check(request)
@@ -95,106 +102,169 @@ class NavigatorNode(BaseNode):
         return self._mission.message
 
     def _teach(self) -> str:
-        self._camera.require_calibration()
-        self._recording = Recording(required_path(self._settings.directory, "directory"))
-        return f"recording in {self._recording.folder}"
+        self._taught = self._recorder.start(self._directory)
+        return f"recording in {self._taught.folder}"
 
     def _start_build(self) -> str:
-        if self._recording is None:
+        if self._taught is None:
             raise InputError("nothing has been taught yet")
-        settings = self._settings
-        files = {
-            "--vehicle": settings.vehicle,
-            "--mask": settings.camera.mask,
-            "--config": settings.config,
-        }
-        given = {flag: Path(file).expanduser() for flag, file in files.items() if file}
-        self._build = RouteBuild(self._recording, given)
-        return f"building a route from {self._recording.frames} frames"
+        self._build = RouteBuild(self._taught, self._live.current.map_options())
+        self._recorder.stop()
+        return f"building a route from {self._taught.frames} frames"
 
     def _repeat(self) -> str:
-        if self._route_fault:
-            raise RouteError(self._route_fault)
-        # A pose on one route must never steer along the path of another.
-        if self._peers["localizer"].get("route") != self._route_file:
-            raise InputError("the localizer is not ready on this route; see its status")
-        if (
-            self._peers["follower"].get("path_stamp") != self._path_stamp
-            or not self._enable.service_is_ready()
-        ):
-            raise InputError("the follower does not have the path yet; see its status")
-        self._follower_started = self._peers["follower"]["state"] in _UNDER_WAY
-        self._enable.call_async(SetBool.Request(data=True)).add_done_callback(self._take_answer)
+        self._require_ready()
+        if self._live.current.update and self._mission.state is State.IDLE:
+            self._recorder.start(self._directory)
+        self._follower.start()
         return f"repeating {self._route_file}"
 
+    def _require_ready(self) -> None:
+        if self._choice.fault:
+            raise RouteError(self._choice.fault)
+        if self._localizer_route != self._route_file:  # A pose on one route must never steer on another.
+            raise InputError("the localizer is not ready on this route; see its status")
+        self._follower.require_ready()
+
+    def _pause(self) -> str:
+        self._follower.pause()
+        return "paused"
+
     def _stop(self) -> str:
-        self._enable.call_async(SetBool.Request(data=False))
+        self._follower.stop()
+        self._cancel_work()
+        self._drop_stop()
+        return "stopped"
+
+    def _cancel_work(self) -> None:
+        self._recorder.stop()
         if self._build is not None:
             self._build.cancel()
             self._build = None
-        return "stopped"
 
-    def _take_image(self, message: ImageMessage) -> None:
-        self._record(lambda recording: recording.add_frame(*self._camera.read(message)))
-        self._lockstep.done(Receipt.FRAME_RECORDED, message.header.stamp)
+    # The parameters that may be set, and the topics that stand for them
 
-    def _take_odometry(self, message: Odometry) -> None:
-        stamp = seconds(message.header.stamp)
-        self._record(lambda recording: recording.add_odometry(stamp, pose_from(message.pose.pose)))
+    def _set_route(self, name: str) -> None:
+        if self._mission.state is not State.IDLE:
+            raise InputError(f"cannot change route while {self._mission.state.value}: stop first")
+        self._load(find_route(name, self._directory))
 
-    def _record(self, add: Callable[[Recording], None]) -> None:
-        if self._mission.state is State.TEACHING and self._recording is not None:
-            try:
-                add(self._recording)
-            except InputError as error:
-                self.complain(f"not recorded: {error}")
-            except OutputError as error:
-                self._finish(f"the teach run has stopped: {error}", ERROR)
+    def _set_laps(self, laps: int) -> None:
+        if self._choice.itinerary is not None:
+            if self._choice.itinerary.target is not None:
+                raise InputError("a target path is driven as it is: go back to the taught path first")
+            self._change(laps=laps)
+
+    def _set_target(self, source: PathMessage | str) -> None:
+        self._change(target=self._choice.target_from(source))
+
+    def _set_stop(self, place: float) -> None:
+        self._change(stop_at=place)
+
+    def _change(self, **changes: Any) -> None:
+        self._choice.change(**changes)
+        if self._mission.state is State.IDLE:
+            self._mission.finish(self._readiness())
+        self._report()
+
+    def _drop_stop(self) -> None:
+        if (itinerary := self._choice.itinerary) is not None and itinerary.stop_at:
+            self._choice.begin(replace(itinerary, stop_at=0.0))
+        self._live.note(stop_at=0.0)
+
+    def _take_target(self, message: PathMessage) -> None:
+        self._set_target(message)
+        self._live.note(target_path="")
+
+    def _take_goal(self, goal: PoseStamped) -> None:
+        moving = self._mission.state is State.REPEATING
+        if not moving:
+            self._mission.check(Request.REPEAT)
+            self._require_ready()
+        place = self._choice.place_of(goal)
+        self._set_stop(place)
+        self._live.note(stop_at=place)
+        if not moving:
+            self._serve(Request.REPEAT, self._repeat)
+
+    def _try(self, topic: str, take: Callable[[Any], None], message: Any) -> None:
+        """A topic has no answer, so a refusal goes into the status."""
+        try:
+            take(message)
+        except MonoNavError as error:
+            self._refusals += 1
+            self._report(WARN, f"{topic} refused: {error}")
+
+    # What ends by itself
+
+    def _drive_ended(self, level: bytes, message: str, arrived: bool) -> None:
+        recording = self._recorder.stop()
+        self._mission.finish(message)
+        if arrived:
+            self._drop_stop()
+        if arrived and recording is not None and recording.frames:
+            self._build = RouteBuild(
+                recording, self._live.current.file_options(), Path(self._route_file)
+            )
+            self._mission.grant(Request.BUILD, "arrived; updating the route")
+        self._report(level)
+
+    def _recording_failed(self, error: OutputError) -> None:
+        if self._mission.state is State.TEACHING:
+            self._finish(ERROR, f"the teach run has stopped: {error}")
+        else:
+            self._report(WARN, f"this repeat will not update the route: {error}")
 
     def _watch_build(self) -> None:
+        if (build := self._build) is None:
+            return
         try:
-            if self._build is not None and (file := self._build.result()) is not None:
+            if (file := build.result()) is None:
+                self._report()
+            else:
                 self._build = None
-                self._load(file)
+                self._load(file, keep_target=build.is_update)
         except MonoNavError as error:
             self._build = None
-            self._route_fault = str(error)  # After a teach run, nobody expects the route before it.
-            self._finish(str(error), ERROR)
+            if not build.is_update:  # After a teach run, nobody expects the route before it.
+                self._choice.abandon(str(error))
+            self._finish(WARN if build.is_update else ERROR, str(error))
 
-    def _load(self, file: Path) -> None:
-        route = load_route(file)
-        stamped = header(self.now(), topics.MAP_FRAME)
-        try:
-            route.require_scale()
-            check_steerable(route.path, self._vehicle)
-            self._route_fault, path = "", path_message(route.path, stamped)
-        except RouteError as error:
-            self._route_fault, path = str(error), PathMessage(header=stamped)
-        self._route_file, self._path_stamp = str(file), f"{seconds(stamped.stamp):.6f}"
+    def _load(self, file: Path, keep_target: bool = False) -> None:
+        route, old = load_route(file), self._choice.itinerary
+        target = old.target if old and keep_target else None
+        self._route_file = str(file)
         self._route_files.publish(String(data=self._route_file))
-        self._paths.publish(path)
-        ready = f"a route of {route.path.length:.1f} m is ready"
-        self._finish(self._route_fault or ready, ERROR if self._route_fault else OK)
+        self._choice.begin(Itinerary(route, self._vehicle, self._live.current.laps, target))
+        target_file = self._live.current.target_path if target else ""
+        self._live.note(route=self._route_file, stop_at=0.0, target_path=target_file)
+        self._finish(ERROR if self._choice.fault else OK, self._readiness())
 
-    def _take_answer(self, future: Any) -> None:
-        if self._mission.state is State.REPEATING and not future.result().success:
-            self._finish(f"the follower refused: {future.result().message}", ERROR)
+    def _readiness(self) -> str:
+        itinerary = self._choice.itinerary
+        if itinerary is None or self._choice.fault:
+            return self._choice.fault
+        return f"a {'target path' if itinerary.target else 'route'} of {itinerary.path.length:.1f} m is ready"
 
-    def _take_status(self, peer: str, status: DiagnosticStatus) -> None:
-        self._peers[peer] = values_of(status)
-        if peer == "follower" and self._mission.state is State.REPEATING:
-            if self._peers[peer]["state"] in _UNDER_WAY:
-                self._follower_started = True
-            elif self._follower_started:  # Before that, the news is of an earlier run.
-                self._finish(status.message, status.level)
+    def _take_status(self, status: DiagnosticStatus) -> None:
+        self._localizer_route = values_of(status).get("route", "")
 
-    def _finish(self, message: str, level: bytes) -> None:
+    def _finish(self, level: bytes, message: str) -> None:
         self._mission.finish(message)
         self._report(level)
 
-    def _report(self, level: bytes = OK) -> None:
+    def _report(self, level: bytes = OK, message: str = "") -> None:
+        state, itinerary = self._mission.state, self._choice.itinerary
+        self._choice.under_way = state in (State.REPEATING, State.PAUSED)
         self.report(
-            level, self._mission.message, state=self._mission.state.value, route=self._route_file
+            level,
+            message or self._mission.message,
+            state=state.value,
+            route=self._route_file,
+            laps=itinerary.laps if itinerary else 1,
+            path="target" if itinerary and itinerary.target else "taught",
+            refusals=self._refusals,
+            progress=self._build.progress if self._build else "",
         )
 
 

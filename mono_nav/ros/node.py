@@ -1,4 +1,4 @@
-"""What every node has: a status topic, services that explain a refusal, and a tidy way out."""
+"""What every node has: a status topic, diagnostics, services that explain a refusal, and a tidy way out."""
 
 import logging
 import signal
@@ -8,7 +8,8 @@ from typing import Any
 
 import cv2
 import rclpy
-from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined]
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -17,10 +18,12 @@ from std_srvs.srv import Trigger
 from threadpoolctl import threadpool_limits
 
 from mono_nav.errors import MonoNavError
+from mono_nav.ros import topics
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _SIGNAL_POLL_S = 0.1
 _WARNING_PERIOD_S = 2.0
+_DIAGNOSTICS_PERIOD_S = 1.0
 
 
 def latched(depth: int = 1) -> QoSProfile:
@@ -43,6 +46,12 @@ class BaseNode(Node):
         self._spinner.add_node(self)
         self._status_publisher = self.create_publisher(DiagnosticStatus, "~/status", latched(10))
         self._status = DiagnosticStatus()
+        self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
+        self.every(_DIAGNOSTICS_PERIOD_S, self._publish_diagnostics)
+
+    def every(self, period: float, action: Callable[[], None]) -> None:
+        """Do something regularly by the steady clock, since a simulated one may stand still."""
+        self.create_timer(period, action, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def now(self) -> float:
         """Seconds on the node's clock."""
@@ -65,6 +74,7 @@ class BaseNode(Node):
         """Publish the node's status if it has changed, and log a new message."""
         values = [KeyValue(key=key, value=str(value)) for key, value in facts.items()]
         status = DiagnosticStatus(level=level, name=self.get_name(), message=message, values=values)
+        status.hardware_id = self.get_namespace()
         if message != self._status.message:
             if level == OK:  # rclpy allows each line of code one severity.
                 self.get_logger().info(message)
@@ -86,6 +96,12 @@ class BaseNode(Node):
             return response
 
         self.create_service(Trigger, f"~/{name}", serve)
+
+    def _publish_diagnostics(self) -> None:
+        if self._status.name:
+            message = DiagnosticArray(status=[self._status])
+            message.header.stamp = self.get_clock().now().to_msg()
+            self._diagnostics.publish(message)
 
 
 def attempt(action: Callable[[], str]) -> tuple[bool, str]:

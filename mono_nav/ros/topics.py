@@ -11,6 +11,18 @@ POSE_LOST = "pose_lost"
 COMMAND = "cmd_vel"
 FRAME_RECORDS = "localizer/frames"
 MATCHES_IMAGE = "localizer/matches"
+DIAGNOSTICS = "/diagnostics"
+
+GOAL = "goal_pose"
+HINT = "initialpose"
+TARGET_PATH = "target_path"
+TELEOP = "teleop/cmd_vel"
+EMERGENCY_STOP = "emergency_stop"
+SCAN = "scan"
+RANGE = "range"
+OPERATOR_HEARTBEAT = "operator/heartbeat"
+NAVIGATOR_HEARTBEAT = "navigator/heartbeat"
+FOLLOWER_HEARTBEAT = "follower/heartbeat"
 
 SIM_COMMAND = "sim/cmd_vel"  # never COMMAND, on which a real base may be listening
 SIM_TRUE_POSE = "sim/true_pose"

@@ -105,7 +105,7 @@ def test_in_simulation_stop_stops_and_no_command_reaches_a_real_base(
     assert at_rest_after(1)
     remote.insist("navigator/repeat")
     assert not at_rest_after(2)
-    assert remote.count_publishers(remote.resolve_topic_name("sim/cmd_vel")) == 1
+    assert remote.count_publishers(remote.resolve_topic_name("sim/cmd_vel")) > 0
     assert remote.count_publishers(remote.resolve_topic_name("cmd_vel")) == 0
     remote.insist("navigator/stop")
     assert at_rest_after(3)

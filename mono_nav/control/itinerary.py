@@ -1,0 +1,37 @@
+"""What is to be driven on a route: its laps or a target path, up to a stop."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from mono_nav.control.speed import check_steerable
+from mono_nav.control.target import cut
+from mono_nav.control.vehicle import Vehicle
+from mono_nav.errors import RouteError
+from mono_nav.route.path import Path
+from mono_nav.route.route import Route
+
+
+@dataclass(frozen=True)
+class Itinerary:
+    """Its paths raise an error, which names the place, if they cannot be driven."""
+
+    route: Route
+    vehicle: Vehicle
+    laps: int = 1
+    target: Path | None = None  # driven once, as it is, in place of the laps
+    stop_at: float = 0.0  # metres along the path; 0 is its end
+
+    @cached_property
+    def whole_path(self) -> Path:
+        """The path to its very end."""
+        self.route.require_scale()
+        path = self.target or self.route.path
+        if self.target is None and self.laps > 1:
+            raise RouteError("the route does not end where it began, so it has only one lap")
+        check_steerable(path, self.vehicle)
+        return path
+
+    @cached_property
+    def path(self) -> Path:
+        """The path for the follower."""
+        return cut(self.whole_path, self.stop_at) if self.stop_at else self.whole_path
