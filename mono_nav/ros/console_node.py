@@ -1,0 +1,172 @@
+"""The ``console`` node: what the operator sees and clicks in RViz. It acts only as any client could."""
+
+import time
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from sensor_msgs.msg import Image, PointCloud2
+from visualization_msgs.msg import MarkerArray
+
+from mono_nav.control.itinerary import Itinerary
+from mono_nav.control.mission import State
+from mono_nav.errors import MonoNavError
+from mono_nav.io.vehicle_file import read_vehicle
+from mono_nav.ros import topics
+from mono_nav.ros.controls import Controls
+from mono_nav.ros.graph import DEFAULT_DIRECTORY
+from mono_nav.ros.handles import Handles
+from mono_nav.ros.joystick import Joystick
+from mono_nav.ros.markers import landmark_cloud, route_markers, status_panel
+from mono_nav.ros.menu import Entries, Menu, ticked
+from mono_nav.ros.messages import header, image_message
+from mono_nav.ros.node import ERROR, OK, BaseNode, latched, run_node, values_of
+from mono_nav.ros.parameters import declare_settings, required_path
+from mono_nav.ros.requests import Requests
+from mono_nav.ros.route_library import routes_in
+from mono_nav.ros.trail import Trail
+from mono_nav.route.file import load_route
+from mono_nav.settings import Settings, setting
+
+_NODES = ("navigator", "follower", "localizer")
+_SPEEDS_M_S = (0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0)
+_LAPS = (1, 2, 3, 5, 10)
+_NEWEST_ROUTES = 20
+_REFRESH_S, _REFUSAL_SHOWN_S, _SILENCE_S = 0.5, 10.0, 3.0
+
+
+@dataclass(frozen=True)
+class ConsoleSettings(Settings):
+    """The node's parameters."""
+
+    vehicle: str = setting("", "The vehicle file")
+    directory: str = setting(DEFAULT_DIRECTORY, "Where the navigator keeps its routes")
+    simulated: bool = setting(False, "Offer the simulator's driver, and a ball to drive by")
+
+
+class ConsoleNode(BaseNode):
+    """It runs beside the navigator, whose files it reads. RViz may run anywhere."""
+
+    def __init__(self) -> None:
+        super().__init__("console")
+        self._settings = settings = declare_settings(self, ConsoleSettings)
+        self._vehicle = vehicle = read_vehicle(required_path(settings.vehicle, "vehicle"))
+        self._directory = required_path(settings.directory, "directory")
+        self._statuses: dict[str, DiagnosticStatus] = {}
+        self._heard_at = dict.fromkeys(_NODES, 0.0)
+        self._refusal, self._refused_at = "", 0.0
+        controls, self._requests = Controls(self), Requests(self, self._take_answer)
+        self._menu, self._handles = Menu(controls, vehicle), Handles(self, controls, vehicle)
+        self._trail = Trail(self)
+        if settings.simulated:
+            Joystick(self, controls, vehicle)
+        self._route_markers = self.create_publisher(MarkerArray, "~/route", latched())
+        self._landmarks = self.create_publisher(PointCloud2, "~/landmarks", latched())
+        self._panel = self.create_publisher(Image, "~/panel", 1)
+        for node in _NODES:
+            self.create_subscription(DiagnosticStatus, f"{node}/status", partial(self._take_status, node), latched())
+        self.create_subscription(DiagnosticArray, topics.DIAGNOSTICS, self._take_diagnostics, 20)
+        self.every(_REFRESH_S, self._refresh)
+        self._refresh()
+        self.report(OK, "click a yellow ball in RViz for the menu")
+
+    def _entries(self) -> Entries:
+        call, choose = self._requests.trigger, self._requests.setting
+        navigator, speed = self._facts("navigator"), self._facts("follower").get("speed")
+        routes = list(routes_in(self._directory).items())[-_NEWEST_ROUTES:]
+        simulator = {"Drive the street": call("simulator/drive"), "Return to the start": call("simulator/reset")}
+        return {
+            "Stop": call("navigator/stop"),
+            "Pause": call("navigator/pause"),
+            "Repeat": call("navigator/repeat"),
+            "Teach": call("navigator/teach"),
+            "Finish": call("navigator/build"),
+            "Simulator": simulator if self._settings.simulated else {},
+            "Speed": {
+                ticked(f"{each:g} m/s", f"{each:g}" == speed): choose("follower", "speed", each)
+                for each in _SPEEDS_M_S
+                if each <= self._vehicle.max_speed
+            },
+            "Laps": {ticked(str(n), str(n) == navigator.get("laps")): choose("navigator", "laps", n) for n in _LAPS},
+            "Path": {
+                ticked("Show handles", self._handles.visible): self._toggle_handles,
+                "Back to the taught path": choose("navigator", "target_path", ""),
+            },
+            "Release emergency stop": call("follower/release"),
+            "Route": {
+                ticked(name, str(file) == navigator.get("route")): choose("navigator", "route", str(file))
+                for name, file in routes
+            },
+        }
+
+    def _refresh(self) -> None:
+        self._menu.offer(self._entries())
+        self._handles.show_near(self._trail.end)
+        if self._panel.get_subscription_count():
+            panel = status_panel(self._title(), self._shown_statuses())
+            self._panel.publish(image_message(panel, header(self.now(), topics.MAP_FRAME)))
+
+    def _title(self) -> str:
+        navigator, follower = self._facts("navigator"), self._facts("follower")
+        state = navigator.get("state", "starting")
+        if follower.get("emergency") == str(True):
+            return "EMERGENCY STOP"
+        if state in (State.REPEATING.value, State.PAUSED.value):
+            return f"{state.upper()}  {follower.get('progress')} m, {follower.get('speed')} m/s"
+        return f"{state.upper()}  {navigator.get('progress', '')}"
+
+    def _shown_statuses(self) -> dict[str, DiagnosticStatus]:
+        now, silent = time.monotonic(), DiagnosticStatus(level=ERROR, message="not heard from")
+        shown = {n: self._statuses[n] if n in self._statuses and now - self._heard_at[n] < _SILENCE_S else silent for n in _NODES}
+        if self._refusal and now - self._refused_at < _REFUSAL_SHOWN_S:
+            return {"refused": DiagnosticStatus(level=ERROR, message=self._refusal), **shown}
+        return shown
+
+    def _facts(self, node: str) -> dict[str, str]:
+        return values_of(self._statuses[node]) if node in self._statuses else {}
+
+    def _toggle_handles(self) -> None:
+        self._handles.visible = not self._handles.visible
+
+    def _take_answer(self, granted: bool, reason: str) -> None:
+        self._refusal, self._refused_at = "" if granted else reason, time.monotonic()
+        self.report(OK, "granted" if granted else f"refused: {reason}")
+
+    def _take_diagnostics(self, message: DiagnosticArray) -> None:
+        for status in message.status:
+            if status.name in self._heard_at and status.hardware_id == self.get_namespace():
+                self._heard_at[status.name] = time.monotonic()
+
+    def _take_status(self, node: str, status: DiagnosticStatus) -> None:
+        old, new = self._facts(node), values_of(status)
+        self._statuses[node], self._heard_at[node] = status, time.monotonic()
+        if node != "navigator":
+            return
+        changed = {key for key in new if new[key] != old.get(key)}
+        self._trail.set_teaching(new["state"] == State.TEACHING.value)
+        if changed & {"route", "laps"} and new["route"]:
+            self._show_route(Path(new["route"]), int(new["laps"]))
+        elif "path" in changed and new["path"] == "taught":
+            self._handles.straighten()
+        elif "refusals" in changed and status.message.startswith(topics.TARGET_PATH):
+            self._handles.undo()
+
+    def _show_route(self, file: Path, laps: int) -> None:
+        try:
+            route = load_route(file)
+            self._route_markers.publish(route_markers(route))
+            self._landmarks.publish(landmark_cloud(route))
+            self._handles.attach(Itinerary(route, self._vehicle, laps).whole_path, laps)
+        except MonoNavError as error:
+            self._handles.attach(None, laps)
+            self.complain(str(error))
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(ConsoleNode)
+
+
+if __name__ == "__main__":
+    main()
