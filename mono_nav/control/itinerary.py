@@ -6,8 +6,8 @@ from functools import cached_property
 from mono_nav.control.speed import check_steerable
 from mono_nav.control.target import cut
 from mono_nav.control.vehicle import Vehicle
-from mono_nav.errors import RouteError
 from mono_nav.route.path import Path
+from mono_nav.route.quality import check_corridor
 from mono_nav.route.route import Route
 
 
@@ -25,10 +25,10 @@ class Itinerary:
     def whole_path(self) -> Path:
         """The path to its very end."""
         self.route.require_scale()
-        path = self.target or self.route.path
-        if self.target is None and self.laps > 1:
-            raise RouteError("the route does not end where it began, so it has only one lap")
+        path = self.target or self.route.path_to_drive(self.laps)
         check_steerable(path, self.vehicle)
+        if self.target is not None:
+            check_corridor(self.route, path)
         return path
 
     @cached_property

@@ -3,9 +3,9 @@
 import math
 
 from mono_nav.control.vehicle import Vehicle
+from mono_nav.sim.gazebo_base import TRACK_SHARE
 
 _RADIUS_SHARE = 0.25 / 1.2  # of the wheelbase, as on the Cycab
-_TRACK_SHARE = 0.85  # of the overall width
 _COLOURS = {"body": "0.9 0.9 0.92 1", "seat": "0.1 0.35 0.75 1", "dark": "0.12 0.12 0.12 1"}
 
 
@@ -17,7 +17,7 @@ def wheel_radius(vehicle: Vehicle) -> float:
 def wheel_places(vehicle: Vehicle) -> dict[str, tuple[float, float]]:
     """The x and y of each wheel in ``base_link``."""
     return {
-        f"{axle}_{side}": (x, sign * _TRACK_SHARE * vehicle.width / 2)
+        f"{axle}_{side}": (x, sign * TRACK_SHARE * vehicle.width / 2)
         for axle, x in (("rear", 0.0), ("front", vehicle.wheelbase))
         for side, sign in (("left", 1), ("right", -1))
     }
@@ -28,12 +28,18 @@ def vehicle_urdf(vehicle: Vehicle) -> str:
     radius, mount, middle = wheel_radius(vehicle), vehicle.camera, vehicle.wheelbase / 2
     tyre = f'<cylinder radius="{radius}" length="{0.15 * vehicle.width}"/>'
     parts = [
-        _visual((middle, 0, radius / 2), _box(vehicle.length, 0.75 * vehicle.width, 1.5 * radius), "body"),
+        _visual(
+            (middle, 0, radius / 2), _box(vehicle.length, 0.75 * vehicle.width, 1.5 * radius), "body"
+        ),
         _visual((0, 0, 2.2 * radius), _box(radius, 0.7 * vehicle.width, 2 * radius), "seat"),
-        _visual((mount.x, mount.y, mount.z / 2), _box(radius / 8, radius / 8, abs(mount.z) or radius), "dark"),
+        _visual(
+            (mount.x, mount.y, mount.z / 2), _box(radius / 8, radius / 8, abs(mount.z) or radius), "dark"
+        ),
         *(_visual((x, y, 0), tyre, "dark", math.pi / 2) for x, y in wheel_places(vehicle).values()),
     ]
-    materials = [f'<material name="{name}"><color rgba="{rgba}"/></material>' for name, rgba in _COLOURS.items()]
+    materials = [
+        f'<material name="{name}"><color rgba="{rgba}"/></material>' for name, rgba in _COLOURS.items()
+    ]
     return f"""<?xml version="1.0"?>
 <robot name="vehicle">
   {"".join(materials)}

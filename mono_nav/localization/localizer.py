@@ -25,6 +25,8 @@ _FIRST_FIX_MARGIN = 1.5  # With no prior, the limits on inliers are this much hi
 _RIVAL_SHARE = 0.75  # of the best place's support: another place with more makes the view ambiguous
 _SUDDEN_DROP = 0.6  # of the last fix's support: a look-alike place could give this much
 _SAME_POSE = 0.3  # metres: poses nearer than this are one answer
+_HINT_REACH_M = 3.0
+_HINT_SEARCHES = 20  # after which a hint is forgotten
 _WRONG_LENS_SIGMAS = 5.0
 _SUSPICION_FRAMES, _MAX_SUSPICION_FRAMES = 4, 20
 _PATH_REACH_M = (
@@ -63,6 +65,12 @@ class Localizer:
         """Forget the past: the next frame is placed as a lone photograph."""
         self._motion = ConstantVelocity()
         self._last: Registration | None = None
+        self._hint, self._hint_searches = np.eye(4), 0
+
+    def hint(self, map_from_base: Array) -> None:
+        """Search afresh, and favour this place among look-alikes. The image must still bear it out."""
+        self.reset()
+        self._hint, self._hint_searches = map_from_base @ invert(self._camera_from_base), _HINT_SEARCHES
 
     def localize(self, frame: Frame) -> Fix | Lost:
         """Track from the predicted pose; failing that, or in doubt, search the whole route."""
@@ -99,6 +107,7 @@ class Localizer:
             for rough in self._places.candidates(features)
         )
         places = sorted(filter(None, tried), key=lambda place: -place.share)
+        tracked = tracked or self._at_hint(features)
         if tracked and (not places or tracked.share > _RIVAL_SHARE * places[0].share):
             return tracked
         if not places:
@@ -107,6 +116,22 @@ class Localizer:
         if any(rival.share > _RIVAL_SHARE * best.share and not _agree(rival, best) for rival in places):
             return LossReason.AMBIGUOUS
         return best
+
+    def _at_hint(self, features: Features) -> Registration | None:
+        if self._last is not None or not self._hint_searches:
+            return None
+        self._hint_searches -= 1
+        keys = self._route.key_poses
+        apart = np.linalg.norm(keys[:, :2, 3] - self._hint[:2, 3], axis=1)
+        near = int(np.argmin(apart - _HINT_REACH_M * keys[:, :3, 2] @ self._hint[:3, 2]))
+        pose = self._places.pose_near(near, self._places.describe(features), features.pixels)
+        found = None if pose is None else self._verified(features, pose, near, _FIRST_FIX_MARGIN)
+        if (
+            found is None
+            or math.dist(found.fit.map_from_camera[:2, 3], self._hint[:2, 3]) > _HINT_REACH_M
+        ):
+            return None
+        return found
 
     def _lens_is_suspect(self, found: Registration) -> bool:
         """Suspicion lingers: under a wrong lens, one part of a frame can fit a wrong pose on its own."""

@@ -154,7 +154,10 @@ class Demo(Remote):
 
     def _take_picture(self, message: Image) -> None:
         stamp = seconds(message.header.stamp)
-        if stamp >= next(reversed(self._pictures), -np.inf) + _PICTURE_PERIOD_S:
+        if (
+            message.encoding == "rgb8"
+            and stamp >= next(reversed(self._pictures), -np.inf) + _PICTURE_PERIOD_S
+        ):
             self._pictures[stamp] = np.array(message.data, np.uint8).reshape(
                 message.height, message.width, 3
             )

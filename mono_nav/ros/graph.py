@@ -25,6 +25,10 @@ class NodeSpec:
         """The same node, with these parameters added or replaced."""
         return replace(self, parameters={**self.parameters, **parameters})
 
+    def with_remappings(self, remappings: Mapping[str, str]) -> "NodeSpec":
+        """The same node, with these topics renamed too."""
+        return replace(self, remappings={**self.remappings, **remappings})
+
     def python_arguments(self, namespace: str) -> list[str]:
         """What starts the node when it is given to a Python interpreter."""
         arguments = ["-m", f"mono_nav.ros.{self.name}_node", "--ros-args", "-r", f"__ns:={namespace}"]
@@ -46,14 +50,20 @@ def navigation(vehicle: Path, directory: Path) -> list[NodeSpec]:
 
 def simulated(vehicle: Path, directory: Path, lockstep: bool = False) -> list[NodeSpec]:
     """Navigation in the embedded simulator, on its clock, with the commands kept off a real base."""
-    timing = {"use_sim_time": True, "lockstep": lockstep}
     return [
         NodeSpec("simulator", {"vehicle": str(vehicle), "lockstep": lockstep}),
         *(
-            replace(node.with_parameters(timing), remappings={topics.COMMAND: topics.SIM_COMMAND})
+            in_simulation(node).with_parameters({"lockstep": lockstep})
             for node in navigation(vehicle, directory)
         ),
     ]
+
+
+def in_simulation(node: NodeSpec) -> NodeSpec:
+    """The node on a simulated clock, and unable to command a real base."""
+    return node.with_parameters({"use_sim_time": True}).with_remappings(
+        {topics.COMMAND: topics.SIM_COMMAND}
+    )
 
 
 def _as_yaml(value: bool | int | float | str) -> str:

@@ -23,11 +23,13 @@ from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.localization.warm_up import compile_kernels
 from mono_nav.ros import lockstep, topics
 from mono_nav.ros.camera_input import CameraInput, CameraInputSettings, ImageMessage
+from mono_nav.ros.correction import OdometryCorrection
 from mono_nav.ros.frame_records import record_message
 from mono_nav.ros.lockstep import Lockstep
-from mono_nav.ros.messages import image_message, pose_message, seconds
+from mono_nav.ros.messages import image_message, pose_from, pose_message, seconds
 from mono_nav.ros.node import ERROR, OK, WARN, BaseNode, latched, run_node
 from mono_nav.ros.parameters import declare_settings, required_path
+from mono_nav.ros.transforms import HAS_TF, TransformReader
 from mono_nav.route.file import load_route
 from mono_nav.route.route import Route
 from mono_nav.settings import setting
@@ -42,6 +44,7 @@ class LocalizerNodeSettings(LocalizerSettings):
 
     vehicle: str = setting("", "The vehicle file; if empty, the camera is mounted as it was taught")
     route: str = setting("", "A route to load at start, where there is no navigator")
+    publish_tf: bool = setting(True, "Publish the transform from map to odom")
     camera: CameraInputSettings = field(default_factory=CameraInputSettings)
     lockstep: bool = setting(False, lockstep.DESCRIPTION)
 
@@ -65,6 +68,11 @@ class LocalizerNode(BaseNode):
         qos = Lockstep(self, settings.lockstep).sensor_qos(depth=1)
         self._camera = CameraInput(self, settings.camera, qos, self._take_image)
         self.create_subscription(String, topics.ROUTE_FILE, self._take_route, latched())
+        self._transforms = TransformReader(self)
+        self._correction = (
+            OdometryCorrection(self, self._transforms) if settings.publish_tf and HAS_TF else None
+        )
+        self.create_subscription(PoseWithCovarianceStamped, topics.HINT, self._take_hint, 1)
         if settings.route:
             self._load(required_path(settings.route, "route"))
         else:
@@ -77,9 +85,21 @@ class LocalizerNode(BaseNode):
             self._route_fault = str(error)
             self._report(ERROR, self._route_fault)
 
+    def _take_hint(self, message: PoseWithCovarianceStamped) -> None:
+        try:
+            if self._localizer is None:
+                raise RouteError("there is no route, or no image yet")
+            map_from_frame = self._transforms.into(topics.MAP_FRAME, message.header)
+            self._localizer[1].hint(map_from_frame @ pose_from(message.pose.pose))
+            self._report(OK, "searching near the hint")
+        except MonoNavError as error:
+            self._report(WARN, f"{topics.HINT} refused: {error}")
+
     def _load(self, file: Path) -> None:
         # The old route goes first: its poses would not belong to the new path.
         self._route, self._localizer, self._answer, self._route_file = None, None, None, ""
+        if self._correction is not None:
+            self._correction.forget()
         self._report(WARN, f"loading {file}")
         route = load_route(file)
         compile_kernels()
@@ -94,6 +114,7 @@ class LocalizerNode(BaseNode):
         else:
             if stamp < last and self._localizer is not None:  # as when a bag loops
                 self._localizer[1].reset()
+                self._transforms.clear()
             self._answer = self._answer_to(
                 message, Header(stamp=message.header.stamp, frame_id=topics.MAP_FRAME)
             )
@@ -125,6 +146,8 @@ class LocalizerNode(BaseNode):
             )
         else:
             self._report(OK, "localized")
+        if self._correction is not None:
+            self._correction.take_fix(fix.stamp, fix.map_from_base)
         pose = PoseWithCovarianceStamped(header=stamped)
         pose.pose.pose, pose.pose.covariance = (
             pose_message(fix.map_from_base),
@@ -134,6 +157,8 @@ class LocalizerNode(BaseNode):
 
     def _localize(self, message: ImageMessage) -> tuple[FrameRecord, Fix | None]:
         if self._route is None:
+            if self._matches.get_subscription_count():  # The operator teaches by this picture.
+                self._matches.publish(image_message(self._camera.read(message)[0].image, message.header))
             raise RouteError(self._route_fault)
         frame, camera = self._camera.read(message)
         localizer = self._localizer_for(self._route, camera)

@@ -5,7 +5,6 @@ import secrets
 import subprocess
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from mono_nav.children import start_python
@@ -47,7 +46,9 @@ class NodeProcesses:
         """Start nodes, each with its output in ``NAME.log``."""
         self._log_folder.mkdir(parents=True, exist_ok=True)
         for node in nodes:
-            own_clock = replace(node, remappings={**node.remappings, topics.CLOCK: "clock"})
+            own_clock = node.with_remappings(
+                {topics.CLOCK: "clock", "/tf": "tf", "/tf_static": "tf_static"}
+            )
             arguments = [*own_clock.python_arguments(self.namespace), "--disable-external-lib-logs"]
             self.processes[node.name] = start_python(arguments, self.log_file(node.name))
 

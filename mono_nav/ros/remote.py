@@ -13,7 +13,7 @@ from mono_nav.ros.node import BaseNode, latched, values_of
 from mono_nav.ros.processes import NodeProcesses
 
 PATIENCE_S = 900.0  # Only a hang takes this long, even on a slow machine that must compile first.
-_NODES = ("camera", "simulator", "navigator", "localizer", "follower")
+_NODES = ("camera", "simulator", "navigator", "localizer", "follower", "console", "replay")
 _RETRY_S = 0.2
 
 

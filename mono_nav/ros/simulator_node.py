@@ -20,6 +20,7 @@ from mono_nav.ros.lockstep import Receipt
 from mono_nav.ros.messages import camera_info_message, header, image_message, pose_message, seconds
 from mono_nav.ros.node import OK, BaseNode, latched, run_node
 from mono_nav.ros.parameters import declare_settings, required_path
+from mono_nav.ros.transforms import TransformSender
 from mono_nav.settings import Settings, setting
 from mono_nav.sim.scenarios import DEFAULT_SCENARIO, SCENARIOS
 from mono_nav.sim.simulation import TICK_S, Simulation
@@ -56,6 +57,7 @@ class SimulatorNode(BaseNode):
         self._images = self.create_publisher(Image, topics.IMAGE, 2)
         self._infos = self.create_publisher(CameraInfo, topics.CAMERA_INFO, 2)
         self._odometry = self.create_publisher(Odometry, topics.ODOMETRY, 2 * _TICKS_A_STEP)
+        self._transforms = TransformSender(self)
         self._truth = self.create_publisher(
             PoseStamped, topics.SIM_TRUE_POSE, latched(2 * _TICKS_A_STEP)
         )
@@ -139,7 +141,9 @@ class SimulatorNode(BaseNode):
         message = Odometry(
             header=header(world.time, topics.ODOMETRY_FRAME), child_frame_id=topics.BASE_FRAME
         )
-        message.pose.pose, message.twist.twist = pose_message(from_xy_yaw(*world.odometry.pose)), twist
+        odom_from_base = from_xy_yaw(*world.odometry.pose)
+        message.pose.pose, message.twist.twist = pose_message(odom_from_base), twist
+        self._transforms.send(world.time, topics.ODOMETRY_FRAME, topics.BASE_FRAME, odom_from_base)
         self._odometry.publish(message)
         true_pose = pose_message(world.world_from_base)
         self._truth.publish(PoseStamped(header=header(world.time, topics.WORLD_FRAME), pose=true_pose))

@@ -27,6 +27,8 @@ FOLLOWER_HEARTBEAT = "follower/heartbeat"
 SIM_COMMAND = "sim/cmd_vel"  # never COMMAND, on which a real base may be listening
 SIM_TRUE_POSE = "sim/true_pose"
 SIM_DONE = "sim/done"
+GAZEBO_COMMAND = "gazebo/cmd_vel"
+GAZEBO_TRUTH = "gazebo/truth"
 CLOCK = "/clock"
 
 MAP_FRAME = "map"

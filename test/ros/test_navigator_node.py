@@ -49,7 +49,7 @@ def test_requests_that_cannot_be_met_say_why(remote, vehicle_file, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "complaint"),
     [
-        ({"scale_source": UNSCALED}, "--path-length or --odometry"),
+        ({"scale_source": UNSCALED}, "no metric scale"),
         ({"path": line_of([(5, 0), (4, 1.0)])}, "the vehicle needs 2.20 m"),
         ({}, "the localizer is not ready"),
     ],
