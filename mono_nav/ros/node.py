@@ -15,7 +15,6 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
-from threadpoolctl import threadpool_limits
 
 from mono_nav.errors import MonoNavError
 from mono_nav.ros import topics
@@ -114,9 +113,8 @@ def attempt(action: Callable[[], str]) -> tuple[bool, str]:
 
 def run_node(make: Callable[[], BaseNode], arguments: list[str] | None = None) -> None:
     """The ``main`` of a node. A user's mistake is one line and exit status 2."""
-    # Several nodes share few cores, and their arrays are too small to gain from threads.
+    # Several nodes share few cores.
     cv2.setNumThreads(1)
-    threadpool_limits(1)
     logging.basicConfig(format="[%(levelname)s] %(message)s")
     # rclpy's own handlers would shut ROS down before a last stop could be sent.
     rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)

@@ -1,6 +1,9 @@
 """Real nodes in their own processes, on this machine only and in a ROS domain of their own."""
 
 import os
+import shutil
+import subprocess
+from pathlib import Path
 from unittest.mock import patch
 
 import pytest
@@ -49,3 +52,15 @@ def corner_demo(tmp_path_factory):
 @pytest.fixture
 def teach_run(corner_demo):
     return corner_demo / "runs" / "001"
+
+
+@pytest.fixture(scope="package")
+def workspace(tmp_path_factory):
+    """A colcon workspace with this package built in it."""
+    pytest.importorskip("launch_ros", reason="needs a full ROS installation")
+    if not shutil.which("colcon"):
+        pytest.skip("needs colcon")
+    folder = tmp_path_factory.mktemp("workspace")
+    build = ["colcon", "build", "--symlink-install", "--paths", Path(__file__).parents[2]]
+    subprocess.run(build, cwd=folder, check=True, capture_output=True)
+    return folder

@@ -1,0 +1,78 @@
+"""These need a full ROS installation, and one needs Gazebo."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+pytest.importorskip("launch_ros", reason="needs a full ROS installation")
+
+from ros.launched import Launch, beside, operating
+
+from mono_nav.control.vehicle import Vehicle
+from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.ros.transforms import TransformReader
+from mono_nav.route.file import load_route
+
+
+def test_teach_and_repeat_by_service_calls_with_tf_on_the_true_pose(workspace, tmp_path):
+    with operating(workspace, tmp_path, scenario="corner", seed=3, rviz="false") as operator:
+        transforms, composed = TransformReader(operator), {}
+
+        def compose():
+            for stamp in list(operator.truth)[-10:]:
+                if (pose := transforms.lookup("map", "base_link", stamp)) is not None:
+                    composed.setdefault(stamp, pose)
+
+        taught = operator.teach()
+        operator.create_timer(0.2, compose)
+        repeated = operator.repeat()
+        mount = transforms.lookup("base_link", "camera_optical_frame")
+        assert operator.count_publishers(operator.resolve_topic_name("cmd_vel")) == 0
+        route = load_route(operator.fact("navigator", "route"))
+
+    stamps = np.intersect1d(list(composed), repeated.stamps)
+    by_tf = beside(
+        route.path.points, Trajectory(stamps, np.array([composed[stamp] for stamp in stamps]))
+    )
+    error = np.abs(by_tf - beside(taught.positions, Trajectory(stamps, repeated.at(stamps))))
+    worst = np.abs(beside(taught.positions, repeated)).max()
+    print(
+        f"TF is off sideways by {error.mean():.4f} m, at worst {error.max():.4f}; deviation {worst:.4f}"
+    )
+    assert len(stamps) > len(repeated) / 2
+    assert error.max() < 0.03
+    assert worst < 0.06
+    assert np.allclose(mount, Vehicle().base_from_camera)
+    assert "process has died" not in (tmp_path / "launch.log").read_text()
+
+
+def test_a_node_that_refuses_its_parameters_ends_the_launch(workspace, tmp_path):
+    (tmp_path / "params.yaml").write_text("/**/follower: {ros__parameters: {sped: 1.0}}")
+    launch = Launch(
+        workspace, tmp_path, "navigate.launch.py", params=tmp_path / "params.yaml", rviz="false"
+    )
+    try:
+        launch.process.wait(180)
+    finally:
+        assert not launch.close()
+    assert "did you mean 'speed'" in launch.log.read_text()
+
+
+@pytest.mark.skipif(not (shutil.which("gz") or shutil.which("ign")), reason="needs Gazebo")
+def test_the_street_is_repeated_in_gazebo(workspace, tmp_path, monkeypatch):
+    for name in ("GZ_IP", "IGN_IP"):
+        monkeypatch.setenv(name, "127.0.0.1")
+    (tmp_path / "params.yaml").write_text("/**/follower: {ros__parameters: {speed: 2.0}}")
+    choices = {"gazebo_args": "-s --render-engine ogre", "params": tmp_path / "params.yaml"}
+    with operating(workspace, tmp_path, platform="gazebo", seed=2, rviz="false", **choices) as operator:
+        taught, repeated = operator.teach(), operator.repeat()
+        curvature = load_route(operator.fact("navigator", "route")).path.curvature
+
+    deviation = np.abs(beside(taught.positions, repeated))
+    print(
+        f"{repeated.length:.1f} m: mean deviation {deviation.mean():.4f} m, worst {deviation.max():.4f}"
+    )
+    assert repeated.length > 120
+    assert min(curvature.max(), -curvature.min()) > 0.1
+    assert deviation.max() <= 0.10
