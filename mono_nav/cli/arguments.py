@@ -3,14 +3,29 @@
 import argparse
 from pathlib import Path
 
+from mono_nav.io.address import Address
 
-def add_source_arguments(parser: argparse.ArgumentParser) -> None:
-    """SOURCE and its options."""
-    parser.add_argument("source", type=Path, metavar="SOURCE", help="an image folder or a video")
-    add = parser.add_argument_group("source options").add_argument
-    add("--camera", type=Path, metavar="FILE", help="the camera's calibration, as ROS YAML")
+
+def add_frame_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """SOURCE, and the options that choose its frames. Returns their group."""
+    parser.add_argument(
+        "source",
+        type=Address.or_path,
+        metavar="SOURCE",
+        help="an image folder, a video, a bag, a camera (/dev/video0) or a stream (rtsp://...)",
+    )
+    group = parser.add_argument_group("source options")
+    add = group.add_argument
+    add("--topic", help="the camera, in a bag or data set that has several")
     add("--frames", type=_frame_range, default=slice(None), metavar="A:B", help="as a Python slice")
     add("--rate", type=float, metavar="HZ", help="stamp the frames at this rate, not by their own times")
+    return group
+
+
+def add_source_arguments(parser: argparse.ArgumentParser) -> None:
+    """SOURCE and all its options."""
+    add = add_frame_arguments(parser).add_argument
+    add("--camera", type=Path, metavar="FILE", help="the calibration, if the source has none")
     add("--mask", type=Path, metavar="IMAGE", help="black where the frames are to be ignored")
     add("--vehicle", type=Path, metavar="FILE", help="without one, the camera's own track is the path")
     parser.add_argument("--config", type=Path, metavar="FILE", help="YAML that overrides settings")

@@ -16,7 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     scale = parser.add_argument_group("metric scale (without it, a route cannot be driven)")
     scale.add_argument("--path-length", type=float, metavar="M", help="the distance driven")
     scale.add_argument("--camera-height", type=float, metavar="M", help="of the camera above the road")
-    scale.add_argument("--odometry", type=Path, metavar="FILE", help="the base's poses, as a TUM file")
+    scale.add_argument(
+        "--odometry", metavar="FILE|TOPIC", help="the base's poses: a TUM file, or a topic of the bag"
+    )
 
 
 def run(args: argparse.Namespace) -> None:

@@ -1,4 +1,4 @@
-"""The pixels of ROS image messages, as 8-bit grey.
+"""The pixels of ROS image messages, as grey: of 8 bits, or if `raw`, of their own depth.
 
 Messages are read by their fields alone, so a topic and a bag give the same pixels, with no ROS.
 """
@@ -10,7 +10,8 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
-from mono_nav.io.images import to_8_bits
+from mono_nav.io.images import decode_picture, to_8_bits
+from mono_nav.io.limits import check_image_size
 
 
 class _Encoding(NamedTuple):
@@ -43,10 +44,13 @@ _ENCODINGS = {
     "8uc3": _Encoding("u1", 3, cv2.COLOR_BGR2GRAY),
     "8uc4": _Encoding("u1", 4, cv2.COLOR_BGRA2GRAY),
     "16uc1": _Encoding("u2", 1, None),
+    "16sc1": _Encoding("i2", 1, None),
+    # The first plane of these is the grey image.
+    **dict.fromkeys(("nv12", "nv21", "nv24"), _Encoding("u1", 1, None)),
 }
 
 
-def decode_image(message: Any) -> Array:
+def decode_image(message: Any, raw: bool = False) -> Array:
     """The image of a ``sensor_msgs/Image``."""
     name, width, height, step = message.encoding, message.width, message.height, message.step
     encoding = _ENCODINGS.get(name.lower())
@@ -57,6 +61,7 @@ def decode_image(message: Any) -> Array:
     described = f"a {width}x{height} {name} image"
     if width == 0 or height == 0:
         raise InputError(f"{described} is empty")
+    check_image_size(width, height, "an image")
     if step < row:
         raise InputError(f"{described} needs a step of {row} bytes, not {step}")
     if len(data) < step * height:
@@ -67,16 +72,13 @@ def decode_image(message: Any) -> Array:
         grey = image[..., 0] if encoding.to_grey is None else cv2.cvtColor(image, encoding.to_grey)
     except cv2.error as error:
         raise InputError(f"{described} has a size that its encoding does not allow") from error
-    return to_8_bits(grey)
+    return grey if raw else to_8_bits(grey)
 
 
-def decode_compressed_image(message: Any) -> Array:
+def decode_compressed_image(message: Any, raw: bool = False) -> Array:
     """The image of a ``sensor_msgs/CompressedImage``. Its ``format`` is often wrong, and is ignored."""
-    flags = cv2.IMREAD_GRAYSCALE | cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
-    try:
-        image = cv2.imdecode(np.frombuffer(message.data, np.uint8), flags)
-    except cv2.error:
-        image = None
+    name = f"the compressed image ('{message.format[:40]}')"
+    image = decode_picture(bytes(message.data), name, cv2.IMREAD_IGNORE_ORIENTATION)
     if image is None:
-        raise InputError(f"the compressed image ('{message.format}') is damaged, or is not JPEG or PNG")
-    return to_8_bits(image)
+        raise InputError(f"{name} is damaged, or is not JPEG or PNG")
+    return image if raw else to_8_bits(image)

@@ -1,6 +1,7 @@
-"""Text files as people save them: the one place that decodes, and that reads YAML and number tables."""
+"""Text files as people save them: the one place that decodes text, and that reads YAML and JSON."""
 
 import codecs
+import json
 import math
 import re
 from pathlib import Path
@@ -11,6 +12,8 @@ import yaml
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
+from mono_nav.io.compression import compression_of, expand_bytes
+from mono_nav.io.limits import MAX_NESTING, MAX_TEXT_BYTES, MAX_YAML_BYTES, MAX_YAML_VALUES, too_large
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,6 +21,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_INVISIBLE = re.compile(
+    "[\ufeff\u200b\x1a]"
+)  # marks of joined files, pasted text, and DOS's end of file
+_OPENCV_DIALECT = re.compile(r"^%YAML:.*|!!opencv-matrix", re.MULTILINE)
+_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+([eE][-+]?[0-9]+)?")
 
 
 class _Loader(yaml.SafeLoader):
@@ -29,35 +37,104 @@ _Loader.add_implicit_resolver(
 )
 
 
-def read_text(path: Path) -> str:
-    """A file's text, with Unix line ends."""
+def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
+    """A file's content, decompressed if it is gzip, bzip2, xz or zstd."""
     try:
-        data = Path(path).read_bytes()
+        with open(path, "rb") as file:
+            size = Path(path).stat().st_size  # A pipe has none.
+            data = b"" if size > limit else file.read(size or limit + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and data[:2].count(0) == 1:
+    if max(size, len(data)) > limit:
+        raise too_large(path, limit)
+    method = compression_of(data)
+    return expand_bytes(data, method, limit, path) if method else data
+
+
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    """A file's text, with Unix line ends."""
+    return decode_text(read_bytes(path, limit), path)
+
+
+def decode_text(data: bytes, path: Path) -> str:
+    """The text of a file's content."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:2].count(0) == 1:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     # Only comments and names can hold the letters of a legacy code page, never a value.
-    text = data.decode(encoding, errors="replace")
+    text = data.decode(encoding, errors="replace").rstrip(
+        "\0"
+    )  # A power cut can leave zeros at the end.
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    return _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
-    """A YAML file of names and values, with its top-level names in lower case."""
+    """A YAML file of names and values, with its names in lower case."""
+    return parse_yaml(read_text(path, MAX_YAML_BYTES), path)
+
+
+def parse_yaml(text: str, path: Path) -> dict[str, Any]:
+    """The same for text. Tabs, decimal commas, a title line and OpenCV's dialect are allowed."""
+    text = _OPENCV_DIALECT.sub("", text).replace("\u2212", "-").expandtabs(4)
+    text = re.sub(r"\A(\s*)(\w[^:\n]*\n)(?=\s*[#\w].*:)", r"\1# \2", text)
+    text = re.sub(r"^([\w.]+):(?=[-+0-9])", r"\1: ", text, flags=re.MULTILINE)
     try:
-        content = yaml.load(read_text(path), _Loader)
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        _check_yaml_size(text, path)
+        content = _tidied(yaml.load(text, _Loader), path)
+    except (yaml.YAMLError, ValueError, KeyError, AttributeError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}" if mark else ""
-        raise InputError(
-            f"{path}{place}: not valid YAML ({getattr(error, 'problem', error)})"
-        ) from error
+        problem = str(getattr(error, "problem", error)).partition("\n")[0]
+        raise InputError(f"{path}{place}: not valid YAML ({problem})") from error
     if not isinstance(content, dict):
         raise InputError(f"{path}: expected YAML lines of 'name: value'")
-    return {str(name).lower(): value for name, value in content.items()}
+    return content
+
+
+def parse_json(text: str, path: Path) -> Any:
+    """The value of JSON text."""
+    brackets = np.frombuffer(re.sub(r'"(?:[^"\\]|\\.)*"|[^][{}"]+', "", text).encode(), np.uint8)
+    if np.cumsum(np.where(np.isin(brackets, list(b"[{")), 1, -1)).max(initial=0) > MAX_NESTING:
+        raise InputError(f"{path} is nested deeper than the limit of {MAX_NESTING} levels")
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON ({error})") from error
+
+
+def _check_yaml_size(text: str, path: Path) -> None:
+    """Count before building: a few lines of aliases can stand for billions of values."""
+    sizes: dict[str | None, int] = {}
+    opened: list[tuple[str | None, int]] = []
+    count = 0
+    for event in yaml.parse(text, _Loader):
+        count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, count))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = count - before
+        if len(opened) > MAX_NESTING or count > MAX_YAML_VALUES:
+            raise InputError(
+                f"{path} is over the limit of {MAX_NESTING} levels or {MAX_YAML_VALUES} values"
+            )
+
+
+def _tidied(value: Any, path: Path) -> Any:
+    if isinstance(value, dict):
+        tidy = {str(name).strip().lower(): _tidied(inner, path) for name, inner in value.items()}
+        if len(tidy) < len(value):
+            raise InputError(f"{path} gives one name twice, in different letter cases")
+        return tidy
+    if isinstance(value, list):
+        return [_tidied(inner, path) for inner in value]
+    return (
+        float(value.replace(",", "."))
+        if isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value)
+        else value
+    )
 
 
 def read_table(path: Path, columns: str) -> Array:

@@ -1,25 +1,63 @@
-"""Trajectories in the TUM format."""
+"""Trajectories in the TUM format, and paths."""
 
 from pathlib import Path
 
 import numpy as np
 
+from mono_nav.arrays import Array
 from mono_nav.atomic import write_text
 from mono_nav.errors import InputError
 from mono_nav.geometry.pose import from_xyz_quaternion, to_xyz_quaternion
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.io.text import read_table
+from mono_nav.io.table import Table
+
+_TUM_COLUMNS = "'stamp x y z qx qy qz qw'"
+# By name, the columns may come in any order. The last spelling is EuRoC's.
+_POSE_NAMES = [
+    *((axis, f"t{axis}", f"p{axis}", f"prsr{axis}") for axis in "xyz"),
+    *((f"q{axis}", f"qrs{axis}") for axis in "xyzw"),
+]
+_FARTHEST_M = 1e9
 
 
 def read_trajectory(path: Path) -> Trajectory:
     """The poses in order of time. Of several with one stamp, the first is kept."""
-    rows = read_table(path, "stamp x y z qx qy qz qw")
+    table = Table.read(path)
+    columns = [table.find(*names) for names in _POSE_NAMES]
+    if None in columns:
+        if table.width != 8:
+            raise table.error(table.rows[0], _TUM_COLUMNS)
+        table.require_even_rows(_TUM_COLUMNS)
+        columns = list(range(1, 8))
+    stamps = table.stamps(table.find(*Table.TIME_NAMES) or 0)
+    return trajectory_from_rows(np.column_stack([stamps, *map(table.numbers, columns)]), path)
+
+
+def trajectory_from_rows(rows: Array, name: object) -> Trajectory:
+    """From rows (n, 8) as in a TUM file."""
+    rows = rows[(np.abs(rows[:, 1:]) < _FARTHEST_M).all(axis=1)]  # Motion capture writes NaN for a gap.
+    if not len(rows):
+        raise InputError(f"{name} holds no pose")
     rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
     crooked = np.abs(np.linalg.norm(rows[:, 4:], axis=1) - 1) > 0.05
     if crooked.any():
         stamp = rows[crooked][0, 0]
-        raise InputError(f"{path}: the last four numbers at stamp {stamp:.6f} are not a unit quaternion")
+        raise InputError(f"{name}: the rotation at stamp {stamp:.6f} is not a unit quaternion")
     return Trajectory(rows[:, 0], from_xyz_quaternion(rows[:, 1:]))
+
+
+def read_path_points(path: Path) -> Array:
+    """The points (n, 3) of a table of ``x y [z]``, or of a TUM file. A missing z is 0."""
+    table, expected = Table.read(path), f"'x y', 'x y z' or {_TUM_COLUMNS}"
+    columns = [table.find(*names) for names in _POSE_NAMES[:3]]
+    if None in columns[:2]:
+        if table.width not in (2, 3, 8):
+            raise table.error(table.rows[0], expected)
+        table.require_even_rows(expected)
+        columns = [1, 2, 3] if table.width == 8 else [0, 1, 2 if table.width == 3 else None]
+    if len(table.rows) < 2:
+        raise InputError(f"{path} has one point, and a path needs two or more")
+    return np.nan_to_num(np.column_stack([table.numbers(column) for column in columns]))
 
 
 def write_trajectory(path: Path, trajectory: Trajectory) -> None:

@@ -1,0 +1,33 @@
+"""Files by their names and first bytes."""
+
+import math
+import re
+from pathlib import Path
+
+from mono_nav.errors import InputError
+
+_HEAD_BYTES = 4096
+
+
+def list_folder(folder: Path) -> list[Path]:
+    """Its entries, less the hidden ones."""
+    try:
+        return [entry for entry in folder.iterdir() if not entry.name.startswith(".")]
+    except OSError as error:
+        raise InputError(f"cannot read {folder}: {error.strerror}") from error
+
+
+def first_bytes(file: Path) -> bytes:
+    """Enough of a file to tell its kind."""
+    try:
+        with open(file, "rb") as stream:
+            return stream.read(_HEAD_BYTES)
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}") from error
+
+
+def natural_order(file: Path) -> tuple[float, list[str | int]]:
+    """Names that are numbers go by value; in others, 2 comes before 10."""
+    value = float(file.stem) if re.fullmatch(r"[0-9]+(\.[0-9]+)?", file.stem) else math.inf
+    parts = re.split(r"([0-9]+)", file.name.lower())
+    return value, [int(part) if index % 2 else part for index, part in enumerate(parts)]

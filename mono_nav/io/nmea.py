@@ -1,0 +1,117 @@
+"""A receiver's NMEA 0183 log."""
+
+import logging
+import math
+import operator
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timezone
+from functools import reduce
+from pathlib import Path
+
+from mono_nav.geometry.geodesy import GnssTrack
+
+SENTENCE = re.compile(r"\$([A-Z]{4,7},[^$*\n]*)(?:\*([0-9A-F]{2}))?", re.IGNORECASE)
+RANGE_SIGMA_M = 2.0  # Times the HDOP, this is a consumer receiver's error along each axis.
+_RANGE_SIGMAS_M = {"2": 0.7, "4": 0.02, "5": 0.3}  # by GGA's quality: differential, RTK fixed, RTK float
+_NOT_MEASURED = ("", "0", "6", "7")  # no fix, dead reckoning, typed in
+_DAY_S = 86400.0
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Epoch:
+    """What the sentences of one instant say."""
+
+    time_of_day: float
+    midnight: float | None = None
+    latitude: float = math.nan
+    longitude: float = math.nan
+    height: float = math.nan
+    sigma: float = math.nan
+    measured_sigma: float = math.nan
+
+
+def parse_nmea(text: str, path: Path) -> GnssTrack:
+    """The fixes of GGA, RMC, GLL, GNS and Trimble's GGK, dated by RMC or ZDA, with GST's errors."""
+    epochs: list[_Epoch] = []
+    for kind, fields in _sentences(text, path):
+        with suppress(ValueError, IndexError, OverflowError):  # Fields stay empty until there is a fix.
+            clock = fields[4 if kind == "GLL" else 0]
+            time_of_day = 3600 * int(clock[:2]) + 60 * int(clock[2:4]) + float(clock[4:])
+            if not epochs or epochs[-1].time_of_day != time_of_day:
+                epochs.append(_Epoch(time_of_day))
+            _take(kind, fields, epochs[-1])
+    rows = [
+        (stamp, e.latitude, e.longitude, e.height, e.measured_sigma if e.measured_sigma > 0 else e.sigma)
+        for stamp, e in zip(_stamps(epochs), epochs, strict=True)
+    ]
+    track = GnssTrack.from_rows(rows, path)
+    if all(epoch.midnight is None for epoch in epochs):
+        _log.warning("%s has no date (RMC or ZDA); its stamps count from midnight", path)
+    return track
+
+
+def _sentences(text: str, path: Path) -> Iterator[tuple[str, list[str]]]:
+    sentences, damaged = SENTENCE.findall(text), 0
+    checked = 2 * sum(bool(checksum) for _, checksum in sentences) >= len(sentences)
+    for body, checksum in sentences:
+        if int(checksum, 16) != reduce(operator.xor, body.encode()) if checksum else checked:
+            damaged += 1
+            continue
+        name, *fields = body.strip().upper().split(",")
+        kind, fields = (fields[0], fields[1:]) if name == "PTNL" else (name[2:], fields)
+        if kind in ("GGA", "RMC", "GLL", "GNS", "GGK", "ZDA", "GST"):
+            yield kind, fields
+    if damaged:
+        _log.warning("%s: skipping %d sentences that are cut off or fail their checksum", path, damaged)
+
+
+def _take(kind: str, fields: list[str], epoch: _Epoch) -> None:
+    if kind == "GGA" and fields[5] not in _NOT_MEASURED:
+        epoch.latitude, epoch.longitude = _place(*fields[1:5])
+        epoch.height = float(fields[8] or "nan")
+        epoch.sigma = float(fields[7]) * _RANGE_SIGMAS_M.get(fields[5], RANGE_SIGMA_M)
+    elif kind == "GNS" and fields[5].strip("NEM"):
+        epoch.latitude, epoch.longitude = _place(*fields[1:5])
+        epoch.height, epoch.sigma = float(fields[8] or "nan"), float(fields[7]) * RANGE_SIGMA_M
+    elif kind == "RMC" and fields[1] == "A" and fields[11:12] not in (["E"], ["M"], ["N"]):
+        epoch.latitude, epoch.longitude = _place(*fields[2:6])
+        epoch.midnight = _midnight(fields[8], "%d%m%y")
+    elif kind == "GLL" and fields[5] == "A":
+        epoch.latitude, epoch.longitude = _place(*fields[:4])
+    elif kind == "GGK" and fields[6] != "0":
+        epoch.latitude, epoch.longitude = _place(*fields[2:6])
+        epoch.midnight, epoch.height = _midnight(fields[1], "%m%d%y"), float(fields[9].lstrip("EGHT"))
+    elif kind == "ZDA":
+        epoch.midnight = _midnight(" ".join(fields[1:4]), "%d %m %Y")
+    elif kind == "GST":
+        epoch.measured_sigma = math.hypot(float(fields[5]), float(fields[6])) / math.sqrt(2)
+
+
+def _place(latitude: str, north: str, longitude: str, east: str) -> tuple[float, float]:
+    return _degrees(latitude) * (1, -1)["NS".index(north)], _degrees(longitude) * (1, -1)[
+        "EW".index(east)
+    ]
+
+
+def _degrees(text: str) -> float:
+    degrees, minutes = divmod(float(text), 100)
+    return degrees + minutes / 60
+
+
+def _midnight(text: str, layout: str) -> float:
+    return datetime.strptime(text, layout).replace(tzinfo=timezone.utc).timestamp()
+
+
+def _stamps(epochs: list[_Epoch]) -> Iterator[float]:
+    """An epoch with no date of its own is on the day that puts it nearest to the one before."""
+    dated = (epoch.midnight + epoch.time_of_day for epoch in epochs if epoch.midnight is not None)
+    last = next(dated, epochs[0].time_of_day if epochs else 0.0)
+    for epoch in epochs:
+        nearest = _DAY_S * ((last - epoch.time_of_day + _DAY_S / 2) // _DAY_S)
+        last = (nearest if epoch.midnight is None else epoch.midnight) + epoch.time_of_day
+        yield last
