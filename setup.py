@@ -30,19 +30,22 @@ setup(
         "numba>=0.58",
         "numpy>=1.26",
         "opencv-python-headless>=4.6",
+        "pillow>=9",
         "pyyaml>=6",
         "scipy>=1.11",
         "threadpoolctl>=3",
         "tqdm>=4.60",
     ],
     extras_require={
-        "sim": ["mujoco>=3.2"],
+        # Bags, projected city models and meshes: none of them is needed on the robot.
+        "formats": ["rosbags>=0.11", "pyproj>=3.4", "trimesh>=4"],
+        "sim": ["mujoco>=4.1"],
         # Community builds of ROS 2 Kilted, for machines with no ROS. They would shadow an installed one.
         "ros": [
             "ros-rclpy[fastrtps]==9.1.2",
             *(f"ros-{name}==5.5.1" for name in (*ROS_MESSAGES, "std-srvs")),
         ],
-        "test": ["pytest", "ruff", "mypy", "types-PyYAML"],
+        "test": ["pytest", "hypothesis", "ruff", "mypy", "types-PyYAML"],
     },
     entry_points={
         "console_scripts": [

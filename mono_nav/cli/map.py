@@ -19,13 +19,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     scale.add_argument(
         "--odometry", metavar="FILE|TOPIC", help="the base's poses: a TUM file, or a topic of the bag"
     )
+    scale.add_argument(
+        "--gnss", metavar="FILE|TOPIC", help="a track: GPX, NMEA, CSV, or a topic of the bag"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
     """Build the route, and write it."""
-    from mono_nav.cli.inputs import open_inputs
+    from mono_nav.cli.inputs import open_gnss, open_inputs, open_poses
     from mono_nav.cli.sectioning import sectioned, track_with_progress
-    from mono_nav.io.trajectory_file import read_trajectory
     from mono_nav.mapping.builder import build_route
     from mono_nav.route.file import require_replaceable, save_route
     from mono_nav.route.quality import outlook
@@ -33,6 +35,8 @@ def run(args: argparse.Namespace) -> None:
     started = time.perf_counter()
     inputs = open_inputs(args)
     require_replaceable(args.out)
+    odometry = open_poses(args.odometry, inputs.bag, "--odometry") if args.odometry else None
+    gnss = open_gnss(args.gnss, inputs.bag).trajectory() if args.gnss else None
     sections = sectioned(args, inputs)
     route = build_route(
         track_with_progress(sections) if sections else inputs.frames("mapping"),
@@ -40,7 +44,8 @@ def run(args: argparse.Namespace) -> None:
         base_from_camera=inputs.base_from_camera,
         path_length=args.path_length,
         camera_height=args.camera_height,
-        odometry=read_trajectory(args.odometry) if args.odometry else None,
+        odometry=odometry,
+        gnss=gnss,
         mask=inputs.mask,
         settings=inputs.settings.mapping,
     )

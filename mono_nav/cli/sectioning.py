@@ -8,7 +8,8 @@ from functools import partial
 
 from tqdm import tqdm
 
-from mono_nav.cli.inputs import Inputs, open_inputs
+from mono_nav.cli.inputs import Inputs, open_frames
+from mono_nav.io.live_source import LiveSource
 from mono_nav.mapping.sections import SectionedRun
 from mono_nav.mapping.tracking import Tracked
 from mono_nav.vision.frame import Frame
@@ -16,6 +17,8 @@ from mono_nav.vision.frame import Frame
 
 def sectioned(args: argparse.Namespace, inputs: Inputs) -> SectionedRun | None:
     """The run in sections, kept beside the route; None if it is short enough for one."""
+    if isinstance(inputs.source, LiveSource):  # It cannot be read again.
+        return None
     folder = args.out.with_name(f"{args.out.name}.sections")
     known = inputs.camera, inputs.mask, inputs.settings.mapping
     run = SectionedRun(partial(_read, args), len(inputs.source), folder, *known)
@@ -33,8 +36,8 @@ def _read(args: argparse.Namespace, first: int, end: int) -> Iterator[Frame]:
     logging.disable()  # The notices about opening it have been given once.
     part = copy(args)
     part.frames = slice(None)
-    chosen = range(len(open_inputs(part).source))[args.frames][first:end]
+    chosen = range(len(open_frames(part)))[args.frames][first:end]
     part.frames = slice(chosen.start, chosen.stop, chosen.step)
-    source = open_inputs(part).source
+    source = open_frames(part)
     logging.disable(logging.NOTSET)
     return iter(source)

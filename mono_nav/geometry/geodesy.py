@@ -8,6 +8,8 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
+from mono_nav.geometry.pose import from_parts
+from mono_nav.geometry.trajectory import Trajectory
 
 _EQUATOR_RADIUS_M = 6378137.0
 _FLATTENING = 1 / 298.257223563
@@ -89,6 +91,11 @@ class GnssTrack:
     def origin(self) -> GeoOrigin:
         """The first fix."""
         return GeoOrigin(*np.nan_to_num(self.places[0]).tolist())
+
+    def trajectory(self, origin: GeoOrigin | None = None) -> Trajectory:
+        """The fixes as unturned poses, in east-north-up metres about `origin` or the first of them."""
+        points = (origin or self.origin).to_enu(self.places)
+        return Trajectory(self.stamps, from_parts(np.tile(np.eye(3), (len(self), 1, 1)), points))
 
 
 def _normal_length(latitude: Array) -> Array:

@@ -1,20 +1,25 @@
 """A target path as a text file: the positions of ``base_link`` in the route's frame, in driving order."""
 
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
-from mono_nav.io.text import read_table
-from mono_nav.io.trajectory_file import read_trajectory
+from mono_nav.io.table import Table
+from mono_nav.io.trajectory_file import POSE_NAMES, TUM_COLUMNS
 
 
-def read_path_points(file: Path) -> Array:
-    """Points (n, 3) from rows of ``x y``, of ``x y z``, or of a TUM trajectory."""
-    with suppress(InputError):
-        return read_trajectory(file).positions
-    with suppress(InputError):
-        return read_table(file, "x y z")
-    return np.pad(read_table(file, "x y"), ((0, 0), (0, 1)))
+def read_path_points(path: Path) -> Array:
+    """The points (n, 3) of a table of ``x y [z]``, or of a TUM file. A missing z is 0."""
+    table, expected = Table.read(path), f"'x y', 'x y z' or {TUM_COLUMNS}"
+    columns = [table.find(*names) for names in POSE_NAMES[:3]]
+    if None in columns[:2]:
+        if table.width not in (2, 3, 8):
+            raise table.error(table.rows[0], expected)
+        table.require_even_rows(expected)
+        columns = [1, 2, 3] if table.width == 8 else [0, 1, 2 if table.width == 3 else None]
+    if len(table.rows) < 2:
+        raise InputError(f"{path} has one point, and a path needs two or more")
+    points: Array = np.nan_to_num(np.column_stack([table.numbers(column) for column in columns]))
+    return points

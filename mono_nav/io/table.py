@@ -58,7 +58,9 @@ class Table:
                 titles.append(cells)
         if not rows:
             raise InputError(f"{path} has no rows of numbers")
-        full = [cells for cells in titles if len(cells) >= len(rows[0].cells)]
+        # Under a shorter header, a row of whole numbers may be decimal commas, and is not guessed at.
+        split = delimiter == "," and all(cell.lstrip("-").isdecimal() for cell in rows[0].cells)
+        full = [cells for cells in titles if len(cells) >= (2 if split else len(rows[0].cells))]
         header = max(reversed(full), key=lambda cells: len(cells) == len(rows[0].cells), default=[])
         return cls(Path(path), delimiter, [_plain_name(cell) for cell in header], rows)
 
@@ -115,8 +117,8 @@ class Table:
         return InputError(f"{self.path}, line {row.line}: expected {expected}, not '{text}'")
 
     def _cell(self, row: Row, column: int) -> str:
-        if len(row.cells) > max(self.width, len(self.header)):
-            raise self.error(row, f"{self.width} columns (is a comma both separator and decimal mark?)")
+        if len(row.cells) > (width := len(self.header) or self.width):
+            raise self.error(row, f"{width} columns (is a comma both separator and decimal mark?)")
         return row.cells[column] if column < len(row.cells) else ""
 
 

@@ -1,4 +1,4 @@
-"""Trajectories in the TUM format, and paths."""
+"""Trajectories in the TUM format."""
 
 from pathlib import Path
 
@@ -11,9 +11,9 @@ from mono_nav.geometry.pose import from_xyz_quaternion, to_xyz_quaternion
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.io.table import Table
 
-_TUM_COLUMNS = "'stamp x y z qx qy qz qw'"
+TUM_COLUMNS = "'stamp x y z qx qy qz qw'"
 # By name, the columns may come in any order. The last spelling is EuRoC's.
-_POSE_NAMES = [
+POSE_NAMES = [
     *((axis, f"t{axis}", f"p{axis}", f"prsr{axis}") for axis in "xyz"),
     *((f"q{axis}", f"qrs{axis}") for axis in "xyzw"),
 ]
@@ -23,11 +23,11 @@ _FARTHEST_M = 1e9
 def read_trajectory(path: Path) -> Trajectory:
     """The poses in order of time. Of several with one stamp, the first is kept."""
     table = Table.read(path)
-    columns = [table.find(*names) for names in _POSE_NAMES]
+    columns = [table.find(*names) for names in POSE_NAMES]
     if None in columns:
         if table.width != 8:
-            raise table.error(table.rows[0], _TUM_COLUMNS)
-        table.require_even_rows(_TUM_COLUMNS)
+            raise table.error(table.rows[0], TUM_COLUMNS)
+        table.require_even_rows(TUM_COLUMNS)
         columns = list(range(1, 8))
     stamps = table.stamps(table.find(*Table.TIME_NAMES) or 0)
     return trajectory_from_rows(np.column_stack([stamps, *map(table.numbers, columns)]), path)
@@ -44,20 +44,6 @@ def trajectory_from_rows(rows: Array, name: object) -> Trajectory:
         stamp = rows[crooked][0, 0]
         raise InputError(f"{name}: the rotation at stamp {stamp:.6f} is not a unit quaternion")
     return Trajectory(rows[:, 0], from_xyz_quaternion(rows[:, 1:]))
-
-
-def read_path_points(path: Path) -> Array:
-    """The points (n, 3) of a table of ``x y [z]``, or of a TUM file. A missing z is 0."""
-    table, expected = Table.read(path), f"'x y', 'x y z' or {_TUM_COLUMNS}"
-    columns = [table.find(*names) for names in _POSE_NAMES[:3]]
-    if None in columns[:2]:
-        if table.width not in (2, 3, 8):
-            raise table.error(table.rows[0], expected)
-        table.require_even_rows(expected)
-        columns = [1, 2, 3] if table.width == 8 else [0, 1, 2 if table.width == 3 else None]
-    if len(table.rows) < 2:
-        raise InputError(f"{path} has one point, and a path needs two or more")
-    return np.nan_to_num(np.column_stack([table.numbers(column) for column in columns]))
 
 
 def write_trajectory(path: Path, trajectory: Trajectory) -> None:

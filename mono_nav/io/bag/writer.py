@@ -52,7 +52,7 @@ class BagWriter:
             self._connections[topic] = self._bag.add_connection(
                 topic, type_name, typestore=self._store, **options
             )
-        self._bag.write(self._connections[topic], round(stamp * 1e9), data)
+        self._bag.write(self._connections[topic], _nanoseconds(stamp), data)
 
     def add_image(self, topic: str, frame: Frame, frame_id: str, compression: str = "") -> None:
         """An ``Image`` of 8 or 16 bits; or, with ``jpeg`` or ``png``, a ``CompressedImage``."""
@@ -125,9 +125,14 @@ class BagWriter:
         return self._store.types[type_name.replace("/", "/msg/")](*fields)
 
     def _header(self, stamp: float, frame_id: str) -> Any:
-        time = self._new("builtin_interfaces/Time", *divmod(round(stamp * 1e9), 10**9))
+        time = self._new("builtin_interfaces/Time", *divmod(_nanoseconds(stamp), 10**9))
         sequence = [0] if self._encoding == "ros1" else []
         return self._new("std_msgs/Header", *sequence, time, frame_id)
+
+
+def _nanoseconds(stamp: float) -> int:
+    """A float cannot hold a Unix time in nanoseconds."""
+    return int(stamp) * 10**9 + round((stamp - int(stamp)) * 1e9)
 
 
 def _latched_profile() -> Any:
