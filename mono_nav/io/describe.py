@@ -1,43 +1,66 @@
 """What a file holds, as names and plain values."""
 
-from dataclasses import asdict
+import re
+from dataclasses import asdict, fields
+from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mono_nav.arrays import Array
 from mono_nav.errors import InputError
-from mono_nav.io.calibration import read_calibration
+from mono_nav.io.address import Address
+from mono_nav.io.bag.contents import IMAGE_TYPES
+from mono_nav.io.bag.reader import Bag, is_bag
+from mono_nav.io.bag.source import BagSource
+from mono_nav.io.calibration import check_centred
+from mono_nav.io.calibration_formats import read_entries
+from mono_nav.io.city.mesh import MESH_SUFFIXES
+from mono_nav.io.city.reader import LOCAL, facades_of, read_city_model
+from mono_nav.io.compression import compression_of
+from mono_nav.io.gnss import LATITUDE_NAMES, read_gnss
 from mono_nav.io.images import SUFFIXES, read_image
-from mono_nav.io.sources import open_source
-from mono_nav.io.text import read_yaml
+from mono_nav.io.names import first_bytes
+from mono_nav.io.nmea import SENTENCE
+from mono_nav.io.path_file import read_path_points
+from mono_nav.io.settings_file import AllSettings, read_settings
+from mono_nav.io.source import Reading
+from mono_nav.io.sources import Source, open_source
+from mono_nav.io.stamp_file import read_stamps
+from mono_nav.io.stamps import clock_unit
+from mono_nav.io.table import Table
+from mono_nav.io.text import decode_text, read_text, read_yaml
 from mono_nav.io.trajectory_file import read_trajectory
 from mono_nav.io.vehicle_file import read_vehicle
+from mono_nav.io.xml_file import root_name
 from mono_nav.route.file import FORMAT_VERSION, is_route_file, load_route
 from mono_nav.route.quality import outlook
 from mono_nav.route.route import Route
 
+_SECTIONS = {section.name for section in fields(AllSettings)}
+_HEAD_CHARACTERS = 20_000
+_CALIBRATION_WORDS = re.compile(
+    r"camera.?matrix|intrinsics|camera[12]?\.fx|opencv.(matrix|storage)|^\s*P(_rect_0)?[0-9]:|^calib_time",
+    re.IGNORECASE | re.MULTILINE,
+)
 
-def describe_file(path: Path) -> dict[str, Any]:
-    """Recognise a route, source, image, calibration, vehicle or trajectory."""
+Facts = dict[str, Any]
+
+
+def describe_file(path: Path | Address, crs: str | None = None) -> Facts:
+    """Recognise anything that a verb takes. `crs` is for a city model."""
+    if isinstance(path, Address) or (path.is_dir() and not is_bag(path)):
+        return _describe_source(open_source(path, raw=True))
     if not path.exists():
         raise InputError(f"{path} does not exist")
-    suffix = path.suffix.lower()
+    if is_bag(path):
+        return _describe_bag(Bag(path))
+    suffix, head = path.suffix.lower(), first_bytes(path)
+    if not head:
+        raise InputError(f"{path} is empty")
     if is_route_file(path) or suffix in (".route", ".db"):
         return {**describe_route(load_route(path)), "megabytes": path.stat().st_size / 1e6}
-    if suffix in (".yaml", ".yml"):
-        if "wheelbase" in read_yaml(path):
-            return {"kind": "vehicle", **asdict(read_vehicle(path))}
-        return {"kind": "calibration", **asdict(read_calibration(path))}
-    if suffix in (".tum", ".txt", ".csv"):
-        trajectory = read_trajectory(path)
-        duration = float(np.ptp(trajectory.stamps))
-        return {
-            "kind": "trajectory",
-            "poses": len(trajectory),
-            "duration_s": duration,
-            "length": trajectory.length,
-        }
     if suffix in SUFFIXES:
         image = read_image(path)
         return {
@@ -46,15 +69,139 @@ def describe_file(path: Path) -> dict[str, Any]:
             "height": image.shape[0],
             "bits": 8 * image.itemsize,
         }
-    source = open_source(path)
-    width, height = source.size
-    return {
+    if suffix in (*MESH_SUFFIXES, ".pbf"):
+        return _describe_city(path, crs)
+    text = _start_of_text(path, head)
+    if SENTENCE.search(text or head.decode("ascii", "replace")) or root_name(text) == "gpx":
+        return _describe_gnss(path)
+    return _describe_text(path, text, crs) if text else _describe_source(open_source(path, raw=True))
+
+
+def _start_of_text(path: Path, head: bytes) -> str:
+    """Empty for a binary file, which may be far too large to read."""
+    if not compression_of(head):
+        try:
+            decode_text(head, path)
+        except InputError:
+            return ""
+    return read_text(path).lstrip()[:_HEAD_CHARACTERS]
+
+
+def _describe_text(path: Path, text: str, crs: str | None) -> Facts:
+    is_yaml = path.suffix.lower() in (".yaml", ".yml")
+    if re.search(r"^\s*wheelbase\s*:", text, re.IGNORECASE | re.MULTILINE):
+        return {"kind": "vehicle", **asdict(read_vehicle(path))}
+    if is_yaml and not _CALIBRATION_WORDS.search(text) and set(content := read_yaml(path)) <= _SECTIONS:
+        return {
+            "kind": "settings",
+            **{name: asdict(getattr(read_settings(path), name)) for name in content},
+        }
+    if is_yaml or _CALIBRATION_WORDS.search(text):
+        return _describe_calibration(path)
+    if text.startswith(("<", "{")):
+        return _describe_city(path, crs)
+    table = Table.read(path)
+    if table.find(*LATITUDE_NAMES) is not None or (table.width in (4, 5) and table.find("x") is None):
+        return _describe_gnss(path)
+    if table.width > 5 or path.suffix.lower() == ".tum":
+        poses = read_trajectory(path)
+        return {
+            "kind": "trajectory",
+            "poses": len(poses),
+            **_period(poses.stamps),
+            "length": poses.length,
+        }
+    if table.width == 1 or path.stem.lower() in ("times", "timestamps", "rgb", "data"):
+        stamps = read_stamps(path)
+        return {"kind": "stamps", "frames": len(stamps), **_period(stamps)}
+    if table.width == 3 and table.find("x") is None and clock_unit(table.stamps(0)):
+        return _describe_gnss(path)
+    points = read_path_points(path)
+    length = float(np.linalg.norm(np.diff(points, axis=0), axis=1).sum())
+    return {"kind": "path", "points": len(points), "length": length}
+
+
+def _describe_source(source: Source) -> Facts:
+    image = next(iter(source)).image
+    facts = {
         "kind": source.kind,
         "frames": len(source),
-        "width": width,
-        "height": height,
-        "rate_hz": source.rate,
+        "width": image.shape[1],
+        "height": image.shape[0],
     }
+    facts |= {"bits": 8 * image.itemsize, "rate_hz": source.rate}
+    try:
+        if calibration := source.calibration():
+            facts["camera"] = asdict(calibration.for_frames(*image.shape[::-1]))
+        if (mount := source.mount()) is not None:
+            facts["camera_position"] = mount[:3, 3].tolist()
+    except InputError as error:
+        facts["problem"] = str(error)
+    return facts
+
+
+def _describe_bag(bag: Bag) -> Facts:
+    topics: dict[str, Facts] = {}
+    for channel in sorted(bag.channels):
+        topics[channel.topic] = {"type": channel.type, "messages": bag.count(channel.topic)}
+    cameras = bag.topics(*IMAGE_TYPES)
+    for topic in cameras:
+        try:
+            facts = _describe_source(BagSource(bag, Reading(topic=topic, raw=True)))
+        except InputError as error:
+            facts = {"problem": str(error)}
+        if len(cameras) == 1:
+            return {"kind": "bag", **facts, "topics": topics}
+        topics[topic] |= {name: value for name, value in facts.items() if name not in ("kind", "frames")}
+    return {"kind": "bag", "topics": topics}
+
+
+def _describe_calibration(path: Path) -> Facts:
+    format_name, entries = read_entries(path)
+    cameras = {}
+    for names, camera, sized in entries:
+        check_centred(camera, path)
+        cameras[names[0]] = asdict(camera) | ({} if sized else {"width": None, "height": None})
+    (first, facts), *others = cameras.items()
+    several = {"name": first, "other_cameras": dict(others)} if others else {}
+    return {"kind": "calibration", "format": format_name, **facts, **several}
+
+
+def _describe_gnss(path: Path) -> Facts:
+    track = read_gnss(path)
+    facts = {"kind": "GNSS track", "fixes": len(track), **_period(track.stamps), **asdict(track.origin)}
+    known = track.sigmas[np.isfinite(track.sigmas)]
+    sigma = float(np.median(known)) if len(known) else None
+    return {**facts, "length": track.trajectory().length, "sigma": sigma}
+
+
+def _describe_city(path: Path, crs: str | None) -> Facts:
+    model = read_city_model(path)
+    facts: Facts = {"kind": "city model", "format": model.format, "crs": crs or model.crs}
+    if model.format == "mesh":
+        facts |= {"kind": "mesh", "triangles": len(model.sizes)}
+    else:
+        facts |= {"buildings": len(set(model.buildings)), "without_height": len(model.assumed_heights)}
+    if facts["crs"] is None:
+        facts["note"] = "it names no coordinate system; to place it on the globe, give --crs EPSG:NUMBER"
+    try:
+        facades = facades_of(model, None, facts["crs"] or LOCAL)
+    except InputError as error:
+        if crs:
+            raise InputError(f"{path}: {error}") from error
+        return {**facts, "problem": str(error)}
+    facts |= {"facades": len(facades), "extent": np.ptp(facades.ends, axis=(0, 1)).tolist()}
+    facts["median_height"] = float(np.median(np.diff(facades.spans)))
+    if facades.origin:
+        facts |= {"latitude": facades.origin.latitude, "longitude": facades.origin.longitude}
+    return facts
+
+
+def _period(stamps: Array) -> Facts:
+    facts: Facts = {"duration_s": float(np.ptp(stamps))}
+    if clock_unit(stamps[:1]) == 1:
+        facts["start"] = datetime.fromtimestamp(stamps[0], timezone.utc).isoformat(timespec="seconds")
+    return facts
 
 
 def describe_route(route: Route) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mono_nav.errors import InputError
 from mono_nav.io.address import Address
-from mono_nav.io.bag.reader import is_bag
+from mono_nav.io.bag.reader import Bag, is_bag
 from mono_nav.io.bag.source import BagSource
 from mono_nav.io.folder_source import FolderSource
 from mono_nav.io.live_source import LiveSource
@@ -34,5 +34,5 @@ def open_source(
     if not place.exists():
         raise InputError(f"{place} does not exist; give an image folder, a video, a bag or a camera")
     if is_bag(place):
-        return BagSource(place, reading)
+        return BagSource(Bag(place), reading)
     return FolderSource(place, reading) if place.is_dir() else VideoSource(place, reading)

@@ -1,5 +1,6 @@
 """XML, read an element at a time, with no entities and a bounded depth."""
 
+import re
 from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import NoReturn
@@ -14,6 +15,13 @@ _STEP_CHARACTERS = 2**20
 
 class CutOffError(InputError):
     """The document is sound, but ends early."""
+
+
+def root_name(text: str) -> str | None:
+    """The name of the outermost element, if the text is XML."""
+    head = re.sub(r"<!--.*?(-->|\Z)", "", text[:_STEP_CHARACTERS], flags=re.DOTALL).lstrip()
+    match = re.search(r"<([\w:.-]+)", head) if head.startswith("<") else None
+    return _local(match[1]) if match else None
 
 
 def xml_elements(text: str, path: Path, wanted: Container[str]) -> Iterator[Element]:

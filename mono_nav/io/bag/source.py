@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from itertools import islice
-from pathlib import Path
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
@@ -19,12 +18,12 @@ class BagSource(Source):
 
     kind = "bag"
 
-    def __init__(self, path: Path, reading: Reading) -> None:
-        self.bag, self._reading = Bag(path), reading
+    def __init__(self, bag: Bag, reading: Reading) -> None:
+        self.bag, self._reading = bag, reading
         pictures = [name for name in self.bag.topics(*IMAGE_TYPES) if "depth" not in name.lower()]
         topic = reading.topic or (pictures[0] if len(pictures) == 1 else None)
         self.camera_name = self.bag.choose(topic, IMAGE_TYPES, "images", "--topic")
-        self._chosen = reading.chosen(path, self.bag.count(self.camera_name))
+        self._chosen = reading.chosen(bag.path, self.bag.count(self.camera_name))
 
     def __len__(self) -> int:
         return len(self._chosen)

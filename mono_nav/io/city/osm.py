@@ -1,0 +1,87 @@
+"""Footprints in OpenStreetMap XML."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from mono_nav.io.city.model import DEGREES, CityModel, has_walls
+from mono_nav.io.xml_file import xml_elements
+
+_log = logging.getLogger(__name__)
+
+
+def parse_osm(text: str, path: Path) -> CityModel:
+    """Closed ways and multipolygons that are tagged as buildings, or as their parts."""
+    nodes: dict[str, tuple[float, float]] = {}
+    ways: dict[str, list[str]] = {}
+    buildings: list[Element] = []
+    for element in xml_elements(text, path, ("node", "way", "relation")):
+        if element.get("action") == "delete" or element.get("visible") == "false":
+            continue
+        if element.tag == "node":
+            nodes[element.attrib["id"]] = _place(element)
+            continue
+        if element.tag == "way":
+            ways[element.attrib["id"]] = _chain(element, nodes)
+        if has_walls(tags := _tags(element)) and (
+            element.tag == "way" or tags.get("type") == "multipolygon"
+        ):
+            buildings.append(element)
+
+    model, incomplete = CityModel("OpenStreetMap", DEGREES), 0
+    for number, building in enumerate(buildings):
+        for ring, courtyard in _rings(building, ways, nodes):
+            if len(ring) > 3 and ring[0] == ring[-1] and all(node in nodes for node in ring):
+                model.add_footprint([nodes[node] for node in ring], number, _tags(building), courtyard)
+            else:
+                incomplete += 1
+    if incomplete:
+        _log.warning(
+            "%s: skipping %d outlines that are open, or cut by the extract's edge", path, incomplete
+        )
+    return model
+
+
+def _tags(element: Element) -> dict[str, str]:
+    return {tag.get("k", ""): tag.get("v", "") for tag in element.findall("tag")}
+
+
+def _place(element: Element) -> tuple[float, float]:
+    return float(element.attrib["lon"]), float(element.attrib["lat"])
+
+
+def _chain(way: Element, nodes: dict[str, tuple[float, float]]) -> list[str]:
+    """A way's nodes. Overpass's ``out geom`` gives their places inline, and these join `nodes`."""
+    chain = []
+    for node in way.findall("nd"):
+        chain.append(node.get("ref") or str(_place(node)))
+        if "lat" in node.attrib:
+            nodes[chain[-1]] = _place(node)
+    return chain
+
+
+def _rings(
+    building: Element, ways: dict[str, list[str]], nodes: dict[str, tuple[float, float]]
+) -> Iterator[tuple[list[str], bool]]:
+    """Each outline, and whether it is a courtyard's."""
+    if building.tag == "way":
+        yield ways[building.attrib["id"]], False
+    members = [member for member in building.findall("member") if member.get("type") == "way"]
+    for inner in (False, True):
+        chosen = (member for member in members if (member.get("role") == "inner") == inner)
+        chains = [_chain(member, nodes) or ways.get(member.get("ref", ""), []) for member in chosen]
+        yield from ((ring, inner) for ring in _joined([chain for chain in chains if chain]))
+
+
+def _joined(chains: list[list[str]]) -> Iterator[list[str]]:
+    """A ring may be drawn as several ways, in any order and direction."""
+    while chains:
+        ring = chains.pop()
+        while ring[0] != ring[-1]:
+            chain = next((chain for chain in chains if ring[-1] in (chain[0], chain[-1])), None)
+            if chain is None:
+                break
+            chains.remove(chain)
+            ring = ring + (chain if chain[0] == ring[-1] else chain[::-1])[1:]
+        yield ring
