@@ -60,7 +60,7 @@ def suggestion(misspelt: str, names: Iterable[str]) -> str:
 
 
 def _checked(field: "dataclasses.Field[Any]", value: Any) -> Any:
-    kind: type = type(field.default)
+    kind: Any = type(field.default)
     limits = field.metadata
     if kind is float and type(value) is not bool and isinstance(value, int | float):
         value = float(value)

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import mono_nav
 
-LAYERS = "geometry vision route mapping localization slam georef edges control sim evaluation io cli ros".split()  # noqa: SIM905
+ORDER = "geometry vision route mapping localization slam georef edges control sim evaluation io cli ros"
+LAYERS = ORDER.split()
 PACKAGE = Path(mono_nav.__file__).parent
 
 

@@ -1,19 +1,24 @@
 """The figures of a simulated teach and repeat, measured on the simulator's true poses."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from mono_nav.arrays import Array
-from mono_nav.evaluation.run_log import RunLog
+from mono_nav.evaluation.run_log import LOST, RunLog
 from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.localization.result import LossReason
+from mono_nav.route.path import Path
 from mono_nav.route.route import Route
 
+_SIGMAS_90 = 1.645
+_JOINING_M = 5.0  # Until then, the vehicle is still making up for where it was parked.
 _LEAST_STEP_M = 0.001  # between two poses of a vehicle that is moving
 
 
@@ -31,18 +36,29 @@ class DemoRun:
     log: RunLog  # of the repeat
     pictures: Mapping[float, Array]  # RGB frames with their matches drawn, by stamp
     wall_seconds: Mapping[str, float]
+    detour: Callable[[Array], Array] | None = None  # how far left of the taught line it was sent, by s
+    earlier: Sequence["DemoRun"] = ()  # repeats before this one, each followed by an update
+    route_bytes: int = 0
 
     @cached_property
     def offsets(self) -> tuple[Array, Array]:
         """For each true pose of the repeat: metres along the taught line, and to the left of it."""
         return offsets_from_line(self.teach_truth.positions, self.repeat_truth.positions)
 
+    @cached_property
+    def deviations(self) -> Array:
+        """How far each true pose is to the left of the line that it was to drive."""
+        if self.detour is None:
+            return self.offsets[1]
+        taught = Path.through(self.teach_truth.positions)
+        return offsets_from_line(
+            taught.shifted(self.detour(taught.s)).points, self.repeat_truth.positions
+        )[1]
+
     def summary(self) -> dict[str, Any]:
         """The content of ``summary.json``."""
-        stamps, lateral = self.repeat_truth.stamps, self.offsets[1]
-        moving = np.abs(lateral[_moved(self.repeat_truth.positions)])
-        seen = self.log.column("lateral") - np.interp(self.log.column("stamp"), stamps, lateral)
-        errors = seen[np.isfinite(seen)]
+        moving = np.abs(self.deviations[_moved(self.repeat_truth.positions)])
+        end = self.teach_truth.positions[0 if self.route.path.is_closed else -1]
         return {
             "scenario": self.scenario,
             "seed": self.seed,
@@ -51,9 +67,11 @@ class DemoRun:
             "taught_m": self.teach_truth.length,
             "repeated_m": self.repeat_truth.length,
             "mean_deviation_m": float(moving.mean()),
-            "worst_deviation_m": float(np.abs(lateral).max()),
-            "stop_error_m": math.dist(self.teach_truth.positions[-1], self.repeat_truth.positions[-1]),
-            "localization_rms_m": float(np.sqrt(np.mean(errors**2))) if len(errors) else None,
+            "worst_deviation_m": float(np.abs(self.deviations).max()),
+            "stop_error_m": math.dist(end, self.repeat_truth.positions[-1]),
+            **self._localization_figures(),
+            **self._loss_figures(),
+            **self._update_figures(),
             "key_frames": len(self.route.key_frames),
             "landmarks": len(self.route.landmarks),
             **self.log.summary(),
@@ -63,20 +81,95 @@ class DemoRun:
     def table(self) -> dict[str, str]:
         """The same figures, for a person."""
         figures = self.summary()
-        mean, worst, stop, error = (
+        mean, worst, stop, error, largest = (
             "unknown" if figures[name] is None else f"{100 * figures[name]:.1f} cm"
-            for name in ("mean_deviation_m", "worst_deviation_m", "stop_error_m", "localization_rms_m")
+            for name in (
+                "mean_deviation_m",
+                "worst_deviation_m",
+                "stop_error_m",
+                "localization_rms_m",
+                "localization_worst_m",
+            )
         )
         ending = f"stopped {stop} from the taught end" if self.arrived else "stopped short of the end"
+        losses = f"rolled {figures['blind_m']:.1f} m at most; found again in {figures['search_s']:.1f} s"
         return {
             "Taught": f"{figures['taught_m']:.1f} m of '{self.scenario}', seed {self.seed}",
             "Route": f"{figures['key_frames']} key frames, {figures['landmarks']} landmarks",
             "Repeated": f"{figures['repeated_m']:.1f} m at up to {self.speed:g} m/s; {ending}",
             "True deviation": f"mean {mean}, worst {worst}",
-            "Localization error": f"{error} sideways (RMS)",
+            "Localization error": f"{error} sideways (RMS), {largest} at worst",
             **self.log.table(),
+            **({"While lost": losses} if figures["lost"] else {}),
+            **({"Updates": _updates_sentence(figures)} if self.earlier else {}),
             "Took": ", ".join(f"{stage} {taken:.0f} s" for stage, taken in self.wall_seconds.items()),
         }
+
+    def _localization_figures(self) -> dict[str, float | None]:
+        fixed, column = np.isfinite(self.log.column("lateral")), self.log.column
+        if not fixed.any():
+            return dict.fromkeys(
+                ("localization_rms_m", "localization_worst_m", "place_error_m", "coverage_90")
+            )
+        stamps = column("stamp")[fixed]
+        _, left = offsets_from_line(self.teach_truth.positions, self.repeat_truth.at(stamps)[:, :3, 3])
+        errors = column("lateral")[fixed] - left
+        # As in the paper, coverage and places are judged once the map has its true scale.
+        taught = self.route.trajectory
+        mounted = self.teach_truth.at(taught.stamps) @ self.route.base_from_camera
+        scale = Trajectory(taught.stamps, mounted).length / taught.length
+        inside = (
+            np.abs(scale * column("lateral")[fixed] - left) < _SIGMAS_90 * column("lateral_sigma")[fixed]
+        )
+        poses = self.log.trajectory.at(stamps)[:, :3, 3]
+        _, nearest = KDTree(taught.positions).query(poses)
+        true_cameras = (self.repeat_truth.at(stamps) @ self.route.base_from_camera)[:, :3, 3]
+        apart = np.linalg.norm(true_cameras - mounted[nearest, :3, 3], axis=1)
+        claimed = scale * np.linalg.norm(poses - taught.positions[nearest], axis=1)
+        return {
+            "localization_rms_m": float(np.sqrt(np.mean(errors**2))),
+            "localization_worst_m": float(np.abs(errors).max()),
+            "place_error_m": float(np.abs(apart - claimed).max()),
+            "coverage_90": float(inside[_moved(true_cameras)].mean()),
+        }
+
+    def _loss_figures(self) -> dict[str, float]:
+        """The farthest that it went without a pose, and the longest that it saw texture but had none."""
+        blind = searching = farthest = longest = 0.0
+        places = self.repeat_truth.at(self.log.column("stamp"))[:, :3, 3]
+        for (before, record), step in zip(
+            pairwise(self.log.records), np.diff(places, axis=0), strict=True
+        ):
+            lost, sees = (
+                record.status == LOST,
+                record.details.get("reason") != LossReason.NO_TEXTURE.value,
+            )
+            blind = blind + math.hypot(*step) if before.status == LOST else 0.0
+            searching = searching + record.stamp - before.stamp if lost and sees else 0.0
+            farthest, longest = max(farthest, blind), max(longest, searching)
+        return {"blind_m": farthest, "search_s": longest}
+
+    def _update_figures(self) -> dict[str, float]:
+        if not self.earlier:
+            return {}
+        first, (s, left) = self.earlier[0], self.offsets
+        moved = left - np.interp(s, np.maximum.accumulate(first.offsets[0]), first.offsets[1])
+        return {
+            "passes": len(self.earlier) + 1,
+            "worst_of_all_passes_m": max(
+                float(np.abs(run.deviations).max()) for run in (*self.earlier, self)
+            ),
+            "path_moved_m": float(np.abs(moved[s > _JOINING_M]).max(initial=0)),
+            "file_growth": self.route_bytes / first.route_bytes,
+        }
+
+
+def _updates_sentence(figures: Mapping[str, Any]) -> str:
+    return (
+        f"{figures['passes']} passes, worst {100 * figures['worst_of_all_passes_m']:.1f} cm; the driven line "
+        f"moved {100 * figures['path_moved_m']:.1f} cm at most; "
+        f"the file is {figures['file_growth']:.2f} times its size"
+    )
 
 
 def offsets_from_line(line: Array, points: Array) -> tuple[Array, Array]:

@@ -59,7 +59,7 @@ class Tables(NamedTuple):
 def choose_landmarks(
     piece: Reconstruction, owned: Array, detector: FeatureDetector, wanted: int
 ) -> tuple[Tables, float]:
-    """Give each `owned` key frame `wanted` long-lived, well-spread landmarks. Also returns their RMS error."""
+    """Give each `owned` key frame `wanted` long-lived, well-spread landmarks. Also returns the RMS error."""
     bundle, points = piece.bundle()
     errors, merit = bundle.errors(), np.zeros(len(piece.points))
     merit[points] = _merits(bundle, errors, FARTHEST * piece.depth)

@@ -30,7 +30,7 @@ _SLIP, _SLIP_NEIGHBOURS = (
     15,
 )  # A step that disagrees with its neighbours by more is slip, or a reset.
 _GNSS_BASELINE_M, _MIN_GNSS_BASELINE_M = 80.0, 20.0  # A consumer receiver errs by metres.
-_TRUST = {"odometry": 1.0, "camera_height": 0.3, "gnss": 0.3}  # where several are given
+_TRUST = {"odometry": 1.0, "camera_height": 1.0, "gnss": 0.3}  # where several are given
 
 
 @dataclass(frozen=True)

@@ -160,16 +160,16 @@ def _merged(
         tables += addition
     owners, key_poses = tables.views["landmark"], route.key_poses
     partners = _partners(key_poses, np.concatenate([poses for _, poses in additions]))
-    passed, sought = np.flatnonzero(partners >= 0), np.zeros(len(evidence.found), bool)
+    passed, sought = np.flatnonzero(partners >= 0).tolist(), np.zeros(len(evidence.found), bool)
     for index in passed:
         sought[owners[old[index]["view"]]] = True
-    for index in np.flatnonzero(partners < 0):  # What the rest of the route sees has not had its chance.
+    for index in np.flatnonzero(partners < 0).tolist():  # What these see has not had its whole chance.
         sought[owners[old[index]["view"]]] = False
     misses = tables.landmarks["misses"]
     misses[: len(sought)] = np.where(evidence.found, 0, misses[: len(sought)] + sought)
 
     camera, chosen, candidates = route.refined_camera, np.zeros(len(misses), bool), {}
-    for index in passed.tolist():
+    for index in passed:
         views = tables.sightings[len(old) + partners[index]]["view"]
         pixels = camera.project(
             transform(invert(key_poses[index]), tables.landmarks["position"][owners[views]])

@@ -85,6 +85,11 @@ class Path:
         s = self.s[index] + lap * self.length
         return Path(s, self.points[index], heading, self.curvature[index], self.curvature_rate[index])
 
+    def shifted(self, offsets: Array) -> "Path":
+        """The path that runs `offsets` (n,) to the left of this one's samples."""
+        left = np.column_stack([-np.sin(self.heading), np.cos(self.heading), np.zeros(len(self.s))])
+        return Path.through(self.points + offsets[:, None] * left)
+
     def curvature_at(self, s: float) -> tuple[float, float]:
         """The curvature and its derivative; those of the nearer end, beyond the path."""
         index, share = self._interval(s)

@@ -82,6 +82,7 @@ class Surroundings:
         least, greatest = stretches(warps)
         usable = np.flatnonzero((least > _MIN_STRETCH) & (greatest < _MAX_STRETCH))[:count]
         rows = rows[usable]
+        landmarks, positions, covariances, patches = (column[rows] for column in seen[:4])
         return Expected(
-            *(column[rows] for column in seen[:4]), pixels[rows], warps[usable], ranges[usable]
+            landmarks, positions, covariances, patches, pixels[rows], warps[usable], ranges[usable]
         )

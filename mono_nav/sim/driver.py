@@ -13,6 +13,8 @@ _TURN_CAUTION_M = 0.8  # The speed falls by this times the curvature.
 _ACCELERATION_M_S2 = 0.7
 _WANDER_M = np.array([0.15, 0.07, 0.025])
 _WANDER_WAVELENGTHS_M = np.array([41.0, 19.0, 9.0])  # each stretched or shrunk by up to a quarter
+_OVERRUN_M = 2.0  # past the start of a loop
+_AIMING_M = (5.0, 15.0)  # short of that start, over which the driver stops wandering to aim for it
 _LOOK_AHEAD_M = 2.5
 _NEAR_ENOUGH_M = 0.1  # to the end
 
@@ -21,7 +23,9 @@ class Driver:
     """Drives a line once. It sees the true pose, as a person sees the road."""
 
     def __init__(self, line: Path, vehicle: Vehicle, rng: np.random.Generator) -> None:
-        self._line, self._vehicle = line, vehicle
+        self._line, self._vehicle, self._mark = line, vehicle, math.inf
+        if line.is_closed:
+            self._line, self._mark = line.repeated(2).up_to(line.length + _OVERRUN_M), line.length
         self._wavelengths = _WANDER_WAVELENGTHS_M * rng.uniform(0.75, 1.25, len(_WANDER_M))
         self._phases = rng.uniform(0, math.tau, len(_WANDER_M))
         self._s = self._speed = 0.0
@@ -34,6 +38,7 @@ class Driver:
         self.finished = self.finished or remaining < _NEAR_ENOUGH_M
         bend, _ = self._line.curvature_at(self._s + self._speed * self._vehicle.steering_lag)
         wander = _WANDER_M @ np.sin(math.tau * self._s / self._wavelengths + self._phases)
+        wander *= np.interp(self._mark - self._s, _AIMING_M, [0, 1])
         aside = float(wander) - lateral - _LOOK_AHEAD_M * math.sin(heading)
         mood = 1 + _SPEED_SWING * math.sin(math.tau * self._s / _SPEED_WAVELENGTH_M + self._phases[0])
         self._speed = min(

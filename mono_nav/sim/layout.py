@@ -42,3 +42,19 @@ def winding_line(length: float, rng: np.random.Generator) -> Path:
     for turn, straight in zip(turns, straights[1:], strict=True):
         pieces += [turn, (straight, 0.0)]
     return line_of(pieces)
+
+
+def round_the_block(rng: np.random.Generator) -> Path:
+    """A closed line with four corners, which starts in the middle of a side."""
+    radius, long, short = rng.uniform(*_TURN_RADIUS_M), rng.uniform(12, 16), rng.uniform(4, 8)
+    corner = radius * math.pi / 2, rng.choice([-1, 1]) / radius
+    half = line_of([(long / 2, 0.0), corner, (short, 0.0), corner, (long / 2, 0.0)]).points
+    return Path.through(np.vstack([half[:-1], half[-1] - half[:-1]]), closed=True)
+
+
+def figure_of_eight(rng: np.random.Generator) -> Path:
+    """A closed line that crosses itself, some way after its start."""
+    size, t = rng.uniform(15, 18), np.linspace(0, math.tau, 2000, endpoint=False) - 0.3
+    points = size * (np.sin(t) + 0.5j * np.sin(2 * t))
+    points = (points - points[0]) * np.exp(-1j * np.angle(points[1] - points[-1]))
+    return Path.through(np.column_stack([points.real, points.imag, 0 * t]), closed=True)

@@ -36,6 +36,12 @@ class Renderer:
         self._scene = _scene(mujoco, model, pinhole)
         self._viewport = mujoco.MjrRect(0, 0, width, height)
         self._pixels = np.empty((height, width, 3), np.uint8)
+        self._places = [self._scene.geoms[index].pos.copy() for index in range(len(surfaces))]
+
+    def shift_last(self, shifts: Sequence[Array]) -> None:
+        """Put the last surfaces that far (3,) from where they were described."""
+        for index, shift in enumerate(shifts, len(self._places) - len(shifts)):
+            self._scene.geoms[index].pos = self._places[index] + shift
 
     def render(self, world_from_camera: Array) -> Array:
         """The grey image (height, width) of uint8 from a pose of the optical frame."""

@@ -6,8 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from mono_nav.arrays import Array
 from mono_nav.route.path import Path
-from mono_nav.sim.layout import winding_line
+from mono_nav.sim import conditions, layout
+from mono_nav.sim.conditions import Conditions
+from mono_nav.sim.street import Street
+
+_Random = np.random.Generator
 
 
 @dataclass(frozen=True)
@@ -15,11 +20,63 @@ class Scenario:
     """What differs between one demo and another, apart from the seed."""
 
     description: str
-    centre_line: Callable[[np.random.Generator], Path]
+    centre_line: Callable[[_Random], Path]
+    widening: float = 0.0  # metres by which everything stands farther back
+    furnish: Callable[[Street, _Random], Street] = lambda street, rng: street
+    # A repeat's conditions, from the street as it last was and the repeat's number, from 0.
+    change: Callable[[Street, int, _Random], Conditions] = lambda street, turn, rng: Conditions(street)
+    laps: int = 1
+    passes: int = 1  # With several, the route is updated after each.
+    detour: Callable[[Array], Array] | None = None  # how far left of the taught line to drive, by s
 
+
+def _changed(street: Street, turn: int, rng: _Random) -> Conditions:
+    changed = conditions.with_cars(conditions.repainted(street, 0.4, turn, rng), rng)
+    return Conditions(changed, walkers=conditions.walkers(street.centre_line, rng))
+
+
+def _kidnapped(street: Street, turn: int, rng: _Random) -> Conditions:
+    """It is set down where the houses look exactly as they did."""
+    return Conditions(street, covered=(4.0, 6.0), carried=(10.0, conditions.TERRACE_PITCH_M))
+
+
+_STREET, _SHORT_STREET = partial(layout.winding_line, 130.0), partial(layout.winding_line, 60.0)
 
 SCENARIOS = {
-    "street": Scenario("130 m of street with four tight turns", partial(winding_line, 130.0)),
-    "corner": Scenario("35 m of street with one tight turn", partial(winding_line, 35.0)),
+    "street": Scenario("130 m of street with four tight turns", _STREET),
+    "corner": Scenario("35 m of street with one tight turn", partial(layout.winding_line, 35.0)),
+    "loop": Scenario("three laps of a block", layout.round_the_block, laps=3),
+    "eight": Scenario("two laps of a figure of eight", layout.figure_of_eight, laps=2),
+    "detour": Scenario(
+        "round a van that is parked on the route",
+        lambda rng: layout.line_of([(2 * conditions.VAN_AT_M, 0.0)]),
+        widening=2.0,
+        change=lambda street, turn, rng: Conditions(conditions.with_van(street, rng)),
+        detour=conditions.round_the_van,
+    ),
+    "low-sun": Scenario(
+        "taught under cloud, repeated into a low sun",
+        _STREET,
+        change=lambda street, turn, rng: Conditions(street, low_sun=True),
+    ),
+    "changed-street": Scenario(
+        "40% repainted, cars moved, people crossing",
+        _STREET,
+        furnish=conditions.with_cars,
+        change=_changed,
+    ),
+    "seasons": Scenario(
+        "five repeats with updates, a quarter repainted before each",
+        _SHORT_STREET,
+        change=lambda street, turn, rng: Conditions(conditions.repainted(street, 0.25, turn, rng)),
+        passes=5,
+    ),
+    "kidnapped": Scenario(
+        "among identical houses, the lens is covered and the vehicle moved",
+        lambda rng: layout.line_of([(45.0, 0.0)]),
+        furnish=conditions.terraced,
+        change=_kidnapped,
+    ),
+    "long": Scenario("500 m, mapped in sections", partial(layout.winding_line, 500.0)),
 }
 DEFAULT_SCENARIO = "street"

@@ -9,9 +9,10 @@ from mono_nav.control.motion import Command, PlanarPose
 from mono_nav.control.vehicle import Vehicle
 from mono_nav.geometry.pose import yaw_of
 from mono_nav.sim.chassis import WHEEL_RADIUS_M, Chassis
+from mono_nav.sim.conditions import Conditions, beside
 from mono_nav.sim.driver import Driver
-from mono_nav.sim.renderer import Renderer
 from mono_nav.sim.scenarios import Scenario
+from mono_nav.sim.scenery import Scenery
 from mono_nav.sim.sensors import ImageSensor, WheelOdometry, fisheye
 from mono_nav.sim.street import Street
 from mono_nav.vision.frame import Frame
@@ -30,19 +31,26 @@ class Simulation:
 
     def __init__(self, scenario: Scenario, seed: int, vehicle: Vehicle) -> None:
         # A stream each, so that a change to one part leaves the others as they were.
-        line, street, chassis, image, odometry, self._rng = (
-            np.random.default_rng([seed, part]) for part in range(6)
+        line, street, chassis, image, odometry, self._rng, self._changes = (
+            np.random.default_rng([seed, part]) for part in range(7)
         )
         self.vehicle, self.camera = vehicle, fisheye()
-        self.street = Street.along(scenario.centre_line(line), street)
+        bare = Street.along(scenario.centre_line(line), street, scenario.widening)
+        self._scenario, self._repeats = scenario, 0
+        self._conditions = Conditions(scenario.furnish(bare, street))
+        self._scenery = Scenery(self._conditions, self.camera)
         self._chassis = Chassis(vehicle, chassis)
         self._sensor = ImageSensor(self.camera, image)
         self.odometry = WheelOdometry(WHEEL_RADIUS_M, self._chassis.track, odometry)
-        self._renderer: Renderer | None = None
         self._in_transit: deque[tuple[int, Frame]] = deque()
         self._driver: Driver | None = None
-        self._tick = self._commanded_at = _FIRST_TICK
+        self._tick = self._commanded_at = self._pass_began = _FIRST_TICK
         self._command = Command(0.0, 0.0)
+
+    @property
+    def street(self) -> Street:
+        """As it is now."""
+        return self._conditions.street
 
     @property
     def time(self) -> float:
@@ -64,7 +72,15 @@ class Simulation:
         self._driver = Driver(self.street.centre_line, self.vehicle, self._rng)
 
     def return_to_start(self) -> None:
-        """Park at the start, about as well as a person would by a mark. Odometry does not notice."""
+        """Park at the start, about as well as a person would by a mark. Odometry does not notice.
+
+        A repeat begins, under the conditions that the scenario has for it.
+        """
+        conditions = self._scenario.change(self.street, self._repeats, self._changes)
+        if conditions.street is not self.street or conditions != self._conditions:
+            self._scenery.close()
+            self._conditions, self._scenery = conditions, Scenery(conditions, self.camera)
+        self._repeats, self._pass_began = self._repeats + 1, self._tick
         self._driver, self._command = None, Command(0.0, 0.0)
         self._in_transit.clear()
         self._chassis.place(PlanarPose(*self._rng.uniform(-_PARKING_ERROR, _PARKING_ERROR)))
@@ -77,8 +93,9 @@ class Simulation:
     def capture(self) -> None:
         """Take a picture, if this tick has one. It comes out of `delivered` after the camera's delay."""
         if self._tick % _TICKS_A_FRAME == 0:
-            self._renderer = self._renderer or Renderer(self.street.surfaces(), self.camera)
-            ideal = self._renderer.render(self.world_from_base @ self.vehicle.base_from_camera)
+            ideal = self._scenery.view(
+                self.world_from_base @ self.vehicle.base_from_camera, self._elapsed
+            )
             frame = Frame(self.time, self._sensor.expose(ideal, self.time))
             self._in_transit.append((self._tick + _CAMERA_DELAY_TICKS, frame))
 
@@ -100,9 +117,19 @@ class Simulation:
         self._chassis.drive(self._command, TICK_S)
         self.odometry.update(self._chassis.wheel_angles - before, TICK_S)
         self._tick += 1
+        if (carried := self._conditions.carried) and abs(self._elapsed - carried[0]) < TICK_S / 2:
+            self._carry(carried[1])
 
     def close(self) -> None:
         """Free the renderer."""
-        if self._renderer is not None:
-            self._renderer.close()
-            self._renderer = None
+        self._scenery.close()
+
+    @property
+    def _elapsed(self) -> float:
+        return (self._tick - self._pass_began) * TICK_S
+
+    def _carry(self, distance: float) -> None:
+        line, pose = self.street.centre_line, self.world_from_base
+        s, left, heading = line.deviation(pose[0, 3], pose[1, 3], float(yaw_of(pose)))
+        spot = beside(line, s + distance, left, (0, 0, 0), 0)
+        self._chassis.place(PlanarPose(spot.x, spot.y, spot.yaw + heading))

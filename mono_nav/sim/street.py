@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,6 +16,7 @@ _RUN_OUT_M = 12.0  # of road beyond either end of the drive
 _CLEARANCE_M = 3.2  # between the centre line and anything solid
 _GROUND_MARGIN_M = 120.0
 _GROUND_DEPTH_M = 0.02  # below the road, so that the two never fight for a pixel
+_ROAD_RISE_M = 0.002  # likewise, where the road crosses itself
 _STRIP_M = 0.5  # the length of the road's triangles
 _NEAR_SETBACK_M, _FAR_SETBACK_M = (4.0, 7.0), (14.0, 26.0)
 
@@ -52,7 +53,7 @@ class Block:
     def distance(self, points: Array) -> float:
         """From the footprint to the nearest of points (n, 2)."""
         outside = np.abs((points - [self.x, self.y]) @ self._axes.T) - [self.length / 2, self.depth / 2]
-        return float(np.linalg.norm(np.maximum(outside, 0), axis=1).min())
+        return float(np.linalg.norm(np.maximum(outside, 0), axis=1).min(initial=math.inf))
 
     @property
     def _axes(self) -> Array:
@@ -69,32 +70,43 @@ class Street:
     seed: int
 
     @classmethod
-    def along(cls, centre_line: Path, rng: np.random.Generator) -> "Street":
+    def along(cls, centre_line: Path, rng: np.random.Generator, widening: float = 0.0) -> "Street":
         """Line both sides with buildings, by turns near and far, and close the view at the end."""
         road, headings = _road_line(centre_line)
         blocks: list[Block] = []
+        aside = widening * _left(headings)
         proposals = (
-            *_row(road, headings, 1, rng),
-            *_row(road, headings, -1, rng),
-            _building(road[-1], headings[-1] - math.pi / 2, 1, 4.0, 24.0, rng),
-            *_kiosks(road, headings, rng),
+            *_row(road + aside, headings, 1, rng),
+            *_row(road - aside, headings, -1, rng),
+            _building(road[-1], headings[-1] - math.pi / 2, 1, 4.0 + widening, 24.0, rng),
+            *_kiosks(road, headings, widening, rng),
         )
         for block in proposals:
-            centres = [np.array([[other.x, other.y]]) for other in blocks]
-            if block.distance(road) >= _CLEARANCE_M and all(block.distance(c) > 0 for c in centres):
+            centres = np.reshape([[other.x, other.y] for other in blocks], (-1, 2))
+            if block.distance(road) >= _CLEARANCE_M + widening and block.distance(centres) > 0:
                 blocks.append(block)
         return cls(centre_line, tuple(blocks), int(rng.integers(2**31)))
 
-    def surfaces(self) -> list[Surface]:
-        """Everything that can be seen from the road, the walls first since they hide the most."""
+    def surfaces(self, around: Array | None = None, reach: float = math.inf) -> list[Surface]:
+        """What can be seen from the road within `reach` of a place, the walls first since they hide most."""
         road, headings = _road_line(self.centre_line)
-        walls = [wall for block in self.blocks for wall in _walls(block, road)]
-        return [*walls, _road(road, headings, self.seed), _ground(road, self.seed)]
+        centre = road[0] if around is None else around
+        near = [block for block in self.blocks if math.dist((block.x, block.y), centre) < reach]
+        surface = _road(road, headings, self.seed)
+        shown = np.linalg.norm(surface.vertices[surface.triangles[:, 0], :2] - centre, axis=1) < reach
+        surface = replace(surface, triangles=surface.triangles[shown])
+        return [
+            *(wall for block in near for wall in walls(block, road)),
+            surface,
+            _ground(road, self.seed),
+        ]
 
 
 def _road_line(centre_line: Path) -> tuple[Array, Array]:
-    """Evenly spaced points (n, 2) and headings, with a straight run-out at either end."""
+    """Evenly spaced points (n, 2) and headings, with a straight run-out at either end if it has ends."""
     s = np.arange(-_RUN_OUT_M, centre_line.length + _RUN_OUT_M, _STRIP_M)
+    if centre_line.is_closed:
+        s = np.linspace(0, centre_line.length, round(centre_line.length / _STRIP_M))
     x, y, heading = (
         np.interp(s, centre_line.s, values)
         for values in (*centre_line.points.T[:2], centre_line.heading)
@@ -134,9 +146,9 @@ def _row(road: Array, headings: Array, side: int, rng: np.random.Generator) -> I
         )
 
 
-def _kiosks(road: Array, headings: Array, rng: np.random.Generator) -> Iterator[Block]:
+def _kiosks(road: Array, headings: Array, widening: float, rng: np.random.Generator) -> Iterator[Block]:
     for i in rng.choice(len(road), len(road) // 25, replace=False):
-        x, y = road[i] + rng.choice([-1, 1]) * rng.uniform(3.9, 5.0) * _left(headings[i])
+        x, y = road[i] + rng.choice([-1, 1]) * (widening + rng.uniform(3.9, 5.0)) * _left(headings[i])
         length, depth, height = rng.uniform([1.0, 0.8, 1.8], [3.0, 1.3, 2.6])
         yield Block(x, y, headings[i], length, depth, height, int(rng.integers(2**31)))
 
@@ -145,12 +157,13 @@ def _quad(vertices: Array, uv: Array, texture: Callable[[], Array]) -> Surface:
     return Surface(vertices, uv, np.array([[0, 1, 2], [0, 2, 3]]), texture)
 
 
-def _walls(block: Block, road: Array) -> Iterator[Surface]:
+def walls(block: Block, road: Array | None = None) -> Iterator[Surface]:
+    """A block's four sides; or only those that can be seen from the points (n, 2) of a road."""
     corners = block.corners
     for side, (left, right) in enumerate(zip(corners, np.roll(corners, -1, axis=0), strict=True)):
         width = math.dist(left, right)
         outward = np.array([right[1] - left[1], left[0] - right[0]]) / width
-        if ((road - left) @ outward).max() > -ROAD_WIDTH_M / 2:
+        if road is None or ((road - left) @ outward).max() > -ROAD_WIDTH_M / 2:
             low, high = -_GROUND_DEPTH_M, block.height
             vertices = np.array([[*left, low], [*right, low], [*right, high], [*left, high]])
             paint = partial(textures.wall, width, high, outward, block.seed, side)
@@ -164,7 +177,8 @@ def _road(road: Array, headings: Array, seed: int) -> Surface:
     uv = np.column_stack([index % 2, index // 2 * _STRIP_M / textures.ROAD_TILE_M])
     triangles = (index[:-2:2, None, None] + [[0, 1, 3], [0, 3, 2]]).reshape(-1, 3)
     paint = partial(textures.road, ROAD_WIDTH_M, seed)
-    return Surface(np.column_stack([edges, np.zeros(len(edges))]), uv, triangles, paint)
+    heights = np.linspace(0, _ROAD_RISE_M, len(edges))
+    return Surface(np.column_stack([edges, heights]), uv, triangles, paint)
 
 
 def _ground(road: Array, seed: int) -> Surface:

@@ -1,0 +1,57 @@
+"""The light that reaches the camera during one pass."""
+
+import math
+
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.geometry.camera import Camera
+from mono_nav.sim.conditions import Conditions
+from mono_nav.sim.renderer import Renderer
+from mono_nav.sim.street import walls
+from mono_nav.sim.sunlight import Glare, with_shadows
+
+_LOADED_M, _RELOAD_M = 190.0, 120.0  # Of a long street, only what is this near is held.
+_COVERED_GREY = 6
+
+
+class Scenery:
+    """Renders a street under its conditions. Use it from one thread, and `close` it."""
+
+    def __init__(self, conditions: Conditions, camera: Camera) -> None:
+        self._conditions, self._camera = conditions, camera
+        self._glare = Glare(camera) if conditions.low_sun else None
+        self._renderer: Renderer | None = None
+        self._loaded_at: Array = np.zeros(2)
+
+    def view(self, world_from_camera: Array, elapsed: float) -> Array:
+        """The ideal image, `elapsed` seconds into the pass."""
+        conditions, place = self._conditions, world_from_camera[:2, 3]
+        if conditions.covered[0] <= elapsed < conditions.covered[1]:
+            return np.full((self._camera.height, self._camera.width), _COVERED_GREY, np.uint8)
+        if self._renderer is None or math.dist(place, self._loaded_at) > _RELOAD_M:
+            self._renderer = self._load(place)
+        if conditions.walkers:
+            yaw = math.atan2(world_from_camera[1, 2], world_from_camera[0, 2])
+            s = conditions.street.centre_line.deviation(place[0], place[1], yaw).s
+            self._renderer.shift_last(
+                [walker.shift(s) for walker in conditions.walkers for _ in range(4)]
+            )
+        ideal = self._renderer.render(world_from_camera)
+        return self._glare.added_to(ideal, world_from_camera) if self._glare else ideal
+
+    def close(self) -> None:
+        """Free the renderer."""
+        if self._renderer is not None:
+            self._renderer.close()
+            self._renderer = None
+
+    def _load(self, place: Array) -> Renderer:
+        self.close()
+        conditions, self._loaded_at = self._conditions, place.copy()
+        surfaces = conditions.street.surfaces(place, _LOADED_M)
+        if conditions.low_sun:
+            surfaces = with_shadows(surfaces, conditions.street.seed)
+        return Renderer(
+            [*surfaces, *(wall for w in conditions.walkers for wall in walls(w.body))], self._camera
+        )

@@ -1,0 +1,108 @@
+"""The demo's teach and repeat in one process, with no ROS: the same core objects, at less cost."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mono_nav.control.follower import Follower, FollowerSettings, Phase
+from mono_nav.control.motion import PlanarPose
+from mono_nav.control.safety import Estimate, Hazard
+from mono_nav.control.vehicle import Vehicle
+from mono_nav.evaluation.demo import DemoRun
+from mono_nav.evaluation.localization_log import DETAIL_NAMES, record_of
+from mono_nav.evaluation.run_log import RunLog
+from mono_nav.geometry.pose import from_xy_yaw, yaw_of
+from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.localization.localizer import Localizer
+from mono_nav.localization.result import Fix
+from mono_nav.mapping.builder import build_route
+from mono_nav.route.quality import check_corridor
+from mono_nav.sim.chassis import WHEEL_RADIUS_M
+from mono_nav.sim.layout import winding_line
+from mono_nav.sim.scenarios import SCENARIOS
+from mono_nav.sim.simulation import Simulation
+
+VEHICLE = Vehicle()
+
+
+def shortened(name, metres):
+    return replace(SCENARIOS[name], centre_line=lambda rng: winding_line(metres, rng))
+
+
+def trajectory(poses):
+    return Trajectory(np.array(list(poses)), np.array(list(poses.values())))
+
+
+class Trial:
+    """Teaches on creation. `frames` and `commands` are those of the last pass."""
+
+    def __init__(self, scenario, seed):
+        self.scenario, self.seed = scenario, seed
+        self.world = world = Simulation(scenario, seed, VEHICLE)
+        self.frames, truth, odometry = [], {}, {}
+        world.start_driver()
+        while not world.at_rest:
+            truth[world.time], odometry[world.time] = (
+                world.world_from_base,
+                from_xy_yaw(*world.odometry.pose),
+            )
+            self._tick()
+            world.advance()
+        self.taught = trajectory(truth)
+        height = VEHICLE.camera.z + WHEEL_RADIUS_M if scenario.detour else None
+        known = {"base_from_camera": VEHICLE.base_from_camera, "odometry": trajectory(odometry)}
+        self.route = build_route(self.frames, world.camera, camera_height=height, **known)
+
+    def repeat(self, route=None, speed=2.0):
+        """After a jump of the pose, the operator starts it again."""
+        world, route = self.world, route or self.route
+        path = route.path_to_drive(self.scenario.laps)
+        if self.scenario.detour:
+            path = path.shifted(self.scenario.detour(path.s))
+            check_corridor(route, path)
+        localizer, follower = (
+            Localizer(route, world.camera),
+            Follower(VEHICLE, FollowerSettings(speed=speed)),
+        )
+        follower.set_path(path)
+        follower.start()
+        world.return_to_start()
+        self.frames, self.commands, log, truth = [], [], RunLog(DETAIL_NAMES), {}
+        while follower.active or not world.at_rest:
+            truth[world.time] = world.world_from_base
+            if frame := self._tick():
+                log.records.append(record_of(self._observe(localizer.localize(frame), follower), 0.0))
+            command = follower.command(world.time)
+            self.commands.append((world.time, follower.progress, *command))
+            world.command(command.speed, command.speed * VEHICLE.curvature(command.steering))
+            world.advance()
+            if follower.hazard is Hazard.JUMPED and world.at_rest:
+                follower.start()
+        arrived = follower.phase is Phase.ARRIVED
+        return DemoRun(
+            "",
+            self.seed,
+            speed,
+            arrived,
+            route,
+            self.taught,
+            trajectory(truth),
+            log,
+            {},
+            {},
+            self.scenario.detour,
+        )
+
+    def _tick(self):
+        frame = self.world.delivered()
+        self.frames += [frame] if frame else []
+        self.world.capture()
+        return frame
+
+    def _observe(self, result, follower):
+        if isinstance(result, Fix):
+            pose = PlanarPose(*result.map_from_base[:2, 3], float(yaw_of(result.map_from_base)))
+            follower.observe(Estimate(result.stamp, pose, result.base_covariance), self.world.time)
+        else:
+            follower.observe_loss(result.stamp)
+        return result
