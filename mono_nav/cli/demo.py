@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=int, default=0, metavar="N", help="decides the street, the driver and all noise")
     add("--speed", type=float, default=2.0, metavar="M/S", help="of the repeat; default: %(default)s")
+    add("--record", action="store_true", help="also write the run as an MCAP bag, DIR/bag")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -29,7 +30,8 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.children import start_python
 
     _check(args)
-    choices = (args.out.absolute(), args.scenario, args.seed, args.speed)
+    bag = args.out.absolute() / "bag" if args.record else ""
+    choices = (args.out.absolute(), args.scenario, args.seed, args.speed, bag)
     operator = start_python(["-m", "mono_nav.ros.demo", *map(str, choices)])
     try:
         status = operator.wait()

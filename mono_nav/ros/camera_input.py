@@ -12,7 +12,6 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
-from mono_nav.io.calibration import read_calibration
 from mono_nav.io.camera_info import Calibration
 from mono_nav.io.image_message import decode_compressed_image, decode_image
 from mono_nav.ros import topics
@@ -52,13 +51,18 @@ class CameraInput:
         self._last_number: int | None = None
         self.dropped = 0  # images that were published, but lost or overtaken by a newer one
         if settings.calibration:
-            self._calibration = Calibration(read_calibration(Path(settings.calibration).expanduser()))
+            self._calibration = Calibration.from_file(Path(settings.calibration).expanduser())
         else:
             node.create_subscription(CameraInfo, topics.CAMERA_INFO, self._take_info, qos)
         if settings.compressed:
             node.create_subscription(CompressedImage, topics.COMPRESSED_IMAGE, self._take_image, qos)
         else:
             node.create_subscription(Image, topics.IMAGE, self._take_image, qos)
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether frames can be read."""
+        return self._calibration is not None
 
     def require_calibration(self) -> Calibration:
         """The calibration, or an error that says why there is none."""

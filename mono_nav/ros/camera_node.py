@@ -1,71 +1,140 @@
-"""The ``camera`` node: plays an image folder or a video as a live, calibrated camera."""
+"""The ``camera`` node: publishes a device or a stream, or plays a recording as if it were live."""
 
+import math
+import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 from sensor_msgs.msg import CameraInfo, Image
 
-from mono_nav.io.calibration import fit_to_frames, read_calibration
+from mono_nav.errors import InputError, MonoNavError
+from mono_nav.geometry.camera import Camera
+from mono_nav.io.address import Address
+from mono_nav.io.camera_info import Calibration
+from mono_nav.io.live_source import LiveSource
 from mono_nav.io.sources import open_source
 from mono_nav.ros import topics
 from mono_nav.ros.messages import camera_info_message, header, image_message
-from mono_nav.ros.node import OK, WARN, BaseNode, run_node
-from mono_nav.ros.parameters import declare_settings, required_path
+from mono_nav.ros.node import ERROR, OK, WARN, BaseNode, run_node
+from mono_nav.ros.parameters import declare_settings
 from mono_nav.settings import Settings, setting
+from mono_nav.vision.frame import Frame
 
 _MAX_PAUSE_S = 1.0  # between frames, whatever their stamps say
-_LOOP_PAUSE_S = 0.1
+_LOOP_PAUSE_S, _RETRY_S, _STALL_S = 0.1, 1.0, 2.0
+_CLOCK_DRIFT = 2e-4  # the most that a camera's clock may lose in a second
 
 
 @dataclass(frozen=True)
 class CameraNodeSettings(Settings):
     """The node's parameters."""
 
-    source: str = setting("", "An image folder or a video")
-    calibration: str = setting("", "Its calibration file")
-    rate: float = setting(0.0, "Frames a second; 0 keeps the source's own pace", low=0, high=1000)
-    loop: bool = setting(False, "Start again at the end")
+    source: str = setting("", "A device, a stream's URL, an image folder, a video or a bag")
+    calibration: str = setting("", "Its calibration file, unless it brings its own")
+    topic: str = setting("", "The images, in a bag with several cameras")
+    latency: float = setting(0.0, "Live: the least seconds from exposure to arrival", low=0, high=2)
+    rate: float = setting(0.0, "Recorded: frames a second; 0 keeps their own pace", low=0, high=1000)
+    loop: bool = setting(False, "Recorded: start again at the end")
     frame_id: str = setting(topics.CAMERA_FRAME, "The name of the optical frame")
 
 
+class CaptureClock:
+    """Puts a camera's own stamps on the node's clock, by the frame that arrived with the least delay."""
+
+    def __init__(self) -> None:
+        self._offset, self._last = math.inf, -math.inf
+
+    def stamp(self, own: float, arrival: float) -> float:
+        """When a frame was captured. One that was held up on its way does not pass for a fresh one."""
+        self._offset = min(arrival - own, self._offset + _CLOCK_DRIFT * abs(own - self._last))
+        self._last = own
+        return own + self._offset
+
+
 class CameraNode(BaseNode):
-    """Each frame is stamped with the moment at which it is played."""
+    """Frames are read on a second thread, since a camera that has gone quiet blocks its reader."""
 
     def __init__(self) -> None:
         super().__init__("camera")
         self._settings = settings = declare_settings(self, CameraNodeSettings)
-        self._source = open_source(required_path(settings.source, "source"), rate=settings.rate or None)
-        calibration = read_calibration(required_path(settings.calibration, "calibration"))
-        self._camera = fit_to_frames(calibration, *self._source.size)
+        if not settings.source:
+            raise InputError("the parameter 'source' is required: --ros-args -p source:=/dev/video0")
+        place = Address.or_path(settings.source)
+        self._place = place.expanduser() if isinstance(place, Path) else place
+        rate = settings.rate if isinstance(place, Path) else 0
+        self._source = source = open_source(self._place, rate=rate or None, topic=settings.topic or None)
+        file = Path(settings.calibration).expanduser()
+        calibration = (
+            Calibration.from_file(file, source.camera_name)
+            if settings.calibration
+            else source.calibration()
+        )
+        if calibration is None:
+            raise InputError(f"{self._place} has no calibration: set the parameter 'calibration'")
+        self._calibration, self._cameras = calibration, dict[tuple[int, ...], Camera]()
+        if not isinstance(source, LiveSource):
+            self._camera_for(source.size)
+        self._news, self._published_at = (WARN, f"opening {self._place}"), time.monotonic()
+        self._closed = threading.Event()
         # Reliable, which subscribers of both kinds can hear.
         self._images = self.create_publisher(Image, topics.IMAGE, 2)
         self._infos = self.create_publisher(CameraInfo, topics.CAMERA_INFO, 2)
+        read = self._relay if isinstance(source, LiveSource) else self._play
+        self._reader = threading.Thread(target=self._keep_reading, args=(read,), daemon=True)
 
     def run(self) -> None:
-        """Play the source, and then stay to say that it has ended."""
-        self.report(OK, f"playing {self._settings.source}")
-        while self._play() and self._settings.loop:
-            self._wait_until(time.monotonic() + _LOOP_PAUSE_S)
-        if not self.leaving:
-            self.report(WARN, "the source has ended")
-            super().run()
+        """Report on the reader until told to end."""
+        self._reader.start()
+        while self.spin():
+            stalled = self._news[0] == OK and time.monotonic() - self._published_at > _STALL_S
+            self.report(*((ERROR, f"{self._place} has stopped sending") if stalled else self._news))
 
-    def _play(self) -> bool:
+    def close(self) -> None:
+        """Let the reader finish."""
+        self._closed.set()
+        if isinstance(self._source, LiveSource):
+            self._source.stop()
+        self._reader.join(_STALL_S)
+
+    def _keep_reading(self, read: Callable[[], None]) -> None:
+        while not self._closed.is_set():
+            try:
+                read()
+            except MonoNavError as error:
+                self._news = ERROR, f"{error}; trying again"
+                self._closed.wait(_RETRY_S)
+
+    def _relay(self) -> None:
+        clock = CaptureClock()
+        for frame in self._source:
+            self._publish(frame, clock.stamp(frame.stamp, self.now()) - self._settings.latency)
+        raise InputError(f"{self._place} has gone")
+
+    def _play(self) -> None:
         due, last_stamp = time.monotonic(), None
         for frame in self._source:
             pause = 0.0 if last_stamp is None else min(frame.stamp - last_stamp, _MAX_PAUSE_S)
             due, last_stamp = max(due + pause, time.monotonic()), frame.stamp
-            if not self._wait_until(due):
-                return False
-            stamped = header(self.now(), self._settings.frame_id)
-            self._infos.publish(camera_info_message(self._camera, stamped))
-            self._images.publish(image_message(frame.image, stamped))
-        return True
+            if self._closed.wait(due - time.monotonic()):
+                return
+            self._publish(frame, self.now())
+        if not self._settings.loop:
+            self._news = WARN, "the source has ended"
+        self._closed.wait(_LOOP_PAUSE_S if self._settings.loop else None)
 
-    def _wait_until(self, due: float) -> bool:
-        while self.spin(max(due - time.monotonic(), 0.0)) and time.monotonic() < due:
-            pass
-        return not self.leaving
+    def _publish(self, frame: Frame, stamp: float) -> None:
+        if not self._closed.is_set():
+            stamped = header(stamp, self._settings.frame_id)
+            self._infos.publish(camera_info_message(self._camera_for(frame.image.shape[::-1]), stamped))
+            self._images.publish(image_message(frame.image, stamped))
+            self._news, self._published_at = (OK, f"publishing {self._place}"), time.monotonic()
+
+    def _camera_for(self, size: tuple[int, ...]) -> Camera:
+        if size not in self._cameras:
+            self._cameras[size] = self._calibration.for_frames(*size)
+        return self._cameras[size]
 
 
 def main() -> None:

@@ -24,6 +24,7 @@ from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.io.demo_output import write_demo
 from mono_nav.io.vehicle_file import write_vehicle
 from mono_nav.ros import graph, topics
+from mono_nav.ros.demo_bag import recording_to
 from mono_nav.ros.frame_records import record_from
 from mono_nav.ros.messages import pose_from, seconds
 from mono_nav.ros.node import ERROR, latched, run_node
@@ -164,11 +165,12 @@ class Demo(Remote):
 
 
 def main() -> None:
-    """``mono-nav demo`` has checked the arguments: the output folder, scenario, seed and speed."""
-    out, scenario, seed, speed = sys.argv[1:]
+    """``mono-nav demo`` has checked the arguments: the output folder, scenario, seed, speed and bag."""
+    out, scenario, seed, speed, bag = sys.argv[1:]
     isolate()
     quiet = ["--ros-args", "--disable-external-lib-logs"]
-    run_node(lambda: Demo(Path(out), scenario, int(seed), float(speed)), quiet)
+    with recording_to(bag) as recorded:
+        run_node(lambda: recorded(Demo(Path(out), scenario, int(seed), float(speed))), quiet)
 
 
 if __name__ == "__main__":

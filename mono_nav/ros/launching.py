@@ -68,8 +68,11 @@ def process(
     """One node. The launch ends with it if it is `vital`, or if it refuses its parameters."""
 
     def on_exit(event: Any, context: Any) -> Any:
-        ends = (vital or event.returncode == _USER_ERROR) and not context.is_shutdown
-        return Shutdown(reason=f"{node.name} has ended") if ends else None
+        if context.is_shutdown:
+            return None
+        if event.returncode == _USER_ERROR or (vital and event.returncode):
+            raise InputError(f"{node.name} has failed; see its last line above")  # for the exit status
+        return Shutdown(reason=f"{node.name} has ended") if vital else None
 
     # Typed, or launch would read a folder named 1 as a number.
     values = {

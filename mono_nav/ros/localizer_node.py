@@ -35,6 +35,7 @@ from mono_nav.route.route import Route
 from mono_nav.settings import setting
 
 _CLOCK_GAP_S = 10.0  # Images stamped farther than this from now are on another clock.
+_REPORT_S = 0.5
 _MATCH_RGB = (63, 255, 110)
 
 
@@ -63,7 +64,7 @@ class LocalizerNode(BaseNode):
         self._answer: PoseWithCovarianceStamped | DiagnosticArray | None = None
         self._poses = self.create_publisher(PoseWithCovarianceStamped, topics.POSE, 5)
         self._losses = self.create_publisher(DiagnosticArray, topics.POSE_LOST, 5)
-        self._records = self.create_publisher(DiagnosticArray, topics.FRAME_RECORDS, 100)
+        self._records = self.create_publisher(DiagnosticArray, topics.FRAME_RECORDS, latched(100))
         self._matches = self.create_publisher(Image, topics.MATCHES_IMAGE, 2)
         qos = Lockstep(self, settings.lockstep).sensor_qos(depth=1)
         self._camera = CameraInput(self, settings.camera, qos, self._take_image)
@@ -73,6 +74,7 @@ class LocalizerNode(BaseNode):
             OdometryCorrection(self, self._transforms) if settings.publish_tf and HAS_TF else None
         )
         self.create_subscription(PoseWithCovarianceStamped, topics.HINT, self._take_hint, 1)
+        self.every(_REPORT_S, lambda: self._report(*self._news))
         if settings.route:
             self._load(required_path(settings.route, "route"))
         else:
@@ -178,7 +180,10 @@ class LocalizerNode(BaseNode):
         return self._localizer[1]
 
     def _report(self, level: bytes, message: str) -> None:
-        self.report(level, message, route=self._route_file, dropped=self._camera.dropped)
+        self._news, camera = (level, message), self._camera
+        self.report(
+            level, message, route=self._route_file, dropped=camera.dropped, calibrated=camera.calibrated
+        )
 
 
 def _with_matches(image: Array, fix: Fix | None) -> Array:

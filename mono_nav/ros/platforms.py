@@ -55,6 +55,34 @@ class NavigateArguments(CommonArguments):
     )
 
 
+@dataclass(frozen=True)
+class ReplayArguments(CommonArguments):
+    """The arguments of ``replay.launch.py``."""
+
+    rviz: bool = setting(False, "Start RViz; closing it ends the launch")
+    bag: str = setting("", "The bag to play")
+    image_topic: str = setting("", "Its images, if it has several cameras")
+    out: str = setting("out/replay", "The folder for the results")
+    pace: float = setting(1.0, "Times real time, at most; 0 is as fast as can be", low=0, high=100)
+
+
+def replay_nodes(chosen: ReplayArguments, vehicle: Path) -> list[NodeSpec]:
+    """The nodes of a vehicle, fed from a bag. Whatever they are asked, no real base can hear them."""
+    if not chosen.bag or not chosen.route:
+        raise InputError("give the bag and the route: bag:=FOLDER route:=FILE")
+    played = {name: getattr(chosen, name) for name in ("bag", "route", "out", "calibration", "pace")}
+    nodes = [
+        NodeSpec("navigator", {"vehicle": str(vehicle), "route": chosen.route}),
+        NodeSpec("localizer", {"vehicle": chosen.vehicle, "lockstep": True}),
+        NodeSpec("follower", {"vehicle": str(vehicle)}),
+        *([NodeSpec("console", {"vehicle": str(vehicle)})] if chosen.rviz else []),
+    ]
+    return [
+        NodeSpec("replay", {**played, "topic": chosen.image_topic}),
+        *map(graph.in_simulation, nodes),
+    ]
+
+
 def navigate_nodes(chosen: NavigateArguments, vehicle: Path) -> list[NodeSpec]:
     """This package's nodes on the chosen platform."""
     real = chosen.platform == "vehicle"

@@ -46,7 +46,7 @@ def vehicle_file(tmp_path):
 @pytest.fixture(scope="package")
 def corner_demo(tmp_path_factory):
     """The output folder of a short demo, whose recording and route other tests use."""
-    return run_demo(tmp_path_factory.mktemp("corner"), "--scenario", "corner", "--seed", "5")
+    return run_demo(tmp_path_factory.mktemp("corner"), "--scenario", "corner", "--seed", "5", "--record")
 
 
 @pytest.fixture

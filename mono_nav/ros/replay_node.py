@@ -1,0 +1,147 @@
+"""The ``replay`` node: plays a bag to the localizer on the bag's own clock, and writes the report."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import CameraInfo, Image
+
+from mono_nav.atomic import require_writable
+from mono_nav.errors import MonoNavError
+from mono_nav.evaluation.localization_log import DETAIL_NAMES
+from mono_nav.evaluation.localization_report import localization_figures
+from mono_nav.evaluation.report import write_report
+from mono_nav.evaluation.run_log import RunLog
+from mono_nav.io.camera_info import Calibration
+from mono_nav.io.run_output import write_run
+from mono_nav.io.sources import open_source
+from mono_nav.ros import topics
+from mono_nav.ros.frame_records import record_from
+from mono_nav.ros.messages import camera_info_message, header, image_message
+from mono_nav.ros.node import OK, BaseNode, latched, run_node, values_of
+from mono_nav.ros.parameters import declare_settings, required_path
+from mono_nav.ros.transforms import TransformSender
+from mono_nav.route.file import load_route
+from mono_nav.settings import Settings, setting
+from mono_nav.vision.frame import Frame
+
+_MAX_PAUSE_S = 1.0
+_START_PATIENCE_S, _FRAME_PATIENCE_S = 900.0, 120.0  # The first start compiles the kernels.
+
+
+@dataclass(frozen=True)
+class ReplaySettings(Settings):
+    """The node's parameters."""
+
+    bag: str = setting("", "The bag, or any other recording")
+    route: str = setting("", "The route that the localizer is to hold")
+    out: str = setting("out/replay", "The folder for the results")
+    topic: str = setting("", "The images, in a bag with several cameras")
+    calibration: str = setting("", "A calibration file, in place of the bag's or the route's")
+    pace: float = setting(1.0, "Times real time, at most; 0 is as fast as can be", low=0, high=100)
+
+
+class ReplayNode(BaseNode):
+    """Time waits for each frame's answer, so no frame is dropped and every machine gives the same poses."""
+
+    def __init__(self) -> None:
+        super().__init__("replay")
+        self._settings = settings = declare_settings(self, ReplaySettings)
+        self._route = load_route(required_path(settings.route, "route"))
+        self._source = source = open_source(
+            required_path(settings.bag, "bag"), topic=settings.topic or None
+        )
+        file = Path(settings.calibration).expanduser()
+        calibration = (
+            Calibration.from_file(file, source.camera_name)
+            if settings.calibration
+            else source.calibration()
+        )
+        self._camera = (calibration or Calibration(self._route.camera)).for_frames(*source.size)
+        self._out = required_path(settings.out, "out")
+        require_writable(self._out / "report.html")
+        self._log, self._localizer_is_ready, self._transforms = (
+            RunLog(DETAIL_NAMES),
+            False,
+            TransformSender(self),
+        )
+        self._clocks = self.create_publisher(Clock, topics.CLOCK, 10)
+        self._images = self.create_publisher(Image, topics.IMAGE, 2)
+        self._infos = self.create_publisher(CameraInfo, topics.CAMERA_INFO, 2)
+        self.create_subscription(DiagnosticArray, topics.FRAME_RECORDS, self._take_record, latched())
+        self.create_subscription(DiagnosticStatus, "localizer/status", self._take_status, latched())
+
+    def run(self) -> None:
+        """Play every frame. What was played before an interruption is reported too."""
+        self.report(OK, "waiting for the localizer")
+        self._wait(lambda: self._localizer_is_ready, _START_PATIENCE_S, self._send_calibration)
+        self.report(OK, f"playing {len(self._source)} frames")
+        last = math.nan
+        for frame in self._source:
+            if self.leaving:
+                break
+            if frame.stamp != last:  # The localizer would only repeat its answer.
+                self._play(frame, min(frame.stamp - last, _MAX_PAUSE_S) if frame.stamp > last else 0.0)
+            last = frame.stamp
+        if self._log.records:
+            self._write_results()
+
+    def _send_calibration(self) -> None:
+        self._infos.publish(camera_info_message(self._camera, header(0, topics.CAMERA_FRAME)))
+
+    def _play(self, frame: Frame, pause: float) -> None:
+        due, answered = (
+            time.monotonic() + pause / (self._settings.pace or math.inf),
+            len(self._log.records),
+        )
+        stamped = header(frame.stamp, topics.CAMERA_FRAME)
+        self._clocks.publish(Clock(clock=stamped.stamp))
+        # No odometry is played, so all of the motion is in the localizer's map -> odom.
+        self._transforms.send(frame.stamp, topics.ODOMETRY_FRAME, topics.BASE_FRAME, np.eye(4))
+        self._infos.publish(camera_info_message(self._camera, stamped))
+        image = image_message(frame.image, stamped)
+        self._images.publish(image)
+        self._wait(
+            lambda: len(self._log.records) > answered,
+            _FRAME_PATIENCE_S,
+            lambda: self._images.publish(image),
+        )
+        while (left := due - time.monotonic()) > 0 and self.spin(left):
+            pass
+
+    def _wait(self, condition: Callable[[], bool], patience: float, resend: Callable[[], None]) -> None:
+        began = sent = time.monotonic()
+        while not condition() and self.spin():
+            if time.monotonic() > began + patience:
+                raise MonoNavError("the localizer does not answer")
+            if time.monotonic() > sent + _MAX_PAUSE_S:  # It may not have been connected yet.
+                resend()
+                sent = time.monotonic()
+
+    def _write_results(self) -> None:
+        log, report = self._log, self._out / "report.html"
+        write_run(self._out, log, {**log.summary(), "scaled": self._route.scaled})
+        table = {"Route": self._settings.route, "Bag": self._settings.bag, **log.table()}
+        write_report(report, "Replay", table, localization_figures(self._route, log, []))
+        self.report(OK, f"{table['Frames']}; see {report}")
+
+    def _take_record(self, message: DiagnosticArray) -> None:
+        self._log.records.append(record_from(message))
+
+    def _take_status(self, status: DiagnosticStatus) -> None:
+        facts = values_of(status)
+        self._localizer_is_ready = bool(facts.get("route")) and facts.get("calibrated") == str(True)
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(ReplayNode)
+
+
+if __name__ == "__main__":
+    main()
