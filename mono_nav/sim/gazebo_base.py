@@ -20,7 +20,8 @@ _AT_REST_M_S = 0.002
 def street_of(scenario: str, seed: int) -> Street:
     """The street that the embedded simulator makes of the same scenario and seed."""
     line, street = (np.random.default_rng([seed, part]) for part in range(2))
-    return Street.along(SCENARIOS[scenario].centre_line(line), street)
+    chosen = SCENARIOS[scenario]
+    return chosen.furnish(Street.along(chosen.centre_line(line), street, chosen.widening), street)
 
 
 class GazeboBase:
