@@ -1,6 +1,7 @@
 """The array type, and the decorators that compile the loops over it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -20,5 +21,8 @@ def kernel(function: _Function) -> _Function:
     Numba keys its cache on the kernel's own file: after editing a kernel that another file's
     kernels call, delete their ``__pycache__``.
     """
-    compiler = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
-    return cast(_Function, compiler(function))
+    compiler = partial(numba.njit, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    try:
+        return cast(_Function, compiler(cache=True)(function))
+    except RuntimeError:  # Neither the package nor the home folder can be written to.
+        return cast(_Function, compiler()(function))

@@ -18,7 +18,8 @@ _PIXEL_SIGMA = 0.5  # of an aligned patch, for the weights and the gate
 _MIN_MISFIT, _USUAL_MISFIT = 0.3, 0.7  # shares of that: the least believed, and a repeat's usual
 _CORRELATION = 1.5  # Neighbours err alike, so standard deviations are this much above method 2's.
 _LENS_SIGMA = 0.01  # of the focal length, and of the distortion at the image's corner
-_COARSE_LANDMARKS = 150
+_COARSE_LANDMARKS, _EVERY_LANDMARK = 150, 1000
+_PLENTY = 0.85  # of the landmarks wanted: with fewer inliers, every one in view is tried
 _WINDOW_SIGMAS, _MIN_WINDOW_PX, _MAX_WINDOW_RAD = 3.0, 8.0, 0.25
 _WARP_SIGMA = 0.1
 _MIN_SCORE = 0.8
@@ -62,24 +63,31 @@ class Registrar:
         """A rough pose from the corners in windows as wide as the prediction is uncertain."""
         pose, position_sigma, rotation_sigma = predicted
         key_frame = self._surroundings.nearest_key_frame(pose[:3, 3], near)
-        expected = self._surroundings.expect(pose, key_frame, _COARSE_LANDMARKS)
-        angles = _WINDOW_SIGMAS * np.hypot(rotation_sigma, position_sigma / expected.ranges)
-        radii = _MIN_WINDOW_PX + self._camera.focal * np.minimum(angles, _MAX_WINDOW_RAD)
-        signatures = warped_signatures(expected.patches, expected.warps)
-        found, corners = match_in_windows(features, signatures, expected.pixels, radii)
-        sights = self._camera.sights(features.pixels[corners])
-        fit = solve_pose(sights, expected.positions[found], CORNER_TOLERANCE_PX)
-        return None if fit is None else fit.map_from_camera
+        for count in (_COARSE_LANDMARKS, _EVERY_LANDMARK):
+            expected = self._surroundings.expect(pose, key_frame, count)
+            angles = _WINDOW_SIGMAS * np.hypot(rotation_sigma, position_sigma / expected.ranges)
+            radii = _MIN_WINDOW_PX + self._camera.focal * np.minimum(angles, _MAX_WINDOW_RAD)
+            signatures = warped_signatures(expected.patches, expected.warps)
+            found, corners = match_in_windows(features, signatures, expected.pixels, radii)
+            sights = self._camera.sights(features.pixels[corners])
+            if fit := solve_pose(sights, expected.positions[found], CORNER_TOLERANCE_PX):
+                return fit.map_from_camera
+        # Where little is left of the route, its few corners may be crowded out by new ones.
+        return pose if self._camera.focal * rotation_sigma < CORNER_TOLERANCE_PX else None
 
     def refine(self, features: Features, pose: Array, near: int) -> Registration | None:
         """Align each patch where a rough pose puts it, and fit the pose to those that are found."""
         key_frame = self._surroundings.nearest_key_frame(pose[:3, 3], near)
-        expected = self._surroundings.expect(pose, key_frame, self._count)
+        found = self._register(features, pose, key_frame, self._count)
+        if found is None or len(found.landmarks) >= _PLENTY * self._count:
+            return found
+        return self._register(features, found.fit.map_from_camera, key_frame, max(self._count, _EVERY_LANDMARK))
+
+    def _register(self, features: Features, pose: Array, key_frame: int, count: int) -> Registration | None:
+        expected = self._surroundings.expect(pose, key_frame, count)
         aligned = align(features.image, expected.patches, expected.pixels, expected.warps, _WARP_SIGMA)
         found = np.flatnonzero(aligned.scores > _MIN_SCORE)
-        fit = self._fit(
-            aligned.pixels[found], expected.positions[found], expected.covariances[found], pose
-        )
+        fit = self._fit(aligned.pixels[found], expected.positions[found], expected.covariances[found], pose)
         if fit is None:
             return None
         found = found[fit.inliers]
@@ -106,6 +114,4 @@ class Registrar:
         radial = pixels - (camera.cx, camera.cy)
         squared = (radial**2).sum(1, keepdims=True) / ((camera.width**2 + camera.height**2) / 4)
         lens_shifts = _LENS_SIGMA * np.stack([radial, radial * squared], axis=2)
-        return refine_pose(
-            camera.sights(pixels), positions, pose, _PIXEL_SIGMA, covariances, lens_shifts
-        )
+        return refine_pose(camera.sights(pixels), positions, pose, _PIXEL_SIGMA, covariances, lens_shifts)
