@@ -17,7 +17,6 @@ from mono_nav.localization.localizer import Localizer
 from mono_nav.localization.result import Fix
 from mono_nav.mapping.builder import build_route
 from mono_nav.route.quality import check_corridor
-from mono_nav.sim.chassis import WHEEL_RADIUS_M
 from mono_nav.sim.layout import winding_line
 from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.sim.simulation import Simulation
@@ -48,13 +47,14 @@ class Trial:
             )
             self._tick()
             world.advance()
+        self.street = world.street
         self.taught = trajectory(truth)
-        height = VEHICLE.camera.z + WHEEL_RADIUS_M if scenario.detour else None
+        height = scenario.camera_height(VEHICLE) or None
         known = {"base_from_camera": VEHICLE.base_from_camera, "odometry": trajectory(odometry)}
         self.route = build_route(self.frames, world.camera, camera_height=height, **known)
 
-    def repeat(self, route=None, speed=2.0):
-        """After a jump of the pose, the operator starts it again."""
+    def repeat(self, route=None, speed=2.0, change=None):
+        """After a jump of the pose, the operator starts it again. `change` replaces the scenario's."""
         world, route = self.world, route or self.route
         path = route.path_to_drive(self.scenario.laps)
         if self.scenario.detour:
@@ -66,7 +66,7 @@ class Trial:
         )
         follower.set_path(path)
         follower.start()
-        world.return_to_start()
+        world.return_to_start(change and change(self.street, 0, np.random.default_rng(self.seed)))
         self.frames, self.commands, log, truth = [], [], RunLog(DETAIL_NAMES), {}
         while follower.active or not world.at_rest:
             truth[world.time] = world.world_from_base

@@ -15,6 +15,7 @@ from mono_nav.control.safety import (
     SafetySettings,
     has_jumped,
     place_hazard,
+    speed_share,
 )
 from mono_nav.control.tracker import Tracker
 from mono_nav.control.vehicle import Vehicle
@@ -159,6 +160,7 @@ class Follower:
             hazard = self._place_hazard(tracker, pose) or self._obstacle_hazard(tracker, pose, now)
             if hazard is None:
                 actuators, last = self._motion.actuators(now), self._motion.last_command
+                tracker.caution = speed_share(estimate, self._limits)
                 command = tracker.command(pose, actuators, last, period)
                 self.phase = Phase.ARRIVED if tracker.arrived else Phase.DRIVING
                 self.hazard = self._waiting_since = None

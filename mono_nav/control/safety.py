@@ -17,6 +17,7 @@ from mono_nav.settings import Settings, setting
 
 _CLOCK_SKEW_S = 0.05  # how far ahead of this clock an honest stamp may be
 _MODEL_ERROR_SHARE = 0.5  # of the motion between two poses: how wrong dead reckoning may be
+_LEAST_SPEED_SHARE = 0.3
 _MAX_TURN_JUMP_RAD = 0.2
 _TIMEOUT_PERIODS = 3  # A slow camera is given this many of its frame periods.
 _SLOWEST_PERIOD_S = 0.5
@@ -30,6 +31,9 @@ class SafetySettings(Settings):
     pose_timeout: float = setting(0.3, "Seconds from capture until a pose is stale", low=0.02, high=2)
     max_position_sigma: float = setting(
         0.15, "Metres, in the least certain direction", low=0.001, high=5
+    )
+    slow_position_sigma: float = setting(
+        0.03, "Metres; less certain than this, it slows", low=0.001, high=5
     )
     max_heading_sigma: float = setting(0.05, "Radians", low=0.001, high=0.5)
     max_error: float = setting(0.3, "Metres beside the path, or the way onto it", low=0.01, high=5)
@@ -103,9 +107,19 @@ def is_certain(estimate: Estimate, limits: SafetySettings) -> bool:
         return False
     return bool(
         covariance.diagonal()[[0, 1, 5]].min() >= 0
-        and np.linalg.eigvalsh(covariance[:2, :2])[-1] <= limits.max_position_sigma**2
+        and _position_variance(covariance) <= limits.max_position_sigma**2
         and covariance[5, 5] <= limits.max_heading_sigma**2
     )
+
+
+def speed_share(estimate: Estimate, limits: SafetySettings) -> float:
+    """Where localization is weak, the speed falls in proportion."""
+    sigma = math.sqrt(max(_position_variance(estimate.covariance), limits.slow_position_sigma**2))
+    return max(limits.slow_position_sigma / sigma, _LEAST_SPEED_SHARE)
+
+
+def _position_variance(covariance: Array) -> float:
+    return float(np.linalg.eigvalsh(covariance[:2, :2])[-1])
 
 
 def has_jumped(last: PlanarPose, expected: PlanarPose, new: PlanarPose, limits: SafetySettings) -> bool:

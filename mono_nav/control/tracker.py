@@ -28,6 +28,7 @@ class Tracker:
         self.path, self._vehicle, self._settling_distance = path, vehicle, settling_distance
         self._profile = SpeedProfile(path, vehicle, vehicle.max_speed)
         self.cruise = speed  # may be changed on the way
+        self.caution = 1.0  # the share of it that the pose's certainty allows
         self._join = Join(0.0, 1.0, 0.0, 0.0)
         self._trim = 0.0  # the integral term, in 1/m
         self.progress = 0.0  # s; searching only near it keeps to the right branch at a crossing
@@ -96,7 +97,9 @@ class Tracker:
             return 0.0
         # After a short stop, it goes on from the speed that it still has.
         speed, change = last.speed or actuators.speed, self._vehicle.max_acceleration * period
-        return min(self._profile.at(resting), speed + change, max(self.cruise, speed - change))
+        return min(
+            self._profile.at(resting), speed + change, max(self.caution * self.cruise, speed - change)
+        )
 
     def _steering(self, pose: PlanarPose, actuators: Command, gains: law.Gains, period: float) -> float:
         """Aim at the angle that the law will want by the time the wheels can have it."""

@@ -4,20 +4,18 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from mono_nav.arrays import Array
-from mono_nav.evaluation.run_log import LOST, RunLog
+from mono_nav.evaluation.demo_localization import error_figures, loss_figures
+from mono_nav.evaluation.run_log import RunLog
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.localization.result import LossReason
 from mono_nav.route.path import Path
 from mono_nav.route.route import Route
 
-_SIGMAS_90 = 1.645
 _JOINING_M = 5.0  # Until then, the vehicle is still making up for where it was parked.
 _LEAST_STEP_M = 0.001  # between two poses of a vehicle that is moving
 
@@ -58,6 +56,7 @@ class DemoRun:
     def summary(self) -> dict[str, Any]:
         """The content of ``summary.json``."""
         moving = np.abs(self.deviations[_moved(self.repeat_truth.positions)])
+        left = np.interp(self.log.column("stamp"), self.repeat_truth.stamps, self.offsets[1])
         end = self.teach_truth.positions[0 if self.route.path.is_closed else -1]
         return {
             "scenario": self.scenario,
@@ -69,8 +68,8 @@ class DemoRun:
             "mean_deviation_m": float(moving.mean()),
             "worst_deviation_m": float(np.abs(self.deviations).max()),
             "stop_error_m": math.dist(end, self.repeat_truth.positions[-1]),
-            **self._localization_figures(),
-            **self._loss_figures(),
+            **error_figures(self.log, self.route, self.teach_truth, self.repeat_truth, left),
+            **loss_figures(self.log, self.repeat_truth),
             **self._update_figures(),
             "key_frames": len(self.route.key_frames),
             "landmarks": len(self.route.landmarks),
@@ -104,50 +103,6 @@ class DemoRun:
             **({"Updates": _updates_sentence(figures)} if self.earlier else {}),
             "Took": ", ".join(f"{stage} {taken:.0f} s" for stage, taken in self.wall_seconds.items()),
         }
-
-    def _localization_figures(self) -> dict[str, float | None]:
-        fixed, column = np.isfinite(self.log.column("lateral")), self.log.column
-        if not fixed.any():
-            return dict.fromkeys(
-                ("localization_rms_m", "localization_worst_m", "place_error_m", "coverage_90")
-            )
-        stamps = column("stamp")[fixed]
-        _, left = offsets_from_line(self.teach_truth.positions, self.repeat_truth.at(stamps)[:, :3, 3])
-        errors = column("lateral")[fixed] - left
-        # As in the paper, coverage and places are judged once the map has its true scale.
-        taught = self.route.trajectory
-        mounted = self.teach_truth.at(taught.stamps) @ self.route.base_from_camera
-        scale = Trajectory(taught.stamps, mounted).length / taught.length
-        inside = (
-            np.abs(scale * column("lateral")[fixed] - left) < _SIGMAS_90 * column("lateral_sigma")[fixed]
-        )
-        poses = self.log.trajectory.at(stamps)[:, :3, 3]
-        _, nearest = KDTree(taught.positions).query(poses)
-        true_cameras = (self.repeat_truth.at(stamps) @ self.route.base_from_camera)[:, :3, 3]
-        apart = np.linalg.norm(true_cameras - mounted[nearest, :3, 3], axis=1)
-        claimed = scale * np.linalg.norm(poses - taught.positions[nearest], axis=1)
-        return {
-            "localization_rms_m": float(np.sqrt(np.mean(errors**2))),
-            "localization_worst_m": float(np.abs(errors).max()),
-            "place_error_m": float(np.abs(apart - claimed).max()),
-            "coverage_90": float(inside[_moved(true_cameras)].mean()),
-        }
-
-    def _loss_figures(self) -> dict[str, float]:
-        """The farthest that it went without a pose, and the longest that it saw texture but had none."""
-        blind = searching = farthest = longest = 0.0
-        places = self.repeat_truth.at(self.log.column("stamp"))[:, :3, 3]
-        for (before, record), step in zip(
-            pairwise(self.log.records), np.diff(places, axis=0), strict=True
-        ):
-            lost, sees = (
-                record.status == LOST,
-                record.details.get("reason") != LossReason.NO_TEXTURE.value,
-            )
-            blind = blind + math.hypot(*step) if before.status == LOST else 0.0
-            searching = searching + record.stamp - before.stamp if lost and sees else 0.0
-            farthest, longest = max(farthest, blind), max(longest, searching)
-        return {"blind_m": farthest, "search_s": longest}
 
     def _update_figures(self) -> dict[str, float]:
         if not self.earlier:

@@ -22,8 +22,10 @@ _DEFAULTS = LocalizerSettings()
 _SAME_RESOLUTION = 1.25  # Frames whose focal length is off the route's by more are resampled.
 _MAX_ENLARGEMENT = 2.0
 _FIRST_FIX_MARGIN = 1.5  # With no prior, the limits on inliers are this much higher.
-_RIVAL_SHARE = 0.75  # of the best place's support: another place with more makes the view ambiguous
-_SUDDEN_DROP = 0.6  # of the last fix's support: a look-alike place could give this much
+# Margins between two places' support: to search the route while tracking, to give up the tracked
+# place, and to choose one with no prior. Identical houses differ only by what stands between them.
+_SUDDEN_DROP, _CLEAR_LEAD, _SURE_LEAD = 3.0, 2.0, 4.0
+_SHARE_NOISE = 0.03  # from one key frame's landmarks to the next one's
 _SAME_POSE = 0.3  # metres: poses nearer than this are one answer
 _HINT_REACH_M = 3.0
 _HINT_SEARCHES = 20  # after which a hint is forgotten
@@ -98,7 +100,7 @@ class Localizer:
         return None if pose is None else self._verified(features, pose, self._last.key_frame, 1.0)
 
     def _in_doubt(self, tracked: Registration) -> bool:
-        return self._last is not None and tracked.share < _SUDDEN_DROP * self._last.share
+        return self._last is not None and _is_weaker(tracked, self._last, _SUDDEN_DROP)
 
     def _search(self, features: Features, tracked: Registration | None) -> Registration | LossReason:
         """The one place that clearly fits best. A tracked pose stands unless another clearly beats it."""
@@ -108,12 +110,14 @@ class Localizer:
         )
         places = sorted(filter(None, tried), key=lambda place: -place.share)
         tracked = tracked or self._at_hint(features)
-        if tracked and (not places or tracked.share > _RIVAL_SHARE * places[0].share):
+        if tracked and (
+            not places or _agree(tracked, places[0]) or not _is_weaker(tracked, places[0], _CLEAR_LEAD)
+        ):
             return tracked
         if not places:
             return LossReason.NOT_RECOGNISED
         best = places[0]
-        if any(rival.share > _RIVAL_SHARE * best.share and not _agree(rival, best) for rival in places):
+        if any(not (_is_weaker(rival, best, _SURE_LEAD) or _agree(rival, best)) for rival in places):
             return LossReason.AMBIGUOUS
         return best
 
@@ -175,6 +179,12 @@ class Localizer:
         if not 0 <= deviation.s <= path.length and path.is_closed:
             return path.deviation(*pose, deviation.s % path.length, reach)
         return deviation
+
+
+def _is_weaker(one: Registration, other: Registration, margin: float) -> bool:
+    """By that many standard deviations of a difference in the share of landmarks found."""
+    variance = sum(r.share**2 * (1 - r.share) / len(r.landmarks) for r in (one, other))
+    return other.share - one.share > margin * math.sqrt(variance + _SHARE_NOISE**2)
 
 
 def _agree(one: Registration, other: Registration) -> bool:

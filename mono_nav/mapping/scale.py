@@ -154,8 +154,9 @@ def _by_gnss(key_frames: Trajectory, gnss: Trajectory) -> Array:
         near = np.flatnonzero(np.abs(fixed_at - here) < _GNSS_BASELINE_M)
         near = near[:: len(near) // 40 + 1]
         true, own = (np.linalg.norm(p[near, None] - p[near], axis=2) for p in (fixes, places))
-        long = (true > max(_MIN_GNSS_BASELINE_M, np.quantile(true, 0.7) if len(near) else 0)) & (own > 0)
-        if long.any():
+        # Choosing pairs by the receiver's distances would favour those that its noise has stretched.
+        long = own > np.quantile(own, 0.6) if len(near) else own > 0
+        if long.any() and np.median(true[long]) > _MIN_GNSS_BASELINE_M:
             ratios[index] = np.median(true[long] / own[long])
     if np.isnan(ratios).all():
         raise InputError("the GNSS track has too few fixes for a scale")

@@ -14,7 +14,10 @@ from sensor_msgs.msg import Image
 from tqdm import tqdm
 
 from mono_nav.arrays import Array
+from mono_nav.atomic import write_text
 from mono_nav.control.follower import Phase
+from mono_nav.control.mission import State
+from mono_nav.control.safety import Hazard
 from mono_nav.control.vehicle import Vehicle
 from mono_nav.errors import MonoNavError
 from mono_nav.evaluation.demo import DemoRun
@@ -31,19 +34,23 @@ from mono_nav.ros.node import ERROR, latched, run_node
 from mono_nav.ros.processes import NodeProcesses, isolate
 from mono_nav.ros.remote import Remote
 from mono_nav.route.file import load_route
+from mono_nav.route.route import Route
+from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.sim.simulation import TICK_S
 
 _QUEUE = 100
+_UNDER_WAY = Phase.WAITING.value, Phase.DRIVING.value
 _PICTURE_PERIOD_S = 2.0
 _CAMERA_LAG_S = 0.25  # The last frame of a step was taken at most this long before its end.
 
 
 class Demo(Remote):
-    """One teach run and one repeat."""
+    """One teach run, and the repeats that its scenario asks for."""
 
     def __init__(self, out: Path, scenario: str, seed: int, speed: float) -> None:
         super().__init__(NodeProcesses(out / "logs"))
         self._out, self._scenario, self._seed, self._speed = out, scenario, seed, speed
+        self._plan, self._route_file = SCENARIOS[scenario], ""
         self._truth: dict[float, Array] = {}
         self._log, self._pictures = RunLog(DETAIL_NAMES), dict[float, Array]()
         self.create_subscription(PoseStamped, topics.SIM_TRUE_POSE, self._take_truth, latched(_QUEUE))
@@ -52,31 +59,39 @@ class Demo(Remote):
 
     def run(self) -> None:
         """Do it all, and write the results; also those of a repeat that stopped short."""
-        marks = [time.monotonic()]
+        began = time.monotonic()
         self._start_nodes()
         taught = self._teach()
-        marks.append(time.monotonic())
-        route_file = self._build()
-        marks.append(time.monotonic())
-        repeated = self._repeat()
-        marks.append(time.monotonic())
-        arrived = self.fact("follower", "state") == Phase.ARRIVED.value
-        run = DemoRun(
-            scenario=self._scenario,
-            seed=self._seed,
-            speed=self._speed,
-            arrived=arrived,
-            route=load_route(route_file),
-            teach_truth=taught,
-            repeat_truth=repeated,
-            log=self._log,
-            pictures=self._pictures,
-            wall_seconds=dict(zip(("teach", "build", "repeat"), np.diff(marks).tolist(), strict=True)),
-        )
+        wall_seconds = {"teach": time.monotonic() - began, "build": 0.0, "repeat": 0.0}
+        runs: list[DemoRun] = []
+        while len(runs) < self._plan.passes and all(run.arrived for run in runs):
+            began = time.monotonic()
+            route_file = self._updated() if runs else self._build()
+            built = time.monotonic()
+            route = load_route(route_file)
+            repeated = self._repeat(route, update=len(runs) + 1 < self._plan.passes)
+            wall_seconds["build"] += built - began
+            wall_seconds["repeat"] += time.monotonic() - built
+            run = DemoRun(
+                scenario=self._scenario,
+                seed=self._seed,
+                speed=self._speed,
+                arrived=self.fact("follower", "state") == Phase.ARRIVED.value,
+                route=route,
+                teach_truth=taught,
+                repeat_truth=repeated,
+                log=self._log,
+                pictures=self._pictures,
+                wall_seconds=wall_seconds,
+                detour=self._plan.detour,
+                earlier=tuple(runs),
+                route_bytes=route_file.stat().st_size,
+            )
+            runs.append(run)
         write_demo(self._out, run)
         table = {**run.table(), "Route file": route_file, "Report": self._out / "report.html"}
         print("\n".join(f"{name:{2 + max(map(len, table))}}{value}" for name, value in table.items()))
-        if not arrived:
+        if not run.arrived:
             raise MonoNavError(f"the repeat stopped short; {self.statuses['follower'].message}")
 
     def close(self) -> None:
@@ -89,6 +104,7 @@ class Demo(Remote):
         choices: dict[str, graph.Parameters] = {
             "simulator": {"scenario": self._scenario, "seed": self._seed},
             "follower": {"speed": self._speed},
+            "navigator": {"laps": self._plan.laps, "camera_height": self._plan.camera_height(Vehicle())},
         }
         nodes = graph.simulated(vehicle, self._out / "runs", lockstep=True)
         self.nodes.start(node.with_parameters(choices.get(node.name, {})) for node in nodes)
@@ -102,21 +118,41 @@ class Demo(Remote):
         print("building the route", file=sys.stderr)
         self._require_no_error()
         self.insist("navigator/build")
+        return self._new_route()
+
+    def _updated(self) -> Path:
+        print("updating the route", file=sys.stderr)
+        self.wait(lambda: self.fact("navigator", "state") == State.IDLE.value, "the update")
+        if self.fact("navigator", "route") == self._route_file:
+            raise MonoNavError(f"navigator: {self.statuses['navigator'].message}")
+        return self._new_route()
+
+    def _new_route(self) -> Path:
         self.wait(lambda: self.fact("navigator", "route") or self._failed("navigator"), "the route")
         self._require_no_error()
-        file = self.fact("navigator", "route")
+        file = self._route_file = str(self.fact("navigator", "route"))
         self.wait(
             lambda: self.fact("localizer", "route") == file or self._failed("localizer"), "the localizer"
         )
         self._require_no_error()
-        return Path(str(file))
+        return Path(file)
 
-    def _repeat(self) -> Trajectory:
+    def _repeat(self, route: Route, update: bool) -> Trajectory:
         self.insist("simulator/reset")
-        self._log.records.clear()
-        self.insist("navigator/repeat")
-        self.wait(lambda: self.fact("follower", "state") != Phase.IDLE.value, "the follower to start")
+        self._log, self._pictures = RunLog(DETAIL_NAMES), {}
+        self.configure("navigator", update=update)
+        if self._plan.detour:
+            file = self._out / "runs" / "detour.txt"
+            points = route.path.shifted(self._plan.detour(route.path.s)).points
+            write_text(file, "".join(f"{x:.4f} {y:.4f} {z:.4f}\n" for x, y, z in points))
+            self.configure("navigator", target_path=str(file))
+        self._set_off()
         return self._watch("repeating")
+
+    def _set_off(self) -> None:
+        self.insist("navigator/repeat")
+        self.wait(lambda: self.fact("follower", "state") in _UNDER_WAY, "the follower to start")
+        self.wait(lambda: self.fact("navigator", "state") == State.REPEATING.value, "the navigator")
 
     def _watch(self, activity: str) -> Trajectory:
         """Let time pass until the vehicle stands still for good. Returns its true poses."""
@@ -130,8 +166,11 @@ class Demo(Remote):
         return Trajectory(np.array(list(self._truth)), np.array(list(self._truth.values())))
 
     def _under_way(self) -> bool:
-        waiting = self.fact("follower", "state") in (Phase.WAITING.value, Phase.DRIVING.value)
-        return waiting or self.fact("simulator", "at_rest") != str(True)
+        """A vehicle that was carried off stays put, until its operator has looked and starts it again."""
+        at_rest = self.fact("simulator", "at_rest") == str(True)
+        if at_rest and self._plan.restarts and Hazard.JUMPED.value in self.statuses["follower"].message:
+            self._set_off()
+        return self.fact("follower", "state") in _UNDER_WAY or not at_rest
 
     def _has_heard_all(self) -> bool:
         """Topics overtake each other, so the end of a step may be known before its last messages."""

@@ -6,6 +6,8 @@ from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from mono_nav.errors import MonoNavError
@@ -64,6 +66,13 @@ class Remote(BaseNode):
             if time.monotonic() > deadline:
                 raise MonoNavError(f"{service} was refused: {response.message}")
             self.pause(_RETRY_S)
+
+    def configure(self, node: str, **values: bool | int | float | str) -> None:
+        """Set a node's parameters. A refusal is raised."""
+        parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
+        for result in self.call(f"{node}/set_parameters", SetParameters, parameters=parameters).results:
+            if not result.successful:
+                raise MonoNavError(f"{node}: {result.reason}")
 
     def step(self) -> None:
         """Have a simulator in lock-step advance by a second."""

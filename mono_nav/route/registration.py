@@ -81,13 +81,19 @@ class Registrar:
         found = self._register(features, pose, key_frame, self._count)
         if found is None or len(found.landmarks) >= _PLENTY * self._count:
             return found
-        return self._register(features, found.fit.map_from_camera, key_frame, max(self._count, _EVERY_LANDMARK))
+        return self._register(
+            features, found.fit.map_from_camera, key_frame, max(self._count, _EVERY_LANDMARK)
+        )
 
-    def _register(self, features: Features, pose: Array, key_frame: int, count: int) -> Registration | None:
+    def _register(
+        self, features: Features, pose: Array, key_frame: int, count: int
+    ) -> Registration | None:
         expected = self._surroundings.expect(pose, key_frame, count)
         aligned = align(features.image, expected.patches, expected.pixels, expected.warps, _WARP_SIGMA)
         found = np.flatnonzero(aligned.scores > _MIN_SCORE)
-        fit = self._fit(aligned.pixels[found], expected.positions[found], expected.covariances[found], pose)
+        fit = self._fit(
+            aligned.pixels[found], expected.positions[found], expected.covariances[found], pose
+        )
         if fit is None:
             return None
         found = found[fit.inliers]
@@ -114,4 +120,6 @@ class Registrar:
         radial = pixels - (camera.cx, camera.cy)
         squared = (radial**2).sum(1, keepdims=True) / ((camera.width**2 + camera.height**2) / 4)
         lens_shifts = _LENS_SIGMA * np.stack([radial, radial * squared], axis=2)
-        return refine_pose(camera.sights(pixels), positions, pose, _PIXEL_SIGMA, covariances, lens_shifts)
+        return refine_pose(
+            camera.sights(pixels), positions, pose, _PIXEL_SIGMA, covariances, lens_shifts
+        )

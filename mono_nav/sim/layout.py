@@ -44,12 +44,17 @@ def winding_line(length: float, rng: np.random.Generator) -> Path:
     return line_of(pieces)
 
 
-def round_the_block(rng: np.random.Generator) -> Path:
-    """A closed line with four corners, which starts in the middle of a side."""
-    radius, long, short = rng.uniform(*_TURN_RADIUS_M), rng.uniform(12, 16), rng.uniform(4, 8)
-    corner = radius * math.pi / 2, rng.choice([-1, 1]) / radius
+def closed_line(radius: float, long: float, short: float) -> Path:
+    """Four corners and the straights between, from the middle of a long one; rightwards for radius < 0."""
+    corner = abs(radius) * math.pi / 2, 1 / radius
     half = line_of([(long / 2, 0.0), corner, (short, 0.0), corner, (long / 2, 0.0)]).points
     return Path.through(np.vstack([half[:-1], half[-1] - half[:-1]]), closed=True)
+
+
+def round_the_block(rng: np.random.Generator) -> Path:
+    """A closed line of 60 to 80 m."""
+    radius, long, short = rng.uniform(*_TURN_RADIUS_M), rng.uniform(12, 16), rng.uniform(4, 8)
+    return closed_line(rng.choice([-1, 1]) * radius, long, short)
 
 
 def figure_of_eight(rng: np.random.Generator) -> Path:

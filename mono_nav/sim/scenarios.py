@@ -7,8 +7,10 @@ from functools import partial
 import numpy as np
 
 from mono_nav.arrays import Array
+from mono_nav.control.vehicle import Vehicle
 from mono_nav.route.path import Path
 from mono_nav.sim import conditions, layout
+from mono_nav.sim.chassis import WHEEL_RADIUS_M
 from mono_nav.sim.conditions import Conditions
 from mono_nav.sim.street import Street
 
@@ -28,6 +30,12 @@ class Scenario:
     laps: int = 1
     passes: int = 1  # With several, the route is updated after each.
     detour: Callable[[Array], Array] | None = None  # how far left of the taught line to drive, by s
+    restarts: bool = False  # whether the operator starts the vehicle again after its pose has jumped
+    measures_height: bool = False  # Off the line, an error of scale is an error sideways.
+
+    def camera_height(self, vehicle: Vehicle) -> float:
+        """What the operator has measured with a tape; 0 for nothing."""
+        return vehicle.camera.z + WHEEL_RADIUS_M if self.measures_height else 0.0
 
 
 def _changed(street: Street, turn: int, rng: _Random) -> Conditions:
@@ -53,6 +61,7 @@ SCENARIOS = {
         widening=2.0,
         change=lambda street, turn, rng: Conditions(conditions.with_van(street, rng)),
         detour=conditions.round_the_van,
+        measures_height=True,
     ),
     "low-sun": Scenario(
         "taught under cloud, repeated into a low sun",
@@ -76,6 +85,7 @@ SCENARIOS = {
         lambda rng: layout.line_of([(45.0, 0.0)]),
         furnish=conditions.terraced,
         change=_kidnapped,
+        restarts=True,
     ),
     "long": Scenario("500 m, mapped in sections", partial(layout.winding_line, 500.0)),
 }

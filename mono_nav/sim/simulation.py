@@ -71,12 +71,12 @@ class Simulation:
         """Have the scripted driver take the vehicle from the start of the street to its end."""
         self._driver = Driver(self.street.centre_line, self.vehicle, self._rng)
 
-    def return_to_start(self) -> None:
+    def return_to_start(self, conditions: Conditions | None = None) -> None:
         """Park at the start, about as well as a person would by a mark. Odometry does not notice.
 
-        A repeat begins, under the conditions that the scenario has for it.
+        A repeat begins, under these conditions, or else those that the scenario has for it.
         """
-        conditions = self._scenario.change(self.street, self._repeats, self._changes)
+        conditions = conditions or self._scenario.change(self.street, self._repeats, self._changes)
         if conditions.street is not self.street or conditions != self._conditions:
             self._scenery.close()
             self._conditions, self._scenery = conditions, Scenery(conditions, self.camera)

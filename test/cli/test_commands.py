@@ -148,3 +148,15 @@ def test_help_imports_nothing_heavy(verb):
     run = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "usage: mono-nav" in run.stdout
     assert "numpy" not in run.stderr
+
+
+def test_update_writes_the_next_revision_and_never_over_the_old(files, capfd):
+    assert mono_nav("update", "hall.route", "drive", "--out", "./hall.route") == 2
+    assert "keeps the old route" in capfd.readouterr().err
+    assert mono_nav("update", "hall.route", "drive", "--out", "next.route") == 0
+    old, new = load_route("hall.route"), load_route("next.route")
+    assert (old.revision, new.revision) == (0, 1)
+    np.testing.assert_array_equal(
+        new.sightings_of(len(new.key_frames) - 1)["pixel"],
+        old.sightings_of(len(old.key_frames) - 1)["pixel"],
+    )

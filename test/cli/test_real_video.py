@@ -4,7 +4,7 @@ import json
 
 import pytest
 from command import mono_nav
-from scoring import lateral_errors, rms_error
+from scoring import lateral_errors, rms_error, similarity
 
 from mono_nav.io.trajectory_file import read_trajectory
 from mono_nav.route.file import load_route
@@ -80,3 +80,13 @@ def test_the_same_defaults_map_a_hand_held_wide_angle_camera(real_data, tmp_path
     trajectory = load_route(mapped(real_data, tmp_path, "desk")).trajectory
     assert len(trajectory) == 600
     assert rms_error(trajectory, read_trajectory(real_data / "desk/reference.tum")) <= 0.08
+
+
+def test_the_cameras_height_gives_the_scale_and_removes_its_drift(real_data, tmp_path):
+    trajectory = load_route(
+        mapped(real_data, tmp_path, "street/teach", "--camera-height", 1.65)
+    ).trajectory
+    truth = read_trajectory(real_data / "street/teach/truth.tum")
+    scale, error = similarity(trajectory.positions, truth.at(trajectory.stamps)[:, :3, 3])
+    assert error <= 2.0
+    assert abs(scale - 1) <= 0.04

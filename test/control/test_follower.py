@@ -105,3 +105,11 @@ def test_a_path_that_reverses_is_refused():
     x = np.concatenate([np.arange(0, 10, 0.1), np.arange(10, 5, -0.1)])
     with pytest.raises(RouteError, match="reversing"):
         Follower(Vehicle()).set_path(Path.through(np.column_stack([x, 0 * x, 0 * x])))
+
+
+def test_it_slows_where_the_pose_is_uncertain_and_picks_up_again():
+    loop = ClosedLoop(line_of([(60, 0)])).run(5)
+    loop.sense = lambda estimate: estimate._replace(covariance=np.diag([0.06**2] * 2 + [1e-5] * 4))
+    assert loop.run(4).speed == pytest.approx(1.0, abs=0.02)
+    loop.sense = lambda estimate: estimate
+    assert loop.run(4).speed == pytest.approx(2.0, abs=0.02)

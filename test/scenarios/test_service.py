@@ -1,0 +1,130 @@
+"""Short forms of the demo's scenarios. The slow tests run each in full, through the nodes."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from ros.demo_runs import run_demo
+from scenario_runs import VEHICLE, Trial, shortened
+
+from mono_nav.errors import MappingError, RouteError
+from mono_nav.geometry.pose import turned_left, vector_from_rotation
+from mono_nav.localization.localizer import Localizer
+from mono_nav.localization.updating import updated
+from mono_nav.route.file import save_route
+from mono_nav.route.quality import check_corridor, outlook
+from mono_nav.sim import layout
+from mono_nav.sim.conditions import Conditions
+from mono_nav.sim.scenarios import SCENARIOS
+from mono_nav.sim.scenery import Scenery
+from mono_nav.vision.frame import Frame
+
+
+@pytest.fixture(scope="module")
+def corner():
+    return Trial(shortened("changed-street", 28.0), seed=21)
+
+
+@pytest.fixture(scope="module")
+def detour():
+    return Trial(SCENARIOS["detour"], seed=22)
+
+
+@pytest.mark.parametrize("name", ["low-sun", "changed-street"])
+def test_a_changed_scene_is_driven_to_the_end(corner, name):
+    figures = corner.repeat(change=SCENARIOS[name].change).summary()
+    assert figures["arrived"]
+    assert figures["worst_deviation_m"] <= 0.10
+
+
+def test_turning_on_the_spot_keeps_the_heading(corner):
+    scenery = Scenery(Conditions(corner.street), corner.route.camera)
+    stamp = corner.route.trajectory.stamps[-40]
+    start = corner.taught.at(np.array([stamp]))[0] @ VEHICLE.base_from_camera
+    for side in (1, -1):
+        localizer, turns = Localizer(corner.route, corner.route.camera), []
+        for step, angle in enumerate(np.radians(side * np.arange(0, 91, 3))):
+            fix = localizer.localize(Frame(0.1 * step, scenery.view(turned_left(start, angle), 0.0)))
+            turns.append(fix.map_from_camera[:3, :3])
+            measured = vector_from_rotation(turns[-1] @ turns[0].T)[2]
+            assert abs(np.degrees(measured - angle)) <= 0.1, np.degrees(angle)
+    scenery.close()
+
+
+def test_a_detour_is_localized_to_three_centimetres_with_an_honest_covariance(detour):
+    run = detour.repeat()
+    figures = run.summary()
+    assert figures["arrived"]
+    assert np.abs(run.offsets[1]).max() == pytest.approx(3.0, abs=0.08)
+    assert np.degrees(np.nanmax(np.abs(run.log.column("heading")))) == pytest.approx(20, abs=1)
+    assert figures["localization_worst_m"] <= 0.03
+    assert 0.80 <= figures["coverage_90"] <= 0.97
+
+
+def test_a_path_outside_the_corridor_is_refused_with_the_place(detour):
+    route, path = detour.route, detour.route.path
+    assert outlook(route).weak_stretches == []
+    with pytest.raises(RouteError, match=r"at 1[45]\.\d m the path leaves"):
+        check_corridor(route, path.shifted(2 * detour.scenario.detour(path.s)))
+    with pytest.raises(RouteError, match="beyond its end"):
+        check_corridor(route, layout.line_of([(60.0, 0.0)]))
+
+
+def test_a_kidnapped_vehicle_stops_and_is_never_placed_at_the_wrong_house():
+    short = replace(SCENARIOS["kidnapped"], centre_line=lambda rng: layout.line_of([(32.0, 0.0)]))
+    figures = Trial(short, seed=23).repeat().summary()
+    assert figures["arrived"]
+    assert figures["lost"] >= 20
+    assert figures["blind_m"] <= 2.0 * 0.3 + 2.0**2 / (2 * VEHICLE.max_braking)
+    assert figures["search_s"] <= 1.0
+    assert figures["place_error_m"] <= 0.1
+
+
+def test_a_loop_is_driven_over_its_seam_without_a_jolt():
+    tight = replace(SCENARIOS["loop"], laps=2, centre_line=lambda rng: layout.closed_line(4.0, 9.0, 1.0))
+    trial = Trial(tight, seed=24)
+    figures, lap = trial.repeat(speed=2.4).summary(), trial.route.path.length
+    assert figures["repeated_m"] == pytest.approx(2 * lap, rel=0.02)
+    assert figures["worst_deviation_m"] <= 0.08
+    _, progress, _, steering = np.transpose(trial.commands)
+    assert np.abs(np.diff(steering))[np.abs(progress[1:] - lap) < 2].max() < 0.05
+
+
+def test_updates_keep_up_with_a_street_that_the_old_route_no_longer_knows(tmp_path):
+    trial = Trial(shortened("seasons", 24.0), seed=25)
+    route, runs = trial.route, []
+    for _ in range(5):
+        route = updated(route, trial.frames, route.camera) if runs else route
+        save_route(route, tmp_path / "a.route")
+        size = (tmp_path / "a.route").stat().st_size
+        runs.append(replace(trial.repeat(route, speed=3.0), earlier=tuple(runs), route_bytes=size))
+        assert runs[-1].arrived
+    figures = runs[-1].summary()
+    assert figures["worst_of_all_passes_m"] <= 0.10
+    assert figures["path_moved_m"] < 0.02
+    assert figures["file_growth"] < 2
+    np.testing.assert_array_equal(route.path.points, trial.route.path.points)
+    with pytest.raises(MappingError, match="well localized"):
+        updated(trial.route, trial.frames[::10], route.camera)
+    assert not trial.repeat(trial.route).arrived
+
+
+LIMITS = {
+    "loop": {"worst_deviation_m": 0.08},
+    "eight": {"worst_deviation_m": 0.08},
+    "detour": {"localization_worst_m": 0.03},
+    "low-sun": {"worst_deviation_m": 0.10},
+    "changed-street": {"worst_deviation_m": 0.10},
+    "seasons": {"worst_of_all_passes_m": 0.10, "path_moved_m": 0.02, "file_growth": 2},
+    "kidnapped": {"search_s": 1.0, "place_error_m": 0.1},
+    "long": {"worst_deviation_m": 0.06},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", LIMITS)
+def test_the_whole_scenario_through_the_nodes(name, tmp_path):
+    figures = json.loads((run_demo(tmp_path, "--scenario", name) / "summary.json").read_text())
+    assert figures["arrived"]
+    assert {key: figures[key] for key, limit in LIMITS[name].items() if figures[key] > limit} == {}
