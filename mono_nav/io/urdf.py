@@ -6,7 +6,7 @@ from mono_nav.control.vehicle import Vehicle
 from mono_nav.sim.gazebo_base import TRACK_SHARE
 
 _RADIUS_SHARE = 0.25 / 1.2  # of the wheelbase, as on the Cycab
-_COLOURS = {"body": "0.9 0.9 0.92 1", "seat": "0.1 0.35 0.75 1", "dark": "0.12 0.12 0.12 1"}
+_COLOURS = {"body": "0.9 0.9 0.92 1", "dark": "0.35 0.35 0.38 1"}
 
 
 def wheel_radius(vehicle: Vehicle) -> float:
@@ -27,11 +27,11 @@ def vehicle_urdf(vehicle: Vehicle) -> str:
     """A body on four wheels, and ``base_link -> camera_link -> camera_optical_frame``."""
     radius, mount, middle = wheel_radius(vehicle), vehicle.camera, vehicle.wheelbase / 2
     tyre = f'<cylinder radius="{radius}" length="{0.15 * vehicle.width}"/>'
-    parts = [
-        _visual(
-            (middle, 0, radius / 2), _box(vehicle.length, 0.75 * vehicle.width, 1.5 * radius), "body"
-        ),
-        _visual((0, 0, 2.2 * radius), _box(radius, 0.7 * vehicle.width, 2 * radius), "seat"),
+    body = _visual(
+        (middle, 0, radius / 2), _box(vehicle.length, 0.75 * vehicle.width, 1.5 * radius), "body"
+    )
+    parts = [  # RViz gives each link one colour.
+        _visual((0, 0, 2.2 * radius), _box(radius, 0.7 * vehicle.width, 2 * radius), "dark"),
         _visual(
             (mount.x, mount.y, mount.z / 2), _box(radius / 8, radius / 8, abs(mount.z) or radius), "dark"
         ),
@@ -43,7 +43,9 @@ def vehicle_urdf(vehicle: Vehicle) -> str:
     return f"""<?xml version="1.0"?>
 <robot name="vehicle">
   {"".join(materials)}
-  <link name="base_link">{"".join(parts)}</link>
+  <link name="base_link">{body}</link>
+  <link name="chassis">{"".join(parts)}</link>
+  <joint name="chassis" type="fixed"><parent link="base_link"/><child link="chassis"/></joint>
   <link name="camera_link">{_visual((0, 0, 0), _box(radius / 2, radius / 3, radius / 3), "dark")}</link>
   <link name="camera_optical_frame"/>
   <joint name="camera_mount" type="fixed">

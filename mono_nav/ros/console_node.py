@@ -26,6 +26,7 @@ from mono_nav.ros.parameters import declare_settings, required_path
 from mono_nav.ros.requests import Requests
 from mono_nav.ros.route_library import routes_in
 from mono_nav.ros.trail import Trail
+from mono_nav.ros.transforms import TransformReader
 from mono_nav.route.file import load_route
 from mono_nav.settings import Settings, setting
 
@@ -33,6 +34,7 @@ _NODES = ("navigator", "follower", "localizer")
 _SPEEDS_M_S = (0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0)
 _LAPS = (1, 2, 3, 5, 10)
 _NEWEST_ROUTES = 20
+_TF_LAG_S = 1.0
 _REFRESH_S, _REFUSAL_SHOWN_S, _SILENCE_S = 0.5, 10.0, 3.0
 
 
@@ -58,14 +60,16 @@ class ConsoleNode(BaseNode):
         self._refusal, self._refused_at = "", 0.0
         controls, self._requests = Controls(self), Requests(self, self._take_answer)
         self._menu, self._handles = Menu(controls, vehicle), Handles(self, controls, vehicle)
-        self._trail = Trail(self)
+        self._controls, self._trail, self._transforms = controls, Trail(self), TransformReader(self)
         if settings.simulated:
             Joystick(self, controls, vehicle)
         self._route_markers = self.create_publisher(MarkerArray, "~/route", latched())
         self._landmarks = self.create_publisher(PointCloud2, "~/landmarks", latched())
         self._panel = self.create_publisher(Image, "~/panel", 1)
         for node in _NODES:
-            self.create_subscription(DiagnosticStatus, f"{node}/status", partial(self._take_status, node), latched())
+            self.create_subscription(
+                DiagnosticStatus, f"{node}/status", partial(self._take_status, node), latched()
+            )
         self.create_subscription(DiagnosticArray, topics.DIAGNOSTICS, self._take_diagnostics, 20)
         self.every(_REFRESH_S, self._refresh)
         self._refresh()
@@ -75,7 +79,10 @@ class ConsoleNode(BaseNode):
         call, choose = self._requests.trigger, self._requests.setting
         navigator, speed = self._facts("navigator"), self._facts("follower").get("speed")
         routes = list(routes_in(self._directory).items())[-_NEWEST_ROUTES:]
-        simulator = {"Drive the street": call("simulator/drive"), "Return to the start": call("simulator/reset")}
+        simulator = {
+            "Drive the street": call("simulator/drive"),
+            "Return to the start": call("simulator/reset"),
+        }
         return {
             "Stop": call("navigator/stop"),
             "Pause": call("navigator/pause"),
@@ -88,19 +95,28 @@ class ConsoleNode(BaseNode):
                 for each in _SPEEDS_M_S
                 if each <= self._vehicle.max_speed
             },
-            "Laps": {ticked(str(n), str(n) == navigator.get("laps")): choose("navigator", "laps", n) for n in _LAPS},
+            "Laps": {
+                ticked(str(n), str(n) == navigator.get("laps")): choose("navigator", "laps", n)
+                for n in _LAPS
+            },
             "Path": {
                 ticked("Show handles", self._handles.visible): self._toggle_handles,
                 "Back to the taught path": choose("navigator", "target_path", ""),
             },
             "Release emergency stop": call("follower/release"),
             "Route": {
-                ticked(name, str(file) == navigator.get("route")): choose("navigator", "route", str(file))
+                ticked(name, str(file) == navigator.get("route")): choose(
+                    "navigator", "route", str(file)
+                )
                 for name, file in routes
             },
         }
 
     def _refresh(self) -> None:
+        lately = self._transforms.lookup(
+            topics.MAP_FRAME, topics.BASE_FRAME, max(self.now() - _TF_LAG_S, 0)
+        )
+        self._controls.set_vehicle_placed(lately is not None)
         self._menu.offer(self._entries())
         self._handles.show_near(self._trail.end)
         if self._panel.get_subscription_count():
@@ -118,7 +134,12 @@ class ConsoleNode(BaseNode):
 
     def _shown_statuses(self) -> dict[str, DiagnosticStatus]:
         now, silent = time.monotonic(), DiagnosticStatus(level=ERROR, message="not heard from")
-        shown = {n: self._statuses[n] if n in self._statuses and now - self._heard_at[n] < _SILENCE_S else silent for n in _NODES}
+        shown = {
+            n: self._statuses[n]
+            if n in self._statuses and now - self._heard_at[n] < _SILENCE_S
+            else silent
+            for n in _NODES
+        }
         if self._refusal and now - self._refused_at < _REFUSAL_SHOWN_S:
             return {"refused": DiagnosticStatus(level=ERROR, message=self._refusal), **shown}
         return shown

@@ -22,7 +22,7 @@ class Joystick:
     """It is one more source of teleoperation."""
 
     def __init__(self, node: BaseNode, controls: Controls, vehicle: Vehicle) -> None:
-        self._controls, self._rest = controls, vehicle.front + vehicle.width / 2
+        self._controls, self._rest = controls, vehicle.front + vehicle.length
         mode = InteractiveMarkerControl.MOVE_PLANE
         self._marker = ball("joystick", topics.BASE_FRAME, (self._rest, 0, 0), vehicle.width / 2, GREEN, mode)
         self._commands = node.create_publisher(Twist, topics.TELEOP, 1)

@@ -1,4 +1,4 @@
-"""A menu in RViz, behind two yellow balls: one rides on the vehicle, and one stands at the map's origin."""
+"""A menu in RViz, behind two yellow balls: one follows the vehicle, and one stands by the map's origin."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import TypeAlias
@@ -20,13 +20,13 @@ def ticked(title: str, on: bool) -> str:
 
 
 class Menu:
-    """An entry keeps its number for ever, so that a click in an outdated menu does what it says or nothing."""
+    """An entry keeps its number, so that a click in an outdated menu does what it says or nothing."""
 
     def __init__(self, controls: Controls, vehicle: Vehicle) -> None:
         self._controls, self._size = controls, 0.4 * vehicle.length
         self._places = {
-            topics.BASE_FRAME: (0.0, 0.0, max(vehicle.camera.z, 0) + 1.5 * self._size),
-            topics.MAP_FRAME: (0.0, 1.5 * vehicle.width, self._size),  # It needs no transform.
+            topics.BASE_FRAME: (-vehicle.length, 0.0, self._size),
+            topics.MAP_FRAME: (-vehicle.length, 2 * vehicle.width, self._size),  # It needs no transform.
         }
         self._numbers: dict[tuple[int, str], int] = {}
         self._actions: dict[int, Callable[[], None]] = {}
@@ -39,7 +39,9 @@ class Menu:
         if messages != self._shown:
             self._shown = messages
             for frame, place in self._places.items():
-                marker = ball(f"menu/{frame}", frame, place, self._size, YELLOW, InteractiveMarkerControl.MENU)
+                marker = ball(
+                    f"menu/{frame}", frame, place, self._size, YELLOW, InteractiveMarkerControl.MENU
+                )
                 marker.menu_entries = messages
                 self._controls.show(marker, self._take_feedback)
 

@@ -19,9 +19,9 @@ _SUBSTEPS = 4
 class ClosedLoop:
     """Poses come at 10 Hz, 0.1 s late. `sense` may alter one, or return None to withhold it."""
 
-    def __init__(self, path, start=(0, 0, 0), speed=2.0, lag=0.25, steering_offset=0.0):
+    def __init__(self, path, start=(0, 0, 0), speed=2.0, lag=0.25, steering_offset=0.0, **settings):
         self.path, self.vehicle = path, Vehicle()
-        self.follower = Follower(self.vehicle, FollowerSettings(speed=speed))
+        self.follower = Follower(self.vehicle, FollowerSettings(speed=speed, **settings))
         self.follower.set_path(path)
         self.follower.start()
         self.pose, self.speed, self.steering = np.array(start, float), 0.0, 0.0

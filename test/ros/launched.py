@@ -72,23 +72,25 @@ class Operator(Remote):
     """Teaches and repeats by service calls, and notes where the vehicle truly goes."""
 
     def __init__(self, launch):
-        super().__init__(launch, cli_args=["--ros-args", "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"])
+        super().__init__(
+            launch, 400, cli_args=["--ros-args", "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
+        )
         self.truth = {}
         self.create_subscription(PoseStamped, "sim/true_pose", self._take_truth, 100)
 
     def until(self, node, key, value):
         self.wait(lambda: self.fact(node, key) == value, f"{key} of {node} to be {value}")
 
-    def drive_ends(self):
-        """The true poses from now until the vehicle has moved and stands for good."""
-        self.truth.clear()
+    def drive_ends(self, afresh=True):
+        """The true poses until the vehicle has moved and stands for good."""
+        if afresh:
+            self.truth.clear()
         self.until("simulator", "at_rest", "False")
         self.wait(lambda: self.fact("navigator", "state") != "repeating", "the repeat to end")
         self.until("simulator", "at_rest", "True")
         return Trajectory(np.array(list(self.truth)), np.array(list(self.truth.values())))
 
     def route_is_ready(self):
-        self.until("navigator", "state", "building")
         self.until("navigator", "state", "idle")
         assert "is ready" in self.statuses["navigator"].message
         self.until("localizer", "route", self.fact("navigator", "route"))
@@ -98,6 +100,7 @@ class Operator(Remote):
         self.insist("simulator/drive")
         taught = self.drive_ends()
         self.insist("navigator/build")
+        self.until("navigator", "state", "building")
         self.route_is_ready()
         self.insist("simulator/reset")
         self.pause(2)

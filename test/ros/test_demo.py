@@ -2,13 +2,12 @@ import json
 import os
 import signal
 import subprocess
-import time
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
-from ros.demo_runs import DEMO, run_demo
+from ros.demo_runs import DEMO, eventually, run_demo
 from scipy.spatial import KDTree
 
 from mono_nav.cli.main import main
@@ -51,13 +50,6 @@ def processes_that_name(folder):
         with suppress(OSError):
             found += [file.parent.name] if os.fsencode(folder) in file.read_bytes() else []
     return found
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 180
-    while not condition() and time.monotonic() < deadline:
-        time.sleep(0.1)
-    return condition()
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])

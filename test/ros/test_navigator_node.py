@@ -4,9 +4,10 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from ros.demo_runs import corner_nodes, set_parameter
+
 from mono_nav.io.calibration import read_calibration
 from mono_nav.io.sources import open_source
-from mono_nav.ros import graph
 from mono_nav.ros.graph import NodeSpec
 from mono_nav.route.file import load_route, save_route
 from mono_nav.route.route import UNSCALED
@@ -37,7 +38,7 @@ def record(remote, folder, frames):
     remote.wait(lambda: len(list(folder.glob("images/*.jpg"))) >= frames, "frames")
 
 
-def test_requests_that_cannot_be_met_say_why(remote, vehicle_file, tmp_path):
+def test_requests_that_cannot_be_met_say_why(remote, vehicle_file, teach_run, tmp_path):
     remote.nodes.start([navigator(vehicle_file, tmp_path)])
 
     assert "camera/camera_info" in refusal(remote, "teach")
@@ -45,21 +46,19 @@ def test_requests_that_cannot_be_met_say_why(remote, vehicle_file, tmp_path):
     assert "no route" in refusal(remote, "repeat")
     assert remote.call("navigator/stop").success
 
+    route = load_route(teach_run / "taught.route")
+    for name, changes, complaint in [
+        ("unscaled", {"scale_source": UNSCALED}, "no metric scale"),
+        ("tight", {"path": line_of([(5, 0), (4, 1.0)])}, "the vehicle needs 2.20 m"),
+        ("good", {}, "the localizer is not ready"),
+    ]:
+        save_route(replace(route, **changes), tmp_path / f"{name}.route")
+        assert set_parameter(remote, "navigator", "route", str(tmp_path / f"{name}.route")).successful
+        assert complaint in refusal(remote, "repeat")
 
-@pytest.mark.parametrize(
-    ("changes", "complaint"),
-    [
-        ({"scale_source": UNSCALED}, "no metric scale"),
-        ({"path": line_of([(5, 0), (4, 1.0)])}, "the vehicle needs 2.20 m"),
-        ({}, "the localizer is not ready"),
-    ],
-)
-def test_a_route_that_is_unfit_is_not_driven(
-    remote, vehicle_file, teach_run, tmp_path, changes, complaint
-):
-    save_route(replace(load_route(teach_run / "taught.route"), **changes), tmp_path / "a.route")
-    remote.nodes.start([navigator(vehicle_file, tmp_path, route=str(tmp_path / "a.route"))])
-    assert complaint in refusal(remote, "repeat")
+    (tmp_path / "path.txt").write_text("0 0\n3 0.1\n6 0\n")
+    assert set_parameter(remote, "navigator", "target_path", str(tmp_path / "path.txt")).successful
+    remote.wait(lambda: "target path of 6.0 m" in remote.statuses["navigator"].message, "the target")
 
 
 def test_a_teach_run_survives_a_kill(remote, vehicle_file, teach_run, tmp_path):
@@ -90,12 +89,8 @@ def test_a_build_that_fails_says_why_and_keeps_the_recording(remote, vehicle_fil
 def test_in_simulation_stop_stops_and_no_command_reaches_a_real_base(
     remote, vehicle_file, teach_run, tmp_path
 ):
-    choices = {
-        "simulator": {"scenario": "corner", "seed": 5},
-        "navigator": {"route": str(teach_run / "taught.route")},
-    }
-    nodes = graph.simulated(vehicle_file, tmp_path / "runs", lockstep=True)
-    remote.nodes.start(node.with_parameters(choices.get(node.name, {})) for node in nodes)
+    route = {"route": str(teach_run / "taught.route")}
+    remote.nodes.start(corner_nodes(vehicle_file, tmp_path / "runs", lockstep=True, navigator=route))
 
     def at_rest_after(seconds):
         for _ in range(seconds):

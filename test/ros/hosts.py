@@ -1,0 +1,53 @@
+"""The two sides of `test_two_hosts`, each run as a script in a network namespace of its own."""
+
+import json
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import rclpy
+from geometry_msgs.msg import PoseStamped
+from ros.demo_runs import corner_nodes
+from sensor_msgs.msg import Image
+from std_msgs.msg import Empty
+
+from mono_nav.atomic import write_text
+from mono_nav.ros.processes import NodeProcesses
+from mono_nav.ros.remote import Remote
+
+NAMESPACE = "/cab"
+
+
+def vehicle(folder, vehicle_file, route):
+    nodes = NodeProcesses(folder / "logs")
+    nodes.namespace = NAMESPACE
+    follower = {"safety.operator_timeout": 1.0}
+    nodes.start(corner_nodes(vehicle_file, folder, navigator={"route": route}, follower=follower))
+    sys.stdin.read()
+    nodes.close()
+
+
+def operator(folder):
+    """Asks once for a repeat, watches the camera as RViz does, and writes down what it knows."""
+    rclpy.init(args=["--ros-args", "--disable-external-lib-logs"])
+    remote, seen = Remote(SimpleNamespace(namespace=NAMESPACE, check=lambda: None)), {}
+    beats = remote.create_publisher(Empty, "operator/heartbeat", 1)
+    remote.create_timer(0.1, lambda: beats.publish(Empty()))
+    remote.create_subscription(Image, "localizer/matches", lambda _: seen.update(picture=True), 1)
+    remote.create_subscription(
+        PoseStamped,
+        "sim/true_pose",
+        lambda pose: seen.update(x=pose.pose.position.x, time=pose.header.stamp.sec),
+        1,
+    )
+    remote.wait(lambda: len(seen) == 3, "the vehicle")
+    remote.insist("navigator/repeat")
+    while True:
+        remote.pause(0.1)
+        write_text(
+            folder / "seen.json", json.dumps({**seen, "navigator": remote.statuses["navigator"].message})
+        )
+
+
+if __name__ == "__main__":
+    {"vehicle": vehicle, "operator": operator}[sys.argv[1]](Path(sys.argv[2]), *sys.argv[3:])

@@ -1,0 +1,58 @@
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import yaml
+from scipy.spatial.transform import Rotation
+
+from mono_nav.control.vehicle import CameraMount, Vehicle
+from mono_nav.errors import InputError
+from mono_nav.geometry.pose import from_parts
+from mono_nav.io.urdf import vehicle_urdf
+from mono_nav.ros.platforms import NavigateArguments, ReplayArguments, navigate_nodes, replay_nodes
+
+FILE = Path("vehicle.yaml")
+
+
+def nodes(**arguments):
+    return {node.name: node for node in navigate_nodes(NavigateArguments(**arguments), FILE)}
+
+
+def test_no_simulated_platform_can_command_a_real_base():
+    replayed = {node.name: node for node in replay_nodes(ReplayArguments(bag="b", route="r"), FILE)}
+    for graph in (nodes(), nodes(platform="gazebo"), replayed):
+        assert (
+            graph["follower"].remappings["cmd_vel"]
+            == graph["navigator"].remappings["cmd_vel"]
+            == "sim/cmd_vel"
+        )
+    bridge = yaml.safe_load((Path(__file__).parents[2] / "gazebo" / "bridge.yaml").read_text())
+    assert [entry["ros_topic_name"] for entry in bridge if entry["direction"] != "GZ_TO_ROS"] == [
+        "gazebo/cmd_vel"
+    ]
+    with pytest.raises(InputError, match="platform:=vehicle"):
+        nodes(command_topic="/base/cmd_vel")
+
+
+def test_a_vehicle_needs_its_file_and_takes_its_own_topics():
+    with pytest.raises(InputError, match="vehicle:=FILE"):
+        nodes(platform="vehicle")
+    graph = nodes(
+        platform="vehicle", vehicle="v", image_topic="/front/image/compressed", command_type="ackermann"
+    )
+
+    assert "camera" not in graph
+    assert graph["localizer"].parameters["camera.compressed"]
+    assert graph["localizer"].remappings["camera/camera_info"] == "/front/camera_info"
+    assert graph["follower"].parameters["command_type"] == "ackermann"
+    assert not graph["console"].parameters["simulated"]
+
+
+def test_the_urdf_has_the_mount_of_the_vehicle_file():
+    vehicle, pose = Vehicle(camera=CameraMount(1.0, 0.2, 0.8, 0.1, 0.3, -0.4)), np.eye(4)
+    for name in ("camera_mount", "camera_optics"):
+        origin = ElementTree.fromstring(vehicle_urdf(vehicle)).find(f"joint[@name='{name}']/origin")
+        xyz, rpy = (np.array(origin.get(key, "0 0 0").split(), float) for key in ("xyz", "rpy"))
+        pose = pose @ from_parts(Rotation.from_euler("xyz", rpy).as_matrix(), xyz)
+    assert np.allclose(pose, vehicle.base_from_camera)
