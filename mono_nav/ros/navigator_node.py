@@ -83,8 +83,11 @@ class NavigatorNode(BaseNode):
     def _start_with(self, settings: NavigatorSettings) -> None:
         if not HAS_TF:
             self.get_logger().warning("TF is off, since tf2_ros is not installed")
-        if settings.route:
-            self._load(find_route(settings.route, self._directory))
+        if settings.route:  # On a command line, a path may be relative.
+            given = Path(settings.route)
+            self._load(
+                given.absolute() if given.is_file() else find_route(settings.route, self._directory)
+            )
         if settings.target_path:
             self._set_target(settings.target_path)
         if settings.stop_at:

@@ -2,6 +2,9 @@
 
 from pathlib import Path
 
+from mono_nav.errors import InputError
+from mono_nav.settings import suggestion
+
 
 def routes_in(directory: Path) -> dict[str, Path]:
     """The route files in the directory and its runs, by a short name such as ``003/taught``."""
@@ -10,5 +13,11 @@ def routes_in(directory: Path) -> dict[str, Path]:
 
 
 def find_route(name: str, directory: Path) -> Path:
-    """The file that a name from `routes_in`, or else a path, stands for."""
-    return routes_in(directory).get(name) or Path(name).expanduser().absolute()
+    """The file that a name from `routes_in`, or a whole path, stands for. No name leads out of the directory."""
+    routes = routes_in(directory)
+    if name in routes:
+        return routes[name]
+    if name.startswith(("/", "~/")):
+        return Path(name).expanduser()
+    remedy = suggestion(name, routes) if routes else "give a whole path"
+    raise InputError(f"there is no route '{name}' in {directory}; {remedy}")

@@ -125,7 +125,8 @@ def test_a_session(session, remote, teach_run, tmp_path):
 def choose_a_route(session, remote, tmp_path):
     session.choose("Repeat")
     session.hears("console", "refused: there is no route")
-    assert "does not exist" in set_parameter(remote, "navigator", "route", "missing").reason
+    for name in ("missing", "../runs/corner.route"):
+        assert "there is no route" in set_parameter(remote, "navigator", "route", name).reason
     session.choose("corner")
     session.until("localizer", "route", str(tmp_path / "runs" / "corner.route"))
     assert "only once" in set_parameter(remote, "navigator", "laps", 2).reason

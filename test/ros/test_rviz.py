@@ -30,7 +30,7 @@ STOP, PAUSE, REPEAT, TEACH, FINISH, SIMULATOR, SPEED, LAPS, PATH, RELEASE, ROUTE
 @pytest.fixture
 def screen(monkeypatch):
     read, write = os.pipe()
-    command = ["Xvfb", "-displayfd", str(write), "-screen", "0", "1400x900x24", "-nolisten", "tcp"]
+    command = ["Xvfb", "-displayfd", str(write), "-screen", "0", "1400x1100x24", "-nolisten", "tcp"]
     with subprocess.Popen(command, pass_fds=[write]) as server:
         os.close(write)
         with open(read) as number:
