@@ -24,8 +24,9 @@ class Menu:
 
     def __init__(self, controls: Controls, vehicle: Vehicle) -> None:
         self._controls, self._size = controls, 0.4 * vehicle.length
+        above_key_frames = max(vehicle.camera.z, 0) + self._size  # They would take the click.
         self._places = {
-            topics.BASE_FRAME: (-vehicle.length, 0.0, self._size),
+            topics.BASE_FRAME: (-1.5 * vehicle.length, 0.0, above_key_frames),
             topics.MAP_FRAME: (-vehicle.length, 2 * vehicle.width, self._size),  # It needs no transform.
         }
         self._numbers: dict[tuple[int, str], int] = {}

@@ -13,7 +13,7 @@ def routes_in(directory: Path) -> dict[str, Path]:
 
 
 def find_route(name: str, directory: Path) -> Path:
-    """The file that a name from `routes_in`, or a whole path, stands for. No name leads out of the directory."""
+    """The file that a name from `routes_in`, or a whole path, stands for. No name leads elsewhere."""
     routes = routes_in(directory)
     if name in routes:
         return routes[name]

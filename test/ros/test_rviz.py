@@ -79,7 +79,7 @@ class Mouse:
         assert np.mean(red - blue > 150) < 0.002
 
     def _ball(self):
-        return self.pixel(transform(self.vehicle, np.array([-Vehicle().length, 0, 0.76])))
+        return self.pixel(transform(self.vehicle, np.array([-1.5 * Vehicle().length, 0, 1.86])))
 
     def _is_yellow(self, pixel):
         self._operator.pause(1)
