@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgError, solveh_banded
+from scipy.spatial.transform import Rotation
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.bundle import Bundle, ReducedSystem, tangents
@@ -37,6 +38,23 @@ class Spans(NamedTuple):
 NO_SPANS = Spans(np.zeros(0, int), np.zeros(0), np.zeros(0))
 
 
+class PosePriors(NamedTuple):
+    """Where each camera is known to be, from elsewhere."""
+
+    poses: Array  # (k, 4, 4)
+    weights: Array  # (k, 6, 6) inverse covariances, times the square of the pixel noise
+
+    def errors(self, poses: Array) -> Array:
+        """The shift and rotation (k, 6) of each pose from its prior."""
+        turns = Rotation.from_matrix(poses[:, :3, :3] @ self.poses[:, :3, :3].transpose(0, 2, 1))
+        return np.hstack([poses[:, :3, 3] - self.poses[:, :3, 3], turns.as_rotvec()])
+
+    def pulls(self, poses: Array) -> Array:
+        """Half of the cost's gradient (k, 6)."""
+        pulls: Array = (self.weights @ self.errors(poses)[:, :, None])[:, :, 0]
+        return pulls
+
+
 class Adjusted(NamedTuple):
     """A bundle, and how well it fits."""
 
@@ -59,13 +77,17 @@ def adjust(
     spans: Spans = NO_SPANS,
     lens: LensFreedom | None = None,
     held_last: int = 0,
+    priors: PosePriors | None = None,
 ) -> Adjusted:
     """Levenberg-Marquardt over the points, the lens if given, and all cameras but those held at the ends."""
-    best, damping = _assessed(bundle, np.zeros(CORRECTIONS), spans, lens), _LEAST_DAMPING
+    best, damping = _assessed(bundle, np.zeros(CORRECTIONS), spans, lens, priors), _LEAST_DAMPING
     for _ in range(iterations):
         weights = sight_weights(best.errors)
         system = best.bundle.reduce(weights, held)
         _add_spans(system, spans, best.bundle.poses, held)
+        if priors:
+            system.blocks[:, 0] += priors.weights[held:]
+            system.slope[:] -= priors.pulls(best.bundle.poses)[held:]
         system.blocks[len(system.blocks) - held_last :, 0] += _IMMOVABLE * np.eye(6)
         border = lens.border(best.bundle, weights, system, best.corrections) if lens else None
         step = _solve(system, border, held, damping)
@@ -80,8 +102,8 @@ def adjust(
             if lens:
                 moved = replace(moved, sights=lens.sights(corrections))
             if spans is not NO_SPANS:
-                moved = retriangulated(moved, weights)
-            trial = _assessed(moved, corrections, spans, lens)
+                moved = _retriangulated(moved, weights)
+            trial = _assessed(moved, corrections, spans, lens, priors)
             if trial.cost < best.cost:
                 break
         else:
@@ -98,10 +120,14 @@ def sight_weights(errors: Array) -> Array:
     return np.where(errors < 2 * OUTLIER_PX, 1 / (1 + (errors / _CAUCHY_PX) ** 2), 0.0)
 
 
-def _assessed(bundle: Bundle, corrections: Array, spans: Spans, lens: LensFreedom | None) -> Adjusted:
+def _assessed(
+    bundle: Bundle, corrections: Array, spans: Spans, lens: LensFreedom | None, priors: PosePriors | None
+) -> Adjusted:
     errors = bundle.errors()
     cost = _CAUCHY_PX**2 * np.log1p((np.fmin(errors, 2 * OUTLIER_PX) / _CAUCHY_PX) ** 2).sum()
     cost += spans.weights @ spans.errors(bundle.poses)[0] ** 2 + (lens.cost(corrections) if lens else 0)
+    if priors:
+        cost += (priors.errors(bundle.poses) * priors.pulls(bundle.poses)).sum()
     return Adjusted(bundle, corrections, errors, float(cost))
 
 
@@ -150,7 +176,7 @@ def _moved(bundle: Bundle, system: ReducedSystem, step: _Step, share: float) -> 
     return replace(bundle, poses=poses, points=points)
 
 
-def retriangulated(bundle: Bundle, weights: Array) -> Bundle:
+def _retriangulated(bundle: Bundle, weights: Array) -> Bundle:
     """Refit the points alone. Depths follow a change of scale far from linearly."""
     count = len(bundle.poses)
     system = bundle.reduce(weights, count)

@@ -96,7 +96,9 @@ class _Problem:
         rotations = Rotation.from_rotvec(poses[:, :3]).as_matrix()[self._owners]
         points = (rotations @ self._points[..., None])[..., 0] + poses[self._owners, 3:]
         try:
-            residuals: Array = np.nan_to_num(self._camera(lens).project(points) - self._pixels, nan=_UNSEEN_PX)
+            residuals: Array = np.nan_to_num(
+                self._camera(lens).project(points) - self._pixels, nan=_UNSEEN_PX
+            )
         except InputError:  # not a possible lens
             residuals = np.full_like(self._pixels, _UNSEEN_PX)
         return residuals
@@ -127,7 +129,9 @@ class _Problem:
     def _normal_equations(self, lens: Array, poses: Array, used: Array) -> tuple[Array, Array]:
         residuals, count = self._residuals(lens, poses), len(lens)
         # Each corner depends on one pose, so all poses can be nudged at once.
-        nudged = [self._residuals(lens + d[:count], poses + d[count:]) for d in _STEP * np.eye(count + 6)]
+        nudged = [
+            self._residuals(lens + d[:count], poses + d[count:]) for d in _STEP * np.eye(count + 6)
+        ]
         rows = np.stack([*((other - residuals) / _STEP for other in nudged), residuals], axis=2)
         weights = used * _HUBER_PX / np.maximum(np.linalg.norm(residuals, axis=1), _HUBER_PX)
         rows *= np.sqrt(weights)[:, None, None]

@@ -11,7 +11,7 @@ import numpy as np
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.bundle import Bundle, ReducedSystem, point_offset, tangents
 from mono_nav.geometry.camera import Camera
-from mono_nav.geometry.reprojection import by_pose, dot, reproject
+from mono_nav.geometry.reprojection import by_pose, dot, reproject, whitened
 
 # One unit of each correction is the error expected of a calibration: of the focal length, the aspect
 # ratio, the principal point (twice), two radial terms at the image's corner, and two tangential ones.
@@ -46,6 +46,7 @@ class LensFreedom:
 
     camera: Camera
     pixels: Array
+    whiteners: Array  # (m, 2, 2) that weight them
     trust: float = TRUSTED_PX
 
     def cost(self, corrections: Array) -> float:
@@ -54,7 +55,7 @@ class LensFreedom:
 
     def sights(self, corrections: Array) -> Array:
         """The bundle's sights under a corrected calibration."""
-        return corrected(self.camera, corrections).sights(self.pixels)
+        return whitened(corrected(self.camera, corrections).sights(self.pixels), self.whiteners)
 
     def border(
         self, bundle: Bundle, weights: Array, system: ReducedSystem, corrections: Array
@@ -80,7 +81,8 @@ class LensFreedom:
         slopes = np.empty((len(rays), 2, CORRECTIONS), np.float32)
         for index, nudged in enumerate(corrections + step * np.eye(CORRECTIONS)):
             slopes[:, :, index] = (corrected(self.camera, nudged).project(rays) - pixels) / step
-        return np.nan_to_num(slopes, copy=False)
+        weighted: Array = self.whiteners.astype(np.float32) @ np.nan_to_num(slopes, copy=False)
+        return weighted
 
 
 @kernel

@@ -97,3 +97,16 @@ def unit(a: Vector) -> Vector:
 def _in_map(sight: Array, i: int, pose: Array) -> Vector:
     row = row_of(sight, i)
     return dot(row_of(pose, 0), row), dot(row_of(pose, 1), row), dot(row_of(pose, 2), row)
+
+
+@kernel
+def whitened(sights: Array, whiteners: Array) -> Array:
+    """Sights (n, 3, 3) whose errors are those of the given ones, times 2x2 matrices (n, 2, 2)."""
+    weighted = sights.copy()
+    for i in range(len(sights)):
+        for row in range(2):
+            for k in range(3):
+                weighted[i, row, k] = (
+                    whiteners[i, row, 0] * sights[i, 0, k] + whiteners[i, row, 1] * sights[i, 1, k]
+                )
+    return weighted

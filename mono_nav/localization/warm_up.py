@@ -5,6 +5,7 @@ import numpy as np
 from mono_nav.geometry.absolute_pose import solve_pose
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import scale_motion
+from mono_nav.geometry.reprojection import whitened
 from mono_nav.vision.alignment import align
 from mono_nav.vision.descriptors import describe, nearest_descriptors
 from mono_nav.vision.features import FeatureDetector
@@ -26,4 +27,4 @@ def compile_kernels() -> None:
     align(features.image, patches, pixels, warps, 1.0)
     descriptors = describe(features.image, camera, pixels, camera.focal)
     nearest_descriptors(descriptors, descriptors)
-    solve_pose(sights, sights[:, 2], 1.0)
+    solve_pose(whitened(sights, np.ones((count, 2, 2))), sights[:, 2], 1.0)

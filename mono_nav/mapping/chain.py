@@ -99,7 +99,7 @@ def _by_shared_frame(last: Link, piece: Reconstruction, camera: Camera, rescale:
                 views.append(View(pose, glimpse.pixels, owner.positions(glimpse.points)))
         scale = None if len(views) < 2 else relative_scale(*views) if rescale else 1.0
         if scale is not None:
-            _place(piece, views[1].pose, views[0].pose, scale)
+            piece.place(views[1].pose, views[0].pose, scale)
             return Link(piece, shared[index].stamp, math.inf, None, False)
     return None
 
@@ -127,12 +127,5 @@ def _across_gap(
             scale_motion(s, (resumed - left) / 2 / d) for s, d in zip(steps, durations, strict=True)
         )
         crossing = first @ second
-    _place(piece, after.poses[0], before.poses[-1] @ crossing, scale)
+    piece.place(after.poses[0], before.poses[-1] @ crossing, scale)
     return Link(piece, last.piece.glimpses[-1].stamp, math.inf, float(left), measured)
-
-
-def _place(piece: Reconstruction, own: Array, target: Array, scale: float) -> None:
-    """Scale a piece, and move it so that its pose `own` comes to `target`."""
-    scaled = own.copy()
-    scaled[:3, 3] *= scale
-    piece.move(target @ invert(scaled), scale)

@@ -149,7 +149,17 @@ class Mapper:
             aligned[name].copy() for name in ("point", "pixel", "view", "warp")
         )
         sights = self._camera.sights(pixels)
-        return KeyFrame(stamp, pose, points, pixels, sights, views, warps, onward["view"].copy())
+        return KeyFrame(
+            stamp,
+            pose,
+            points,
+            pixels,
+            sights,
+            views,
+            warps,
+            onward["view"].copy(),
+            aligned["whitener"].copy(),
+        )
 
     def _attached(self, features: Features, pixels: Array) -> Array:
         """Where the image shows a bonnet or dirt: it is as at the last key frame, while most is not."""
@@ -171,7 +181,7 @@ class Mapper:
             pixels = pixels[np.isinf(distances)]
         new = np.zeros(len(pixels), TRACK)
         new["point"] = self.reconstruction.add_points(pose, self._camera.rays(pixels))
-        new["pixel"], new["view"] = pixels, -1
+        new["pixel"], new["view"], new["whitener"] = pixels, -1, np.eye(2)
         return new
 
     def _with_fresh_patches(self, tracks: Array) -> Array:

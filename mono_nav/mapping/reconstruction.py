@@ -7,11 +7,12 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.absolute_pose import solve_pose
-from mono_nav.geometry.adjustment import NO_SPANS, OUTLIER_PX, Spans, adjust, retriangulated
+from mono_nav.geometry.adjustment import NO_SPANS, OUTLIER_PX, PosePriors, Spans, adjust
 from mono_nav.geometry.bundle import ANCHOR, DIRECTION, INVERSE_DEPTH, Bundle, positions
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.lens_refinement import DOUBTED_PX, LensFreedom, corrected
-from mono_nav.geometry.pose import invert
+from mono_nav.geometry.pose import from_parts, invert
+from mono_nav.geometry.reprojection import whitened
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.vision.descriptors import WORDS
 from mono_nav.vision.patches import PATCH_SIZE
@@ -20,7 +21,6 @@ FARTHEST = 1e3  # times the scene's median depth: as good as infinity
 _WINDOW = 5  # key frames that move in a local adjustment
 _WINDOW_SUPPORT = 7  # earlier ones, whose sights hold it in place
 _WINDOW_ITERATIONS, _GLOBAL_ITERATIONS, _DOUBT_ITERATIONS = 2, 20, 8
-_REFIT_ITERATIONS = 3
 # A view, as the tracker cuts it.
 CUT = np.dtype(
     [("point", "<i4"), ("descriptor", "<u8", WORDS), ("patch", "u1", (PATCH_SIZE, PATCH_SIZE))]
@@ -47,6 +47,7 @@ class KeyFrame:
     aligned_views: Array  # (n,) the view whose patch was aligned here
     warps: Array  # (n, 2, 2) from that patch to this image
     views: Array  # (n,) the view that serves from here on
+    whiteners: Array  # (n, 2, 2) of the pixels
 
 
 class Reconstruction:
@@ -98,6 +99,11 @@ class Reconstruction:
 
         Also returns those points' indices.
         """
+        bundle, points, _ = self._weighted_bundle(first, moving)
+        return bundle, points
+
+    def _weighted_bundle(self, first: int, moving: int) -> tuple[Bundle, Array, Array]:
+        """Also returns the whiteners that are in the bundle's sights."""
         key_frames = self.key_frames[first:]
         owners = np.concatenate([key_frame.points for key_frame in key_frames])
         cameras = np.repeat(np.arange(len(key_frames)), [len(k.points) for k in key_frames])
@@ -106,13 +112,17 @@ class Reconstruction:
         counts = np.diff(ends, prepend=-1)
         used = (counts >= 2) & (cameras[order[ends]] >= moving - first)
         points, order = owners[order[ends[used]]], order[np.repeat(used, counts)]
-        return Bundle(
-            np.array([key_frame.pose for key_frame in key_frames]),
-            self.points[points],
+        sights = np.concatenate([k.sights for k in key_frames]).take(order, axis=0)
+        whiteners = np.concatenate([k.whiteners for k in key_frames]).take(order, axis=0)
+        poses, starts = (
+            np.array([k.pose for k in key_frames]),
             np.concatenate([[0], np.cumsum(counts[used])]),
-            cameras[order],
-            np.concatenate([key_frame.sights for key_frame in key_frames]).take(order, axis=0),
-        ), points
+        )
+        return (
+            Bundle(poses, self.points[points], starts, cameras[order], whitened(sights, whiteners)),
+            points,
+            whiteners,
+        )
 
     def adjust_window(self) -> Array:
         """Adjust the newest key frames. Returns the points that then fail to fit one of their sights."""
@@ -141,8 +151,8 @@ class Reconstruction:
 
     def refine_lens(self, camera: Camera) -> Camera:
         """Adjust everything, the calibration too. Returns the camera that then fits."""
-        bundle, points = self.bundle()
-        lens = LensFreedom(camera, camera.project(bundle.sights[:, 2]))
+        bundle, points, whiteners = self._weighted_bundle(0, 0)
+        lens = LensFreedom(camera, camera.project(bundle.sights[:, 2]), whiteners)
         adjusted = adjust(bundle, 1, _GLOBAL_ITERATIONS, self.first_baseline(), lens)
         self._take(adjusted.bundle, points)
         refined = corrected(camera, adjusted.corrections)
@@ -156,8 +166,8 @@ class Reconstruction:
 
     def preferred_camera(self, camera: Camera) -> Camera:
         """The calibration that the images ask for when `camera` is doubted. Nothing is changed."""
-        bundle, _ = self.bundle()
-        lens = LensFreedom(camera, camera.project(bundle.sights[:, 2]), DOUBTED_PX)
+        bundle, _, whiteners = self._weighted_bundle(0, 0)
+        lens = LensFreedom(camera, camera.project(bundle.sights[:, 2]), whiteners, DOUBTED_PX)
         return corrected(
             camera, adjust(bundle, 1, _DOUBT_ITERATIONS, self.first_baseline(), lens).corrections
         )
@@ -178,6 +188,10 @@ class Reconstruction:
         self.points[:, INVERSE_DEPTH] /= scale
         self.depth *= scale
 
+    def place(self, own: Array, target: Array, scale: float) -> None:
+        """Scale everything, and move it so that its pose `own` comes to `target`."""
+        self.move(target @ invert(from_parts(own[:3, :3], scale * own[:3, 3])), scale)
+
     def bend(self, poses: Array, scales: Array) -> None:
         """Give the key frames new poses. Each point goes with its first, and grows by that one's scale."""
         bundle, points = self.bundle()
@@ -190,12 +204,10 @@ class Reconstruction:
         bundle.poses, self.depth = poses, self.depth * float(scales[-1])
         self._take(bundle, points)
 
-    def refit_points(self) -> None:
-        """Adjust the points alone."""
+    def tie_to(self, priors: PosePriors) -> None:
+        """Adjust everything, with nothing held but by `priors`."""
         bundle, points = self.bundle()
-        for _ in range(_REFIT_ITERATIONS):  # Equal weights bring back even those that start far off.
-            bundle = retriangulated(bundle, np.isfinite(bundle.errors()).astype(float))
-        self._take(bundle, points)
+        self._take(adjust(bundle, 0, _GLOBAL_ITERATIONS, priors=priors).bundle, points)
 
     def _take(self, bundle: Bundle, points: Array) -> None:
         self.points[points] = bundle.points

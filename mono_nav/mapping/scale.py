@@ -30,7 +30,8 @@ _SLIP, _SLIP_NEIGHBOURS = (
     15,
 )  # A step that disagrees with its neighbours by more is slip, or a reset.
 _GNSS_BASELINE_M, _MIN_GNSS_BASELINE_M = 80.0, 20.0  # A consumer receiver errs by metres.
-_TRUST = {"odometry": 1.0, "camera_height": 1.0, "gnss": 0.3}  # where several are given
+# Where several are given. A height was measured for the purpose; a wheel's radius varies with its load.
+_TRUST = {"odometry": 1.0, "camera_height": 3.0, "gnss": 0.3}
 
 
 @dataclass(frozen=True)

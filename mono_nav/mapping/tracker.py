@@ -28,6 +28,7 @@ TRACK = np.dtype(
         ("pixel", float, 2),  # in the last frame
         ("key_pixel", float, 2),  # in the last key frame
         ("warp", float, (2, 2)),  # from the patch to the last frame
+        ("whitener", float, (2, 2)),  # of that pixel
         ("patch", np.uint8, (PATCH_SIZE, PATCH_SIZE)),
     ],
     align=True,
@@ -147,4 +148,5 @@ class Tracker:
         good = (found.scores > _MIN_ALIGNED_SCORE) & self._detector.allows(found.pixels)
         moved = tracks.compress(good)
         moved["pixel"], moved["warp"] = found.pixels[good], found.warps[good]
+        moved["whitener"] = found.whiteners[good]
         return moved

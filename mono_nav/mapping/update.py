@@ -9,6 +9,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.errors import MappingError
+from mono_nav.geometry.adjustment import PosePriors
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, transform
 from mono_nav.mapping.landmarks import Tables, choose_landmarks, sighting_rows, spread_order
@@ -17,11 +18,12 @@ from mono_nav.mapping.settings import MappingSettings
 from mono_nav.mapping.tracking import MIN_KEY_FRAMES, track
 from mono_nav.route.route import Route, covariances_of, spreads_of
 from mono_nav.route.table import whole
+from mono_nav.vision.alignment import USUAL_ERROR_PX
 from mono_nav.vision.features import FeatureDetector
 from mono_nav.vision.frame import Frame
 
 _MIN_LOCALIZED = 0.9  # of the frames
-_MAX_SIGMA_M = 0.03  # of a pose that new landmarks may be placed from
+_MAX_SIGMA_M = 0.1  # of a position that counts as localized
 _MAX_MISSES = 2  # passes in a row: one may be a parked van, or a shadow
 _PIXEL_SIGMA = 1.5  # One pass's sights of a patch err alike, so each counts for little.
 _MAX_STEP = 0.1  # of a landmark's range: beyond it, one linear step cannot be trusted
@@ -73,24 +75,26 @@ def _sections(frames: Iterable[Frame], size: int) -> Iterator[Iterable[Frame]]:
 
 
 def _place(piece: Reconstruction, fixes: dict[float, Placed]) -> Array:
-    """Put the key frames where they were localized, and the points with them. Returns which were.
+    """Tie the key frames to where they were localized. Returns which were.
 
-    One that was not goes where the nearest that was says it should.
+    Where little of the old route is left, the fixes are weak, and the pass's own geometry carries over.
     """
     own = piece.trajectory
     placed = np.isin(own.stamps, list(fixes))
     if np.count_nonzero(placed) < MIN_KEY_FRAMES:
         return np.zeros(len(placed), bool)
-    known = np.array([fixes[stamp].map_from_camera for stamp in own.stamps[placed]])
+    known, weights = own.poses.copy(), np.zeros((len(own), 6, 6))
+    known[placed] = [fixes[stamp].map_from_camera for stamp in own.stamps[placed]]
+    weights[placed] = np.linalg.inv([fixes[stamp].camera_covariance for stamp in own.stamps[placed]])
     metres, units = (
-        np.linalg.norm(np.diff(p[:, :3, 3], axis=0), axis=1) for p in (known, own.poses[placed])
+        np.linalg.norm(np.diff(p[placed, :3, 3], axis=0), axis=1) for p in (known, own.poses)
     )
-    scale = float(np.median(metres / units))
-    nearest = np.abs(own.stamps[:, None] - own.stamps[placed]).argmin(1)
-    beside = invert(own.poses[placed][nearest]) @ own.poses
-    beside[:, :3, 3] *= scale
-    piece.bend(known[nearest] @ beside, np.full(len(own), scale))
-    piece.refit_points()
+    scale, middle = (
+        float(np.median(metres / units)),
+        np.flatnonzero(placed)[np.count_nonzero(placed) // 2],
+    )
+    piece.place(own.poses[middle], known[middle], scale)
+    piece.tie_to(PosePriors(known, USUAL_ERROR_PX**2 * weights))
     return placed
 
 

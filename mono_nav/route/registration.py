@@ -6,8 +6,9 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.absolute_pose import PoseFit, refine_pose, solve_pose
+from mono_nav.geometry.reprojection import whitened
 from mono_nav.route.route import Route
-from mono_nav.route.surroundings import Surroundings
+from mono_nav.route.surroundings import Expected, Surroundings
 from mono_nav.vision.alignment import align
 from mono_nav.vision.features import FeatureDetector, Features
 from mono_nav.vision.matching import match_in_windows
@@ -15,11 +16,12 @@ from mono_nav.vision.patches import warped_signatures
 
 CORNER_TOLERANCE_PX = 4.0  # A corner is only near the point that a patch is centred on.
 _PIXEL_SIGMA = 0.5  # of an aligned patch, for the weights and the gate
-_MIN_MISFIT, _USUAL_MISFIT = 0.3, 0.7  # shares of that: the least believed, and a repeat's usual
-_CORRELATION = 1.5  # Neighbours err alike, so standard deviations are this much above method 2's.
+_MIN_MISFIT, _USUAL_MISFIT = 0.3, 0.6  # shares of that: the least believed, and a repeat's usual
+_CORRELATION = 2.0  # Neighbours err alike, so standard deviations are this much above method 2's.
 _LENS_SIGMA = 0.01  # of the focal length, and of the distortion at the image's corner
 _COARSE_LANDMARKS, _EVERY_LANDMARK = 150, 1000
-_PLENTY = 0.85  # of the landmarks wanted: with fewer inliers, every one in view is tried
+_PLENTY = 0.8  # of the landmarks sought
+_ASIDE = 0.07  # of the scene's depth
 _WINDOW_SIGMAS, _MIN_WINDOW_PX, _MAX_WINDOW_RAD = 3.0, 8.0, 0.25
 _WARP_SIGMA = 0.1
 _MIN_SCORE = 0.8
@@ -76,24 +78,30 @@ class Registrar:
         return pose if self._camera.focal * rotation_sigma < CORNER_TOLERANCE_PX else None
 
     def refine(self, features: Features, pose: Array, near: int) -> Registration | None:
-        """Align each patch where a rough pose puts it, and fit the pose to those that are found."""
+        """Align each patch where a rough pose puts it, and fit the pose to those that are found.
+
+        A hard frame gets a second round, with every landmark in view: one in which many are missing,
+        or one from well off the line, where their depths begin to matter.
+        """
         key_frame = self._surroundings.nearest_key_frame(pose[:3, 3], near)
-        found = self._register(features, pose, key_frame, self._count)
-        if found is None or len(found.landmarks) >= _PLENTY * self._count:
+        expected = self._surroundings.expect(pose, key_frame, self._count)
+        found = self._register(features, pose, key_frame, expected)
+        if found is None:
+            return None
+        pose = found.fit.map_from_camera
+        aside = self._surroundings.offset_from(key_frame, pose) > _ASIDE * np.median(expected.ranges)
+        if found.share >= _PLENTY and not aside:
             return found
-        return self._register(
-            features, found.fit.map_from_camera, key_frame, max(self._count, _EVERY_LANDMARK)
-        )
+        expected = self._surroundings.expect(pose, key_frame, max(self._count, _EVERY_LANDMARK))
+        again = self._register(features, pose, key_frame, expected)
+        return again and again._replace(share=found.share)
 
     def _register(
-        self, features: Features, pose: Array, key_frame: int, count: int
+        self, features: Features, pose: Array, key_frame: int, expected: Expected
     ) -> Registration | None:
-        expected = self._surroundings.expect(pose, key_frame, count)
         aligned = align(features.image, expected.patches, expected.pixels, expected.warps, _WARP_SIGMA)
         found = np.flatnonzero(aligned.scores > _MIN_SCORE)
-        fit = self._fit(
-            aligned.pixels[found], expected.positions[found], expected.covariances[found], pose
-        )
+        fit = self._fit(expected, found, aligned.pixels[found], aligned.whiteners[found], pose)
         if fit is None:
             return None
         found = found[fit.inliers]
@@ -104,14 +112,17 @@ class Registrar:
         """What a frame from `pose` would give, if every landmark in view were found."""
         key_frame = self._surroundings.nearest_key_frame(pose[:3, 3], near)
         expected = self._surroundings.expect(pose, key_frame, self._count)
-        fit = self._fit(expected.pixels, expected.positions, expected.covariances, pose)
+        rows = np.arange(len(expected.pixels))
+        fit = self._fit(expected, rows, expected.pixels, np.tile(np.eye(2), (len(rows), 1, 1)), pose)
         if fit is None:
             return None
         return Registration(
             fit._replace(misfit=_USUAL_MISFIT), key_frame, expected.pixels, expected.landmarks, 1.0
         )
 
-    def _fit(self, pixels: Array, positions: Array, covariances: Array, pose: Array) -> PoseFit | None:
+    def _fit(
+        self, expected: Expected, rows: Array, pixels: Array, whiteners: Array, pose: Array
+    ) -> PoseFit | None:
         """Also solve for the focal length and the distortion.
 
         One percent of either moves the pose by decimetres while most matches still fit.
@@ -120,6 +131,7 @@ class Registrar:
         radial = pixels - (camera.cx, camera.cy)
         squared = (radial**2).sum(1, keepdims=True) / ((camera.width**2 + camera.height**2) / 4)
         lens_shifts = _LENS_SIGMA * np.stack([radial, radial * squared], axis=2)
+        sights, points = whitened(camera.sights(pixels), whiteners), expected.positions[rows]
         return refine_pose(
-            camera.sights(pixels), positions, pose, _PIXEL_SIGMA, covariances, lens_shifts
+            sights, points, pose, _PIXEL_SIGMA, expected.covariances[rows], whiteners @ lens_shifts
         )

@@ -14,7 +14,7 @@ from mono_nav.vision.warps import project_axes, stretches
 _MIN_STRETCH, _MAX_STRETCH = 0.4, 2.5  # beyond which a patch cannot be recognised
 _KEY_FRAME_REACH = 8  # either way, in one step
 _BEHIND = (2, 4, 6, 9, 12)  # key frames back, which saw from afar what is now to the side
-_FEW = 120  # landmarks: with fewer in view, those key frames are asked too
+_FEW = 0.6  # of the landmarks wanted: with fewer in view, those key frames are asked too
 
 
 class Expected(NamedTuple):
@@ -42,24 +42,29 @@ class Surroundings:
 
     def __init__(self, route: Route, detector: FeatureDetector) -> None:
         self._route, self._detector = route, detector
-        self._places, self._closed = route.key_poses[:, :3, 3], route.path.is_closed
+        self._key_poses, self._closed = route.key_poses, route.path.is_closed
         self._seen_by = lru_cache(8)(self._gather)
 
     def nearest_key_frame(self, position: Array, near: int) -> int:
         """Only those around `near` count, so that a route which crosses itself keeps to its branch."""
         nearby = self._existing(np.arange(near - _KEY_FRAME_REACH, near + _KEY_FRAME_REACH + 1))
-        return int(nearby[np.argmin(((self._places[nearby] - position) ** 2).sum(1))])
+        return int(nearby[np.argmin(((self._key_poses[nearby, :3, 3] - position) ** 2).sum(1))])
+
+    def offset_from(self, key_frame: int, pose: Array) -> float:
+        """How far a camera is to one side of a key frame."""
+        key_pose = self._key_poses[key_frame]
+        return abs(float((pose[:3, 3] - key_pose[:3, 3]) @ key_pose[:3, 0]))
 
     def expect(self, pose: Array, key_frame: int, count: int) -> Expected:
         """Up to `count` landmarks that a camera at `pose` should recognise, spread over the image."""
         expected = self._project(self._seen_by((key_frame,)), pose, count)
-        if len(expected.landmarks) >= min(count, _FEW):
+        if len(expected.landmarks) >= _FEW * count:
             return expected
         behind = self._existing(key_frame - np.array(_BEHIND)).tolist()
         return self._project(self._seen_by((key_frame, *behind)), pose, count)
 
     def _existing(self, key_frames: Array) -> Array:
-        count = len(self._places)
+        count = len(self._key_poses)
         return key_frames % count if self._closed else key_frames.clip(0, count - 1)
 
     def _gather(self, key_frames: tuple[int, ...]) -> _Seen:

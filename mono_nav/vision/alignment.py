@@ -21,6 +21,8 @@ _AREA = _SIZE**2
 _GRID = square_grid(_RADIUS)
 _PADDED = _GRID.shape[1]
 _IN_WINDOW = (np.arange(_PADDED) < _AREA).astype(np.float32)
+USUAL_ERROR_PX, _LEAST_ERROR_PX = 0.2, 0.15
+_INDEPENDENT_SAMPLES = _AREA / 8  # in a smoothed patch
 _MAX_ITERATIONS = 8
 _CONVERGED_PX = 0.05
 _MAX_SHIFT_PX = 4.0  # beyond it, the patch has slid to something else
@@ -33,18 +35,26 @@ class Alignment(NamedTuple):
     pixels: Array  # (n, 2)
     warps: Array  # (n, 2, 2)
     scores: Array  # (n,) the ZNCC there; -1 where the search left the image or did not settle
+    whiteners: Array  # (n, 2, 2): they make each pixel's error as large, both ways, as a usual one's
 
 
 def align(image: Array, patches: Array, pixels: Array, warps: Array, warp_sigma: float) -> Alignment:
     """Refine the `pixels` and `warps` of patches (n, 15, 15). `warp_sigma` is the warps' uncertainty."""
-    found = Alignment(np.array(pixels, order="C"), np.array(warps, order="C"), np.empty(len(patches)))
+    start = np.array(pixels, order="C"), np.array(warps, order="C")
+    found = Alignment(*start, np.empty(len(patches)), np.zeros((len(patches), 2, 2)))
     _align_all(image, np.ascontiguousarray(patches), *found, (_TYPICAL_RESIDUAL / warp_sigma) ** 2)
     return found
 
 
 @kernel
 def _align_all(
-    image: Array, patches: Array, pixels: Array, warps: Array, scores: Array, stiffness: float
+    image: Array,
+    patches: Array,
+    pixels: Array,
+    warps: Array,
+    scores: Array,
+    whiteners: Array,
+    stiffness: float,
 ) -> None:
     basis = np.zeros((8, _PADDED), np.float32)  # six derivatives, the template, the image's samples
     scratch = np.empty((3, _PADDED), np.int32)
@@ -74,6 +84,7 @@ def _align_all(
                 break
             if step[0] ** 2 + step[1] ** 2 < _CONVERGED_PX**2:
                 scores[i] = gain / math.sqrt(energy)
+                _whitener(inverse, warp, (energy / gain**2 - 1) / _INDEPENDENT_SAMPLES, whiteners[i])
                 break
 
 
@@ -143,3 +154,16 @@ def _compose_inverse(step: Array, pixel: Array, warp: Array) -> None:
         p, q = warp[k, 0], warp[k, 1]
         warp[k, 0], warp[k, 1] = gain * (p * d - q * c), gain * (q * a - p * b)
         pixel[k] -= warp[k, 0] * step[0] + warp[k, 1] * step[1]
+
+
+@kernel
+def _whitener(inverse: Array, warp: Array, variance: float, out: Array) -> None:
+    """The inverse Cholesky factor of the pixel's covariance. A patch on an edge is unsure along it."""
+    xx, xy, yy = _LEAST_ERROR_PX**2, 0.0, _LEAST_ERROR_PX**2
+    for m in range(2):
+        for n in range(2):
+            xx += variance * warp[0, m] * inverse[m, n] * warp[0, n]
+            xy += variance * warp[0, m] * inverse[m, n] * warp[1, n]
+            yy += variance * warp[1, m] * inverse[m, n] * warp[1, n]
+    out[0, 0], out[1, 1] = USUAL_ERROR_PX / math.sqrt(xx), USUAL_ERROR_PX / math.sqrt(yy - xy * xy / xx)
+    out[1, 0] = -out[1, 1] * xy / xx

@@ -36,10 +36,14 @@ def calibrate(frames: Iterable[Frame], model: str | None = None) -> LensFit:
             "keep the board flat, and turn off zoom, autofocus and stabilization"
         )
     if not fit.focal_sigma < _WORST_FOCAL_SIGMA:
-        raise InputError("the views do not fix the focal length; tilt the board by 30 degrees or more, each way")
+        raise InputError(
+            "the views do not fix the focal length; tilt the board by 30 degrees or more, each way"
+        )
     cover = np.mean(np.histogram2d(*fit.pixels.T, _CELLS, [[0, width], [0, height]])[0] > 0)
     if cover < _ENOUGH_COVER:
-        _log.warning("the board reached %.0f%% of the image; take it to the edges and corners too", 100 * cover)
+        _log.warning(
+            "the board reached %.0f%% of the image; take it to the edges and corners too", 100 * cover
+        )
     return fit
 
 

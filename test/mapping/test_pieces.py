@@ -1,5 +1,7 @@
 """Runs that are mapped in sections, that have gaps, or that are scaled without a tape."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -107,11 +109,12 @@ def test_a_noisy_receiver_with_a_jump_gives_the_scale(hall_frames):
     assert build_route(hall_frames, FISHEYE, gnss=gnss).path.length == pytest.approx(179, rel=0.02)
 
 
-def test_a_stretch_with_little_texture_is_reported_as_weak(hall_frames):
-    frames = [Frame(frame.stamp, frame.image.copy()) for frame in hall_frames]
-    for frame in frames[28:40]:
-        frame.image[:, :165] = frame.image[:, 235:] = frame.image[:85] = frame.image[155:] = 128
-    ((first, last),) = outlook(
-        build_route(frames, FISHEYE, base_from_camera=MOUNT, odometry=TEACH)
-    ).weak_stretches
-    assert 7 < first <= last < 13
+def test_a_stretch_with_few_landmarks_is_reported_as_weak(hall_route):
+    s = hall_route.key_frames["s"]
+    seen = [hall_route.sightings_of(k)[: 15 if 4 < s[k] < 15 else None] for k in range(len(s))]
+    key_frames = hall_route.key_frames.copy()
+    key_frames["first_sighting"] = np.cumsum([0, *map(len, seen[:-1])])
+    thinned = replace(hall_route, key_frames=key_frames, sightings=np.concatenate(seen))
+    assert outlook(hall_route).weak_stretches == []
+    ((first, last),) = outlook(thinned).weak_stretches
+    assert 4 < first < last < 16
