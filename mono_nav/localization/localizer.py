@@ -97,7 +97,9 @@ class Localizer:
         if predicted is None or self._last is None:
             return None
         pose = self._registrar.match(features, predicted, self._last.key_frame)
-        return None if pose is None else self._verified(features, pose, self._last.key_frame, 1.0)
+        if pose is None:
+            return None
+        return self._verified(features, pose, self._last.key_frame, 1.0, predicted.map_from_camera)
 
     def _in_doubt(self, tracked: Registration) -> bool:
         return self._last is not None and _is_weaker(tracked, self._last, _SUDDEN_DROP)
@@ -146,9 +148,9 @@ class Localizer:
         return self._suspicion > 0
 
     def _verified(
-        self, features: Features, pose: Array, near: int, margin: float
+        self, features: Features, pose: Array, near: int, margin: float, predicted: Array | None = None
     ) -> Registration | None:
-        found = self._registrar.refine(features, pose, near)
+        found = self._registrar.refine(features, pose, near, predicted)
         if found is None or len(found.landmarks) < margin * self._settings.min_inliers:
             return None
         return found if found.share >= margin * self._settings.min_inlier_share else None

@@ -6,6 +6,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.absolute_pose import PoseFit, refine_pose, solve_pose
+from mono_nav.geometry.pose import vector_from_rotation
 from mono_nav.geometry.reprojection import whitened
 from mono_nav.route.route import Route
 from mono_nav.route.surroundings import Expected, Surroundings
@@ -20,7 +21,8 @@ _MIN_MISFIT, _USUAL_MISFIT = 0.3, 0.6  # shares of that: the least believed, and
 _CORRELATION = 2.0  # Neighbours err alike, so standard deviations are this much above method 2's.
 _LENS_SIGMA = 0.01  # of the focal length, and of the distortion at the image's corner
 _COARSE_LANDMARKS, _EVERY_LANDMARK = 150, 1000
-_PLENTY = 0.8  # of the landmarks sought
+_PLENTY, _DOUBTFUL = 0.8, 0.6  # shares of the landmarks sought
+_CLEAR_LEAD = 1.15  # in inliers
 _ASIDE = 0.07  # of the scene's depth
 _WINDOW_SIGMAS, _MIN_WINDOW_PX, _MAX_WINDOW_RAD = 3.0, 8.0, 0.25
 _WARP_SIGMA = 0.1
@@ -43,12 +45,13 @@ class Registration(NamedTuple):
     pixels: Array  # (n, 2) of the inliers
     landmarks: Array  # (n,)
     share: float  # of the landmarks sought
+    doubt: Array | float = 0.0  # the covariance that a rival pose adds
 
     @property
     def covariance(self) -> Array:
         """The pose's, for the noise that this frame's matches show."""
         covariance: Array = self.fit.covariance * (_CORRELATION * max(self.fit.misfit, _MIN_MISFIT)) ** 2
-        return covariance
+        return covariance + self.doubt
 
 
 class Registrar:
@@ -77,7 +80,9 @@ class Registrar:
         # Where little is left of the route, its few corners may be crowded out by new ones.
         return pose if self._camera.focal * rotation_sigma < CORNER_TOLERANCE_PX else None
 
-    def refine(self, features: Features, pose: Array, near: int) -> Registration | None:
+    def refine(
+        self, features: Features, pose: Array, near: int, predicted: Array | None = None
+    ) -> Registration | None:
         """Align each patch where a rough pose puts it, and fit the pose to those that are found.
 
         A hard frame gets a second round, with every landmark in view: one in which many are missing,
@@ -92,9 +97,16 @@ class Registrar:
         aside = self._surroundings.offset_from(key_frame, pose) > _ASIDE * np.median(expected.ranges)
         if found.share >= _PLENTY and not aside:
             return found
-        expected = self._surroundings.expect(pose, key_frame, max(self._count, _EVERY_LANDMARK))
-        again = self._register(features, pose, key_frame, expected)
-        return again and again._replace(share=found.share)
+        count = max(self._count, _EVERY_LANDMARK)
+        starts = [pose] if predicted is None or found.share >= _DOUBTFUL else [predicted, pose]
+        rounds = (
+            self._register(
+                features, start, key_frame, self._surroundings.expect(start, key_frame, count)
+            )
+            for start in starts
+        )
+        answers = [answer._replace(share=found.share) for answer in rounds if answer]
+        return _reconciled(*answers) if len(answers) == 2 else next(iter(answers), None)
 
     def _register(
         self, features: Features, pose: Array, key_frame: int, expected: Expected
@@ -135,3 +147,18 @@ class Registrar:
         return refine_pose(
             sights, points, pose, _PIXEL_SIGMA, expected.covariances[rows], whiteners @ lens_shifts
         )
+
+
+def _reconciled(foreseen: Registration, fresh: Registration) -> Registration:
+    """Of the poses found from the prediction and from the corners, the better; with any doubt in its covariance.
+
+    When one far wall is all that is left of the route, a few chance matches can hold a wrong pose.
+    """
+    lead = len(fresh.landmarks) / len(foreseen.landmarks)
+    if not 1 / _CLEAR_LEAD < lead < _CLEAR_LEAD:
+        return fresh if lead > 1 else foreseen
+    one, other = foreseen.fit.map_from_camera, fresh.fit.map_from_camera
+    apart = np.concatenate(
+        [other[:3, 3] - one[:3, 3], vector_from_rotation(other[:3, :3] @ one[:3, :3].T)]
+    )
+    return foreseen._replace(doubt=np.outer(apart, apart) / 4)
