@@ -19,13 +19,15 @@ _CAMERA_RATE_HZ, _IMAGE_SIZE, _FIELD_OF_VIEW_RAD, _IMAGE_NOISE = 10, (512, 384),
 _BODY_KG, _WHEEL_KG = 300.0, 8.0
 
 
-def write_world(folder: Path, surfaces: Sequence[Surface], vehicle: Vehicle) -> Path:
+def write_world(
+    folder: Path, surfaces: Sequence[Surface], vehicle: Vehicle, namespace: str = "gz::sim"
+) -> Path:
     """Write all that Gazebo needs, and return the world's file. The light is painted into the textures."""
     visuals = "".join(
         _write_surface(folder, f"surface{i}", surface) for i, surface in enumerate(surfaces)
     )
     systems = "".join(
-        _plugin(name) for name in ("Physics", "UserCommands", "SceneBroadcaster", "Sensors")
+        _plugin(namespace, name) for name in ("Physics", "UserCommands", "SceneBroadcaster", "Sensors")
     )
     write_text(
         folder / "street.sdf",
@@ -41,7 +43,7 @@ def write_world(folder: Path, surfaces: Sequence[Surface], vehicle: Vehicle) -> 
       <geometry><plane><normal>0 0 1</normal><size>2000 2000</size></plane></geometry>
     </collision>{visuals}
   </link></model>
-  {_vehicle(vehicle)}
+  {_vehicle(vehicle, namespace)}
 </world></sdf>
 """,
     )
@@ -70,12 +72,10 @@ def _write_surface(folder: Path, name: str, surface: Surface) -> str:
     </visual>"""
 
 
-def _plugin(system: str, **values: object) -> str:
+def _plugin(namespace: str, system: str, **values: object) -> str:
     file = "".join(f"-{letter.lower()}" if letter.isupper() else letter for letter in system)
     content = "".join(f"<{name}>{value}</{name}>" for name, value in values.items())
-    return (
-        f'<plugin filename="gz-sim{file}-system" name="gz::sim::systems::{system}">{content}</plugin>\n'
-    )
+    return f'<plugin filename="gz-sim{file}-system" name="{namespace}::systems::{system}">{content}</plugin>\n'
 
 
 def _inertial(mass: float, size: float, x: float = 0.0) -> str:
@@ -105,10 +105,11 @@ def _wheel(name: str, x: float, y: float, radius: float) -> str:
     return "\n    ".join([*parts, _joint(f"{name}_axle", hub, name, "0 1 0")])
 
 
-def _vehicle(vehicle: Vehicle) -> str:
+def _vehicle(vehicle: Vehicle, namespace: str) -> str:
     radius, track, mount = wheel_radius(vehicle), TRACK_SHARE * vehicle.width, vehicle.camera
     wheels = "\n    ".join(_wheel(name, x, y, radius) for name, (x, y) in wheel_places(vehicle).items())
     steering = _plugin(
+        namespace,
         "AckermannSteering",
         topic="cmd_vel",
         odom_topic="odom",
@@ -127,6 +128,7 @@ def _vehicle(vehicle: Vehicle) -> str:
         steer_p_gain=PLUGIN_STEERING_GAIN,
     )
     truth = _plugin(
+        namespace,
         "OdometryPublisher",
         odom_topic="truth",
         odom_frame="world",

@@ -122,6 +122,8 @@ class FollowerNode(BaseNode):
         """Do not leave a stop to the timer, whose clock may be standing still."""
         if self._tick is None:
             self._act()
+        else:
+            self._report()
 
     def _beat(self) -> None:
         if self._follower.active:

@@ -24,7 +24,7 @@ def gazebo_actions(chosen: NavigateArguments) -> list[Any]:
     gazebo, folder = find_gazebo(), Path(tempfile.mkdtemp(prefix="mono_nav_"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     street = street_of(chosen.scenario, chosen.seed)
-    world = write_world(folder, street.surfaces(), read_vehicle(vehicle_file(chosen)))
+    world = write_world(folder, street.surfaces(), read_vehicle(vehicle_file(chosen)), gazebo.systems)
     partition = os.environ.get(gazebo.partition_variable) or folder.name
     bridge = NodeSpec("parameter_bridge", {"config_file": str(shared("gazebo/bridge.yaml"))})
     return [

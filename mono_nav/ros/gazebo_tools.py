@@ -16,6 +16,7 @@ class Gazebo(NamedTuple):
     tool: str
     verb: str
     messages: str
+    systems: str
     partition_variable: str
 
     def put_at_origin(self, height: float) -> None:
@@ -29,8 +30,8 @@ class Gazebo(NamedTuple):
 
 
 _RELEASES = (
-    Gazebo("gz", "sim", "gz.msgs", "GZ_PARTITION"),
-    Gazebo("ign", "gazebo", "ignition.msgs", "IGN_PARTITION"),
+    Gazebo("gz", "sim", "gz.msgs", "gz::sim", "GZ_PARTITION"),
+    Gazebo("ign", "gazebo", "ignition.msgs", "ignition::gazebo", "IGN_PARTITION"),
 )
 
 

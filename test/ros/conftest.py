@@ -64,3 +64,18 @@ def workspace(tmp_path_factory):
     build = ["colcon", "build", "--symlink-install", "--paths", Path(__file__).parents[2]]
     subprocess.run(build, cwd=folder, check=True, capture_output=True)
     return folder
+
+
+@pytest.fixture
+def screen(monkeypatch):
+    """A virtual screen, for what draws with OpenGL."""
+    if not shutil.which("Xvfb"):
+        pytest.skip("needs Xvfb")
+    read, write = os.pipe()
+    command = ["Xvfb", "-displayfd", str(write), "-screen", "0", "1400x1100x24", "-nolisten", "tcp"]
+    with subprocess.Popen(command, pass_fds=[write]) as server:
+        os.close(write)
+        with open(read) as number:
+            monkeypatch.setenv("DISPLAY", f":{number.readline().strip()}")
+        yield
+        server.terminate()

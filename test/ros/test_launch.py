@@ -60,7 +60,7 @@ def test_a_node_that_refuses_its_parameters_ends_the_launch(workspace, tmp_path)
 
 
 @pytest.mark.skipif(not (shutil.which("gz") or shutil.which("ign")), reason="needs Gazebo")
-def test_the_street_is_repeated_in_gazebo(workspace, tmp_path, monkeypatch):
+def test_the_street_is_repeated_in_gazebo(workspace, screen, tmp_path, monkeypatch):
     for name in ("GZ_IP", "IGN_IP"):
         monkeypatch.setenv(name, "127.0.0.1")
     (tmp_path / "params.yaml").write_text("/**/follower: {ros__parameters: {speed: 2.0}}")

@@ -1,7 +1,6 @@
 """The real RViz, worked by the mouse alone, on a virtual screen."""
 
 import math
-import os
 import shutil
 import subprocess
 
@@ -25,18 +24,6 @@ VIEW_CENTRE, FOCAL, MENU_ROW, MENU_WIDTH = np.array([874, 466]), 976.6, 25, 235
 DISPLAY_NAMES = slice(530, 840), slice(45, 165)
 POSE_TOOL, GOAL_TOOL = (285, 42), (415, 42)
 STOP, PAUSE, REPEAT, TEACH, FINISH, SIMULATOR, SPEED, LAPS, PATH, RELEASE, ROUTE = range(11)
-
-
-@pytest.fixture
-def screen(monkeypatch):
-    read, write = os.pipe()
-    command = ["Xvfb", "-displayfd", str(write), "-screen", "0", "1400x1100x24", "-nolisten", "tcp"]
-    with subprocess.Popen(command, pass_fds=[write]) as server:
-        os.close(write)
-        with open(read) as number:
-            monkeypatch.setenv("DISPLAY", f":{number.readline().strip()}")
-        yield
-        server.terminate()
 
 
 class Mouse:
