@@ -75,7 +75,8 @@ def _write_surface(folder: Path, name: str, surface: Surface) -> str:
 def _plugin(namespace: str, system: str, **values: object) -> str:
     file = "".join(f"-{letter.lower()}" if letter.isupper() else letter for letter in system)
     content = "".join(f"<{name}>{value}</{name}>" for name, value in values.items())
-    return f'<plugin filename="gz-sim{file}-system" name="{namespace}::systems::{system}">{content}</plugin>\n'
+    names = f'filename="gz-sim{file}-system" name="{namespace}::systems::{system}"'
+    return f"<plugin {names}>{content}</plugin>\n"
 
 
 def _inertial(mass: float, size: float, x: float = 0.0) -> str:

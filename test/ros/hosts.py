@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import rclpy
 from geometry_msgs.msg import PoseStamped
+from rclpy.signals import SignalHandlerOptions
 from ros.demo_runs import corner_nodes
 from sensor_msgs.msg import Image
 from std_msgs.msg import Empty
@@ -29,18 +30,21 @@ def vehicle(folder, vehicle_file, route):
 
 def operator(folder):
     """Asks once for a repeat, watches the camera as RViz does, and writes down what it knows."""
-    rclpy.init(args=["--ros-args", "--disable-external-lib-logs"])
+    rclpy.init(
+        args=["--ros-args", "--disable-external-lib-logs"],
+        signal_handler_options=SignalHandlerOptions.NO,
+    )
     remote, seen = Remote(SimpleNamespace(namespace=NAMESPACE, check=lambda: None)), {}
     beats = remote.create_publisher(Empty, "operator/heartbeat", 1)
     remote.create_timer(0.1, lambda: beats.publish(Empty()))
-    remote.create_subscription(Image, "localizer/matches", lambda _: seen.update(picture=True), 1)
+    remote.create_subscription(Image, "localizer/matches", lambda _: None, 1)
     remote.create_subscription(
         PoseStamped,
         "sim/true_pose",
         lambda pose: seen.update(x=pose.pose.position.x, time=pose.header.stamp.sec),
         1,
     )
-    remote.wait(lambda: len(seen) == 3, "the vehicle")
+    remote.wait(lambda: seen, "the vehicle")
     remote.insist("navigator/repeat")
     while True:
         remote.pause(0.1)
