@@ -26,7 +26,7 @@ STRETCH = slice(100, 230)
 def row(name: str, cost: Cost, trajectory: Trajectory) -> None:
     """Print a mapper's cost, and its RMS error after a similarity fit."""
     truth = read_trajectory(STREET / "teach/truth.tum").at(trajectory.stamps)[:, :3, 3]
-    errors = fit_similarity(trajectory.positions, truth).apply(trajectory.positions) - truth
+    errors = fit_similarity(trajectory.positions, truth).apply(trajectory.poses)[:, :3, 3] - truth
     rms = np.sqrt((errors**2).sum(1).mean())
     print(
         f"{name}: {cost.seconds:.1f} s, {cost.cpu_seconds:.1f} s of CPU, {cost.megabytes:.0f} MB, {rms:.3f} m"

@@ -87,6 +87,6 @@ SCENARIOS = {
         change=_kidnapped,
         restarts=True,
     ),
-    "long": Scenario("500 m, mapped in sections", partial(layout.winding_line, 500.0)),
+    "long": Scenario("320 m, mapped in sections", partial(layout.winding_line, 320.0)),
 }
 DEFAULT_SCENARIO = "street"
