@@ -113,3 +113,12 @@ def test_it_slows_where_the_pose_is_uncertain_and_picks_up_again():
     assert loop.run(4).speed == pytest.approx(1.0, abs=0.02)
     loop.sense = lambda estimate: estimate
     assert loop.run(4).speed == pytest.approx(2.0, abs=0.02)
+
+
+def test_it_rejoins_where_it_was_set_down_farther_along():
+    loop = ClosedLoop(line_of([(10, 0), (3, 0.04), (40, 0)])).run(4)
+    loop.follower.stop()
+    loop.run(2)
+    loop.pose = np.array([*loop.path.points[500, :2], loop.path.heading[500]])
+    loop.run(1).follower.start()
+    assert loop.finish().follower.phase is Phase.ARRIVED
