@@ -15,6 +15,7 @@ from mono_nav.sim.street import Surface
 WORLD, MODEL = "street", "vehicle"
 MOTION_RATE_HZ = 50
 _STEP_S = 0.004
+# Grey, since Fast DDS as it comes loses many best-effort messages of over half a megabyte.
 _CAMERA_RATE_HZ, _IMAGE_SIZE, _FIELD_OF_VIEW_RAD, _IMAGE_NOISE = 10, (512, 384), 1.6, 0.005
 _BODY_KG, _WHEEL_KG = 300.0, 8.0
 
@@ -149,7 +150,9 @@ def _vehicle(vehicle: Vehicle, namespace: str) -> str:
         <topic>camera/image</topic><update_rate>{_CAMERA_RATE_HZ}</update_rate><always_on>true</always_on>
         <camera>
           <horizontal_fov>{_FIELD_OF_VIEW_RAD}</horizontal_fov>
-          <image><width>{_IMAGE_SIZE[0]}</width><height>{_IMAGE_SIZE[1]}</height></image>
+          <image>
+            <width>{_IMAGE_SIZE[0]}</width><height>{_IMAGE_SIZE[1]}</height><format>L8</format>
+          </image>
           <clip><near>0.2</near><far>400</far></clip>
           <noise><type>gaussian</type><stddev>{_IMAGE_NOISE}</stddev></noise>
           <optical_frame_id>camera_optical_frame</optical_frame_id>

@@ -20,6 +20,7 @@ from mono_nav.errors import MonoNavError
 from mono_nav.ros import topics
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+_ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT
 _SIGNAL_POLL_S = 0.1
 _WARNING_PERIOD_S = 2.0
 _DIAGNOSTICS_PERIOD_S = 1.0
@@ -130,10 +131,12 @@ def run_node(make: Callable[[], BaseNode], arguments: list[str] | None = None) -
 
 
 def _run(node: BaseNode) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
+    for number in _ENDING_SIGNALS:
         signal.signal(number, lambda *_: setattr(node, "leaving", True))
     try:
         node.run()
     finally:
+        for number in _ENDING_SIGNALS:  # Ctrl-C comes twice: from the terminal, and from ros2 launch.
+            signal.signal(number, signal.SIG_IGN)
         node.close()
         node.destroy_node()

@@ -93,6 +93,12 @@ def test_among_identical_bays_a_lone_image_is_never_placed_in_the_wrong_one():
         result = localizer.localize(Frame(0.0, corridor.image(FISHEYE, from_xy_yaw(x, 0.1, 0) @ MOUNT)))
         assert result.reason is LossReason.AMBIGUOUS
 
+    frame = Frame(0.0, corridor.image(FISHEYE, from_xy_yaw(8.1, 0.1, 0) @ MOUNT))
+    localizer.hint(from_xy_yaw(8.1, 9, 0))  # No bay is near enough to it.
+    assert localizer.localize(frame).reason is LossReason.AMBIGUOUS
+    localizer.hint(from_xy_yaw(9, -0.5, 0.3))
+    assert localizer.localize(frame).deviation.s == pytest.approx(8.1, abs=0.1)
+
 
 def test_a_slightly_wrong_focal_length_is_absorbed(hall_route, repeat):
     camera = dataclasses.replace(FISHEYE, fx=224.0, fy=224.0)

@@ -9,7 +9,6 @@ import rclpy
 from geometry_msgs.msg import PoseStamped
 from rclpy.signals import SignalHandlerOptions
 from ros.demo_runs import corner_nodes
-from sensor_msgs.msg import Image
 from std_msgs.msg import Empty
 
 from mono_nav.atomic import write_text
@@ -29,7 +28,7 @@ def vehicle(folder, vehicle_file, route):
 
 
 def operator(folder):
-    """Asks once for a repeat, watches the camera as RViz does, and writes down what it knows."""
+    """Asks once for a repeat and writes down what it knows."""
     rclpy.init(
         args=["--ros-args", "--disable-external-lib-logs"],
         signal_handler_options=SignalHandlerOptions.NO,
@@ -37,7 +36,6 @@ def operator(folder):
     remote, seen = Remote(SimpleNamespace(namespace=NAMESPACE, check=lambda: None)), {}
     beats = remote.create_publisher(Empty, "operator/heartbeat", 1)
     remote.create_timer(0.1, lambda: beats.publish(Empty()))
-    remote.create_subscription(Image, "localizer/matches", lambda _: None, 1)
     remote.create_subscription(
         PoseStamped,
         "sim/true_pose",

@@ -7,6 +7,7 @@ pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
 from nav_msgs.msg import Path
+from sensor_msgs.msg import LaserScan, Range
 from std_srvs.srv import SetBool
 
 from mono_nav.errors import MonoNavError
@@ -110,3 +111,44 @@ def test_a_bad_parameter_ends_it_with_one_line(remote, parameters, complaint):
 
     assert remote.nodes.processes["follower"].returncode == 2
     assert "Traceback" not in remote.nodes.log_file("follower").read_text()
+
+
+@pytest.mark.parametrize("sensor", ["scan", "range"])
+def test_it_stops_for_an_obstacle_and_for_a_sensor_that_is_silent(remote, vehicle_file, sensor):
+    bench, distance = (
+        Bench(remote, vehicle_file, **{"obstacles.sensor": sensor, "obstacles.timeout": 1}),
+        [np.inf],
+    )
+
+    def reading():
+        stamped = header(remote.now(), "base_link")
+        if sensor == "range":
+            return Range(header=stamped, field_of_view=0.4, max_range=8.0, range=distance[0])
+        return LaserScan(
+            header=stamped,
+            angle_increment=0.1,
+            range_min=0.1,
+            range_max=8.0,
+            ranges=[0.0, np.nan, distance[0]],
+        )
+
+    bench.enable()
+    remote.wait(lambda: "no fresh reading" in remote.statuses["follower"].message, "the cause")
+    readings = remote.create_publisher(type(reading()), sensor, 1)
+    remote.create_timer(0.05, lambda: readings.publish(reading()))
+    bench.wait_for(lambda twist: twist.linear.x > 0.1)
+    distance[0] = 2.0
+    remote.wait(lambda: "in the way" in remote.statuses["follower"].message, "the cause")
+    bench.wait_for(lambda twist: twist == Twist())
+
+
+def test_teleoperation_is_passed_on_as_ackermann_within_the_limits(remote, vehicle_file):
+    kind = pytest.importorskip("ackermann_msgs.msg").AckermannDriveStamped
+    bench, twist = Bench(remote, vehicle_file, kind=kind, command_type="ackermann"), Twist()
+    twist.linear.x, twist.angular.z = -9.0, 1.5
+    teleop = remote.create_publisher(Twist, "teleop/cmd_vel", 1)
+    timer = remote.create_timer(0.05, lambda: teleop.publish(twist))
+    bench.wait_for(lambda message: message.drive.speed == -4)
+    assert bench.twist.drive.steering_angle == pytest.approx(-np.arctan(1.2 * 1.5 / 9))
+    timer.cancel()
+    bench.wait_for(lambda message: message.drive.speed == 0)
