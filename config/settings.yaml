@@ -12,5 +12,5 @@ localizer:
   corners: 1600                     # Corners sought in a frame
   landmarks: 250                    # Landmarks aligned in a frame
   min_inliers: 25                   # Fewest inliers of a fix
-  min_inlier_share: 0.15            # Least share of the landmarks sought that a fix must find
+  min_inlier_share: 0.1             # Least share of the landmarks sought that a fix must find
   max_position_sigma: 0.25          # Largest standard deviation of a fix's position, in metres

@@ -13,7 +13,7 @@ class LocalizerSettings(Settings):
     landmarks: int = setting(250, "Landmarks aligned in a frame", low=50, high=3000)
     min_inliers: int = setting(25, "Fewest inliers of a fix", low=12, high=1000)
     min_inlier_share: float = setting(
-        0.15, "Least share of the landmarks sought that a fix must find", low=0.02, high=0.9
+        0.1, "Least share of the landmarks sought that a fix must find", low=0.02, high=0.9
     )
     max_position_sigma: float = setting(
         0.25, "Largest standard deviation of a fix's position, in metres", low=0.001, high=10

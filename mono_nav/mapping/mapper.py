@@ -22,7 +22,8 @@ _MAX_STRETCH = 1.4  # of a patch, before a new one is cut
 _MAX_AGE = 30  # key frames for which a track lives: it bounds the band of the normal equations
 _SPACING_PX = 6.0  # from a new track to any other
 _UNCHANGED_SCORE = 0.97
-_MAX_EXTRAPOLATION = 6.0  # frame periods
+_MAX_EXTRAPOLATION = 12.0  # frame periods
+_MAX_SPEEDUP, _SWERVE, _JOLT = 2.0, 0.4, 0.05  # of the predicted step; of the step made; of the depth
 
 
 class Mapper:
@@ -108,9 +109,16 @@ class Mapper:
             (self._last.pose, _WIDE_RAD),
         ):
             step = self._tracker.follow(self._last, features, pose, angle * self._camera.focal)
-            if step is not None:
+            if step is not None and self._is_within_reach(step.pose, predicted):
                 return step
         return None
+
+    def _is_within_reach(self, pose: Array, predicted: Array) -> bool:
+        """After dropped frames, a row of windows can fit one window along. A vehicle cannot go sideways."""
+        moved, expected = (p[:3, 3] - self._last.pose[:3, 3] for p in (pose, predicted))
+        along = np.clip(moved @ expected / max(expected @ expected, 1e-18), 0, _MAX_SPEEDUP) * expected
+        slack = _SWERVE * np.linalg.norm(along) + _JOLT * self.reconstruction.depth
+        return bool(np.linalg.norm(moved - along) <= slack)
 
     def _glimpse(self, stamp: float) -> None:
         tracks = self._last.tracks

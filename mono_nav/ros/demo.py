@@ -139,6 +139,8 @@ class Demo(Remote):
 
     def _repeat(self, route: Route, update: bool) -> Trajectory:
         self.insist("simulator/reset")
+        if self._log.records and self.fact("follower", "state") == Phase.ARRIVED.value:
+            self._watch("returning to the start")  # Or the last pose, at the end, would still be fresh.
         self._log, self._pictures = RunLog(DETAIL_NAMES), {}
         self.configure("navigator", update=update)
         if self._plan.detour:
