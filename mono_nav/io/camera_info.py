@@ -4,10 +4,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.io.calibration import check_centred, choose_entry, fit_to_frames, with_size
 from mono_nav.io.calibration_formats import MODEL_ALIASES
+
+_UPRIGHT = 0.8  # the cosine of 37 degrees
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,23 @@ class Calibration:
             raise InputError(f"a binning of {across}x{down} leaves nothing of the calibrated image")
         cropped = replace(camera, width=columns, height=rows, cx=camera.cx - x, cy=camera.cy - y)
         return fit_to_frames(cropped.resized(columns // across, rows // down), width, height)
+
+
+def info_topics_beside(image_topic: str) -> list[str]:
+    """Where drivers publish the ``CameraInfo`` of these images; the last is the usual place."""
+    name = image_topic.removesuffix("/compressed")
+    return [f"{name}/camera_info", f"{name.rpartition('/')[0]}/camera_info"]
+
+
+def is_rectified(image_topic: str) -> bool:
+    """Whether a topic is named as rectified images are, such as ``image_rect_color``."""
+    parts = image_topic.removesuffix("/compressed").split("/")[-2:]
+    return any(word in ("rect", "rectified") for part in parts for word in part.split("_"))
+
+
+def is_housing_frame(base_from_frame: Array) -> bool:
+    """Whether a frame has z up, as ``camera_link`` does, and so is not an optical frame."""
+    return bool(base_from_frame[2, 2] > _UPRIGHT)
 
 
 def _camera(info: Any, rectified: bool) -> Camera:

@@ -12,6 +12,7 @@ from mono_nav.errors import InputError
 from mono_nav.io.camera_info import Calibration
 from mono_nav.io.images import SUFFIXES, read_image
 from mono_nav.io.names import list_folder, natural_order
+from mono_nav.io.recording import MARK
 from mono_nav.io.source import DEFAULT_RATE_HZ, Reading, Source
 from mono_nav.io.stamp_file import read_stamps
 from mono_nav.io.stamps import clock_unit, to_seconds
@@ -72,6 +73,8 @@ class FolderSource(Source):
     def _read_stamps(self) -> Array:
         rate, file = self._reading.rate, self._stamp_file()
         stamps = read_stamps(file) if file and not rate else None
+        if stamps is not None and (self._folder.resolve().parent / MARK).exists():
+            return self._stamps_by_number(stamps)
         if stamps is None or len(stamps) != len(self._files):
             self._drop_strays()
         count = len(self._files)
@@ -90,6 +93,16 @@ class FolderSource(Source):
                 f"{file} has {len(stamps)} stamps for {count} images; mend it, or give --rate"
             )
         return stamps
+
+    def _stamps_by_number(self, stamps: Array) -> Array:
+        """After a power cut, a recording may lack some of its last stamps or of its last images."""
+        files = [file for file in self._files if file.stem.isdecimal() and int(file.stem) < len(stamps)]
+        if lost := max(len(self._files), len(stamps)) - len(files):
+            _log.warning(
+                "%s was cut off: %d frames lack their stamp or image", self._folder.parent, lost
+            )
+        self._files = files
+        return stamps[[int(file.stem) for file in files]]
 
     def _stamp_file(self) -> Path | None:
         for folder in (self._folder, self._folder.absolute().parent, self._folder.resolve().parent):

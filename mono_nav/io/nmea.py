@@ -39,7 +39,9 @@ def parse_nmea(text: str, path: Path) -> GnssTrack:
     """The fixes of GGA, RMC, GLL, GNS and Trimble's GGK, dated by RMC or ZDA, with GST's errors."""
     epochs: list[_Epoch] = []
     for kind, fields in _sentences(text, path):
-        with suppress(ValueError, IndexError, OverflowError):  # Fields stay empty until there is a fix.
+        with suppress(
+            ValueError, IndexError, TypeError, OverflowError
+        ):  # Fields stay empty until there is a fix.
             clock = fields[4 if kind == "GLL" else 0]
             time_of_day = 3600 * int(clock[:2]) + 60 * int(clock[2:4]) + float(clock[4:])
             if not epochs or epochs[-1].time_of_day != time_of_day:

@@ -1,6 +1,7 @@
-"""Tables as people and spreadsheets save them: any separator, decimal commas, titles and totals."""
+"""Tables as people and spreadsheets save them: any separator, decimal commas and titles."""
 
 import csv
+import logging
 import math
 import re
 from collections import Counter
@@ -20,6 +21,8 @@ _DATE = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}"
 _WORD = re.compile(rf'"[^"]*"|{_DATE} +[0-9]+:\S+|\S+')
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _SAMPLE_LINES = 50
+
+_log = logging.getLogger(__name__)
 
 
 class Row(NamedTuple):
@@ -58,6 +61,8 @@ class Table:
                 titles.append(cells)
         if not rows:
             raise InputError(f"{path} has no rows of numbers")
+        if len(rows) > 2 and rows[-1].line == len(lines) and _is_torn(rows[-1].cells, rows[-2].cells):
+            _log.warning("%s ends in the middle of line %d; ignoring that line", path, rows.pop().line)
         # Under a shorter header, a row of whole numbers may be decimal commas, and is not guessed at.
         split = delimiter == "," and all(cell.lstrip("-").isdecimal() for cell in rows[0].cells)
         full = [cells for cells in titles if len(cells) >= (2 if split else len(rows[0].cells))]
@@ -120,6 +125,21 @@ class Table:
         if len(row.cells) > (width := len(self.header) or self.width):
             raise self.error(row, f"{width} columns (is a comma both separator and decimal mark?)")
         return row.cells[column] if column < len(row.cells) else ""
+
+
+def as_text(cell: str) -> str:
+    """Text for a CSV file, marked so that a spreadsheet will not run it as a formula."""
+    return (
+        f"'{cell}"
+        if cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell)
+        else cell
+    )
+
+
+def _is_torn(last: list[str], before: list[str]) -> bool:
+    """Whether a last row with no line end stops short of the row before, as after a power cut."""
+    fixed_decimals = all(re.fullmatch(r"-?[0-9]+\.[0-9]{6}", cell) for cell in before)  # as we record
+    return len(last) < len(before) or (fixed_decimals and len(last[-1].partition(".")[2]) < 6)
 
 
 def _holds_values(cells: list[str]) -> bool:

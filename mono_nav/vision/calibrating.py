@@ -39,7 +39,7 @@ def calibrate(frames: Iterable[Frame], model: str | None = None) -> LensFit:
         raise InputError(
             "the views do not fix the focal length; tilt the board by 30 degrees or more, each way"
         )
-    cover = np.mean(np.histogram2d(*fit.pixels.T, _CELLS, [[0, width], [0, height]])[0] > 0)
+    cover = len(np.unique(_CELLS * fit.pixels // [width, height], axis=0)) / _CELLS**2
     if cover < _ENOUGH_COVER:
         _log.warning(
             "the board reached %.0f%% of the image; take it to the edges and corners too", 100 * cover

@@ -1,32 +1,12 @@
-import operator
-from functools import reduce
-
 import numpy as np
 import pytest
+from samples import GPX, NMEA, nmea
 
 from mono_nav.errors import InputError
 from mono_nav.io.gnss import read_gnss
 
 NOON = 1706702400.0  # 2024-01-31 12:00:00 UTC
 PLACES = [[48.5, -8.25, 100.5], [48.75, -8.5, 101.0]]
-GPX = """<?xml version="1.0" encoding="UTF-8"?>
-<gpx xmlns="http://www.topografix.com/GPX/1/1"><wpt lat="1" lon="1"/><trk><trkseg>
-<trkpt lat="48.5" lon="-8.25"><ele>100.5</ele><time>2024-01-31T12:00:00Z</time></trkpt>
-<trkpt lat="48.75" lon="-8.5"><ele>101</ele><time>2024-01-31T13:00:01.5+01:00</time></trkpt>
-</trkseg></trk></gpx>"""
-
-
-def nmea(*bodies):
-    return "".join(f"${body}*{reduce(operator.xor, body.encode()):02X}\r\n" for body in bodies)
-
-
-NMEA = nmea(
-    "GPGGA,115959.00,,,,,0,00,99.9,,,,,,",
-    "GPGGA,120000.00,4830.000,N,00815.000,W,1,08,0.9,100.5,M,47,M,,",
-    "GPRMC,120000.00,A,4830.000,N,00815.000,W,0.1,0.0,310124,,,A",
-    "GNGGA,120001.50,4845.000,N,00830.000,W,1,08,0.9,101.0,M,47,M,,",
-    "GNGST,120001.50,1,1,1,0,0.5,0.5,1",
-)
 
 
 def read(tmp_path, content):

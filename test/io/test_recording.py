@@ -1,5 +1,9 @@
+import os
+import time
+
 import numpy as np
 import pytest
+from disk import little_room
 
 from mono_nav.errors import InputError, OutputError
 from mono_nav.geometry.camera import Camera
@@ -45,3 +49,41 @@ def test_a_directory_that_cannot_be_made_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(OutputError, match="cannot record in"):
         Recording(tmp_path / "file")
+
+
+def record(folder, count):
+    recording = Recording(folder)
+    for index in range(count):
+        recording.add_frame(Frame(1.7e9 + index, IMAGE), CAMERA)
+        recording.add_odometry(1.7e9 + index, from_xy_yaw(index, 0, 0.1))
+    return recording
+
+
+@pytest.mark.parametrize("torn", range(1, 18, 4))
+@pytest.mark.parametrize("zeros", [0, 100])
+def test_whatever_a_power_cut_leaves_is_read_with_the_right_stamps(tmp_path, torn, zeros):
+    recording = record(tmp_path, 10)
+    for file in (recording.folder / "times.txt", recording.odometry_file):
+        lines = file.read_bytes().splitlines(keepends=True)
+        file.write_bytes(b"".join(lines[:8])[: -torn - 1] + bytes(zeros))
+    (recording.folder / "images/000004.jpg").unlink()
+    (recording.folder / "images/000006.jpg").write_bytes(b"")
+    assert [frame.stamp - 1.7e9 for frame in open_source(recording.folder)] == [0, 1, 2, 3, 5]
+    assert read_trajectory(recording.odometry_file).length == pytest.approx(6)
+
+
+def test_every_file_reaches_the_disk_unasked(tmp_path, monkeypatch):
+    flushed = set()
+    monkeypatch.setattr(os, "fsync", lambda descriptor: flushed.add(os.fstat(descriptor).st_ino))
+    folder, deadline = record(tmp_path, 3).folder, time.monotonic() + 60
+    while not {path.stat().st_ino for path in (folder, *folder.rglob("*"))} <= flushed:
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def test_a_full_disk_keeps_what_was_recorded(tmp_path):
+    recording = record(tmp_path, 3)
+    with little_room(60), pytest.raises(OutputError, match="cannot record"):
+        recording.add_frame(Frame(1.8e9, IMAGE), CAMERA)
+    recording.add_frame(Frame(1.9e9, IMAGE), CAMERA)
+    assert [frame.stamp for frame in open_source(recording.folder)][2:] == [1.7e9 + 2, 1.9e9]

@@ -12,14 +12,13 @@ from mono_nav.geometry.geodesy import GnssTrack
 from mono_nav.geometry.pose import BODY_FROM_OPTICAL, invert
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.io.bag.reader import Bag
-from mono_nav.io.camera_info import Calibration
+from mono_nav.io.camera_info import Calibration, info_topics_beside, is_housing_frame, is_rectified
 from mono_nav.io.trajectory_file import trajectory_from_rows
 
 IMAGE_TYPES = ("Image", "CompressedImage")
 POSE_TYPES = ("Odometry", "PoseStamped", "PoseWithCovarianceStamped", "TransformStamped")
 _BASE_FRAME = "base_link"
 _FIRST_TF_MESSAGES = 200  # ROS 1 drivers repeat their fixed transforms on /tf.
-_UPRIGHT = 0.8  # A frame whose z is within 37 degrees of straight up is a housing's, not a lens's.
 
 
 def read_bag_calibration(bag: Bag, topic: str, rectified: bool = False) -> Calibration:
@@ -35,13 +34,11 @@ def read_bag_calibration(bag: Bag, topic: str, rectified: bool = False) -> Calib
 
 def calibration_of_images(bag: Bag, image_topic: str) -> Calibration | None:
     """From the ``camera_info`` beside the images, or else from the one with their frame id."""
-    infos, parts = bag.topics("CameraInfo"), image_topic.removesuffix("/compressed").split("/")
-    beside = ("/".join([*parts[:count], "camera_info"]) for count in (len(parts), len(parts) - 1))
-    topic = next((name for name in beside if name in infos), None)
+    infos = bag.topics("CameraInfo")
+    topic = next((name for name in info_topics_beside(image_topic) if name in infos), None)
     if topic is None and infos and (frame := _frame_id(bag, image_topic)):
         topic = next((name for name in infos if _frame_id(bag, name) == frame), None)
-    words = {word for part in parts[-2:] for word in part.split("_")}
-    return read_bag_calibration(bag, topic, bool(words & {"rect", "rectified"})) if topic else None
+    return read_bag_calibration(bag, topic, is_rectified(image_topic)) if topic else None
 
 
 def read_mount(bag: Bag, image_topic: str) -> Array | None:
@@ -57,7 +54,7 @@ def read_mount(bag: Bag, image_topic: str) -> Array | None:
     if shared is None or frame == _BASE_FRAME:
         return None
     mount: Array = invert(above_base[shared]) @ above_camera[shared]
-    if mount[2, 2] > _UPRIGHT:
+    if is_housing_frame(mount):
         bag.notice(
             f"the frame '{frame}' has z up, unlike an optical frame; taking it to look along its x"
         )

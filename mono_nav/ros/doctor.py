@@ -1,0 +1,213 @@
+"""The live half of ``mono-nav doctor``: it listens to a camera for a few seconds, and commands nothing."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from rclpy.node import Node
+from rclpy.qos import ReliabilityPolicy, qos_profile_sensor_data
+from rclpy.utilities import get_rmw_implementation_identifier
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+
+from mono_nav.arrays import Array
+from mono_nav.errors import InputError
+from mono_nav.findings import Finding, Verdict, print_findings
+from mono_nav.io.camera_info import Calibration, info_topics_beside, is_housing_frame, is_rectified
+from mono_nav.io.image_message import decode_compressed_image, decode_image
+from mono_nav.ros import topics
+from mono_nav.ros.messages import frame_name, seconds
+from mono_nav.ros.transforms import HAS_TF, TransformReader
+
+_DISCOVERY_S, _PATIENCE_S, _LISTENING_S = 3.0, 10.0, 3.0
+_LEAST_RATE_HZ = 5.0
+_OLDEST_S, _EARLIEST_S = 0.5, -0.05  # the age of a frame as it arrives
+_LEAST_CONTRAST = 3.0  # grey levels
+_TYPES = {"sensor_msgs/msg/Image": Image, "sensor_msgs/msg/CompressedImage": CompressedImage}
+
+OK, NOTE, FIX = Verdict.OK, Verdict.NOTE, Verdict.FIX
+
+
+class Doctor(Node):
+    """Hears one camera, as the localizer would."""
+
+    def __init__(self) -> None:
+        super().__init__("mono_nav_doctor")
+        self._transforms = TransformReader(self)
+        self._heard: list[tuple[float, float]] = []  # each image's stamp, and the time of its arrival
+        self._image: Any = None
+        self._info: CameraInfo | None = None
+        self._simulated_time: float | None = None
+        self.create_subscription(Clock, topics.CLOCK, self._take_clock, qos_profile_sensor_data)
+
+    def examine(self, wanted: str, calibration_file: str) -> Iterator[Finding]:
+        """Check the camera on the `wanted` topic, or else the obvious one."""
+        domain = os.environ.get("ROS_DOMAIN_ID", "0")
+        yield Finding(OK, "ROS 2", f"{get_rmw_implementation_identifier()}, domain {domain}")
+        topic = "/" + wanted.lstrip("/") if wanted else ""
+        self._wait(_PATIENCE_S if wanted else _DISCOVERY_S, lambda: topic in self._cameras())
+        cameras = self._cameras()
+        raw = [name for name, kind in cameras.items() if kind is Image] or list(cameras)
+        usual = self.resolve_topic_name(topics.IMAGE)
+        topic = topic or (usual if usual in cameras else raw[0] if len(raw) == 1 else "")
+        if topic not in cameras:
+            yield Finding(FIX if wanted else NOTE, "camera", _why_no_camera(topic, list(cameras)))
+            return
+        self._listen(topic, cameras[topic])
+        yield self._check_qos(topic)
+        if self._image is None:
+            yield Finding(
+                FIX, "rate", f"no image came on {topic}; check the driver's log and the network"
+            )
+            return
+        stamps, arrivals = np.array(self._heard).T
+        yield from check_timing(stamps, arrivals, self._simulated_time is not None)
+        yield from self._check_picture(topic, calibration_file)
+        yield from self._check_transforms()
+
+    def _cameras(self) -> dict[str, Any]:
+        return {
+            name: _TYPES[kinds[0]]
+            for name, kinds in sorted(self.get_topic_names_and_types())
+            if kinds[0] in _TYPES and self.count_publishers(name) and topics.MATCHES_IMAGE not in name
+        }
+
+    def _listen(self, topic: str, kind: Any) -> None:
+        self.create_subscription(kind, topic, self._take_image, qos_profile_sensor_data)
+        for name in info_topics_beside(topic):
+            self.create_subscription(CameraInfo, name, self._take_info, qos_profile_sensor_data)
+        self._wait(_PATIENCE_S, lambda: self._image is not None)
+        self._wait(_LISTENING_S, lambda: self._image is None)
+
+    def _wait(self, duration: float, until: Callable[[], bool]) -> None:
+        deadline = time.monotonic() + duration
+        while time.monotonic() < deadline and not until():
+            rclpy.spin_once(self, timeout_sec=0.1)
+
+    def _take_image(self, message: Any) -> None:
+        self._image = message
+        self._heard.append((seconds(message.header.stamp), self._simulated_time or time.time()))
+
+    def _take_info(self, message: CameraInfo) -> None:
+        self._info = message
+
+    def _take_clock(self, message: Clock) -> None:
+        self._simulated_time = seconds(message.clock)
+
+    def _check_qos(self, topic: str) -> Finding:
+        publishers = self.get_publishers_info_by_topic(topic)
+        if len(publishers) > 1:
+            names = ", ".join(publisher.node_name for publisher in publishers)
+            return Finding(FIX, "QoS", f"{names} all publish {topic}; stop all but one")
+        reliable = any(p.qos_profile.reliability == ReliabilityPolicy.RELIABLE for p in publishers)
+        return Finding(
+            OK, "QoS", f"{topic} is {'reliable' if reliable else 'best-effort'}; both kinds work"
+        )
+
+    def _check_picture(self, topic: str, calibration_file: str) -> Iterator[Finding]:
+        try:
+            image = (decode_image if isinstance(self._image, Image) else decode_compressed_image)(
+                self._image
+            )
+        except InputError as error:
+            yield Finding(FIX, "image", str(error))
+            return
+        height, width = image.shape
+        if image.std() < _LEAST_CONTRAST:
+            yield Finding(FIX, "image", "it is blank; check the lens cap and the exposure")
+        else:
+            yield Finding(
+                OK, "image", f"{width}x{height}, {getattr(self._image, 'encoding', 'compressed')}"
+            )
+        try:
+            camera = self._calibration(topic, calibration_file).for_frames(width, height)
+        except InputError as error:
+            yield Finding(FIX, "calibration", str(error))
+        else:
+            yield Finding(OK, "calibration", f"{camera.model}, focal length {camera.focal:.1f} px")
+
+    def _calibration(self, topic: str, file: str) -> Calibration:
+        if file:
+            return Calibration.from_file(Path(file), topic)
+        if self._info is None:
+            raise InputError(
+                f"no CameraInfo came on {info_topics_beside(topic)[-1]}; make a file with "
+                "'mono-nav calibrate', and give it to the driver or with --camera"
+            )
+        return Calibration.from_camera_info(self._info, is_rectified(topic))
+
+    def _check_transforms(self) -> Iterator[Finding]:
+        frame, base = frame_name(self._image.header), topics.BASE_FRAME
+        if not HAS_TF:
+            yield Finding(
+                NOTE, "TF", "tf2_ros is not installed; the vehicle file gives the camera's mount"
+            )
+            return
+        mount = self._transforms.lookup(base, frame) if frame else None
+        if mount is None:
+            remedy = "add the camera to the URDF, or give its mount in the vehicle file"
+            yield Finding(NOTE, "TF", f"nothing joins the images' frame '{frame}' to {base}; {remedy}")
+        elif is_housing_frame(mount):
+            yield Finding(
+                FIX, "TF", f"'{frame}' has z up; stamp the images with an optical frame, z forward"
+            )
+        else:
+            place = ", ".join(f"{metres:.2f}" for metres in mount[:3, 3])
+            yield Finding(OK, "TF", f"'{frame}' is at {place} m in {base}")
+        if self._transforms.lookup(topics.ODOMETRY_FRAME, base) is None:
+            yield Finding(
+                NOTE,
+                "TF",
+                f"nothing publishes {topics.ODOMETRY_FRAME} -> {base}; start the base's odometry",
+            )
+
+
+def _why_no_camera(topic: str, cameras: list[str]) -> str:
+    if not cameras:
+        return "no images are being published; start the camera's driver, and check ROS_DOMAIN_ID"
+    cause = f"nothing publishes images on {topic}" if topic else "there are several"
+    return f"{cause}; choose with --topic: {', '.join(cameras)}"
+
+
+def check_timing(stamps: Array, arrivals: Array, simulated: bool) -> Iterator[Finding]:
+    """Judge the images' rate and stamps by the times of their arrival."""
+    rate = (len(arrivals) - 1) / max(float(np.ptp(arrivals)), 1e-3)
+    if rate < _LEAST_RATE_HZ:
+        remedy = "raise the camera's rate, or send smaller or compressed images"
+        yield Finding(FIX, "rate", f"{rate:.1f} Hz, and {_LEAST_RATE_HZ:g} or more are needed; {remedy}")
+    else:
+        yield Finding(OK, "rate", f"{rate:.1f} Hz")
+    age = float(np.median(arrivals - stamps))
+    if not stamps.all():
+        yield Finding(FIX, "stamps", "they are zero; the driver must give the time of capture")
+    elif (np.diff(stamps) <= 0).any():
+        yield Finding(
+            FIX, "stamps", "they repeat or go back; the driver must stamp each frame at capture"
+        )
+    elif not _EARLIEST_S < age < _OLDEST_S:
+        side = f"{abs(age):.2f} s {'behind' if age > 0 else 'ahead of'}"
+        remedy = "synchronize the clocks (chrony), or play a bag with --clock"
+        yield Finding(FIX, "stamps", f"they are {side} this machine's clock; {remedy}")
+    elif simulated:
+        yield Finding(NOTE, "stamps", f"they follow {topics.CLOCK}; set use_sim_time on every node")
+    else:
+        yield Finding(OK, "stamps", f"frames are {1e3 * age:.0f} ms old on arrival")
+
+
+def main() -> None:
+    """Print the findings, and exit with status 1 if something needs fixing."""
+    rclpy.init(args=["--ros-args", "--disable-external-lib-logs"])
+    try:
+        healthy = print_findings(Doctor().examine(*sys.argv[1:3]))
+    finally:
+        rclpy.try_shutdown()
+    sys.exit(not healthy)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from hall import MOUNT, PINHOLE
+
+
+def examine(remote, camera, age):
+    """The doctor's exit status and lines, while this node plays a camera."""
+    from rclpy.qos import qos_profile_sensor_data
+    from sensor_msgs.msg import CameraInfo, Image
+
+    from mono_nav.ros.messages import camera_info_message, header, image_message
+    from mono_nav.ros.transforms import TransformSender
+
+    images = remote.create_publisher(Image, "lens/image_raw", qos_profile_sensor_data)
+    infos, tf = remote.create_publisher(CameraInfo, "lens/camera_info", 1), TransformSender(remote)
+    picture = np.random.default_rng(0).integers(0, 256, (75, 100), np.uint8)
+    command = [sys.executable, "-m", "mono_nav", "doctor", "--topic", images.topic_name]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as doctor:
+        while doctor.poll() is None:
+            stamped = header(time.time() - age, "lens")
+            images.publish(image_message(picture, stamped))
+            infos.publish(camera_info_message(camera, stamped))
+            tf.send(time.time(), "base_link", "lens", MOUNT)
+            time.sleep(0.02)
+        return doctor.returncode, [" ".join(line.split()) for line in doctor.stdout]
+
+
+def test_it_tells_what_is_sound_from_what_needs_fixing(remote):
+    from mono_nav.ros.transforms import HAS_TF
+
+    status, lines = examine(remote, PINHOLE.resized(400, 200), age=7200)
+    assert status == 1
+    tf = "ok TF 'lens' is at 1.00, 0.20, 1.20" if HAS_TF else "note TF"
+    for start in ("ok libraries", "ok QoS", "ok image 100x75", "FIX stamps they are 7200", tf):
+        assert any(line.startswith(start) for line in lines), lines
+    assert any(line.startswith("FIX calibration") and "400x200" in line for line in lines)
+
+
+@pytest.mark.parametrize(
+    ("period", "stamp", "fault"),
+    [
+        (0.1, lambda now: now - 0.03, None),
+        (0.5, lambda now: now, "2.0 Hz"),
+        (0.1, lambda now: 0 * now, "zero"),
+        (0.1, np.floor, "repeat"),
+        (0.1, lambda now: now + 2, "2.00 s ahead of"),
+    ],
+)
+def test_rates_and_stamps_are_judged(period, stamp, fault):
+    from mono_nav.ros.doctor import FIX, check_timing
+
+    arrivals = 1000 + period * np.arange(20)
+    faults = [
+        text for verdict, _, text in check_timing(stamp(arrivals), arrivals, False) if verdict is FIX
+    ]
+    assert [fault in text for text in faults] == ([True] if fault else [])
