@@ -73,7 +73,8 @@ CITIES = {
     + """<way id="1"><nd ref="0"/><nd ref="1"/><nd ref="2"/></way>
 <way id="2"><nd ref="0"/><nd ref="3"/><nd ref="2"/></way>
 <relation id="1"><member type="way" ref="1" role="outer"/><member type="way" ref="2" role="outer"/>
-<tag k="type" v="multipolygon"/><tag k="building" v="yes"/><tag k="building:levels" v="2"/></relation></osm>""",
+<tag k="type" v="multipolygon"/><tag k="building" v="yes"/>
+<tag k="building:levels" v="2"/></relation></osm>""",
     "house.json": json.dumps(
         {
             "type": "CityJSON",
