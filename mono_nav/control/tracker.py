@@ -124,7 +124,9 @@ class Tracker:
         """The nearest stretch. Among equals: the one last driven, or the first."""
         last = self.resumes_at
         nearest, expected = locate(self.path, pose, last), self.path.deviation(*pose, near=last)
-        expected = self.path.deviation(*pose, near=expected.s)  # Beyond its reach, the first was a guess.
+        expected = self.path.deviation(
+            *pose, near=expected.s
+        )  # Beyond its reach, the first was a guess.
         as_near = self._distance(expected, pose) <= self._distance(nearest, pose) + SAME_PLACE_M
         return expected if as_near and abs(expected.heading) < law.MAX_HEADING_RAD else nearest
 

@@ -46,4 +46,6 @@ class OdometryCorrection:
         now = self._node.now()
         if self._map_from_odom is not None and now != self._sent_at:
             self._sent_at = now
-            self._sender.send(now + _POST_DATING_S, topics.MAP_FRAME, topics.ODOMETRY_FRAME, self._map_from_odom)
+            self._sender.send(
+                now + _POST_DATING_S, topics.MAP_FRAME, topics.ODOMETRY_FRAME, self._map_from_odom
+            )

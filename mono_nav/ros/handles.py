@@ -50,7 +50,9 @@ class Handles:
         """Show the handles that are nearest to the vehicle, if they are wanted."""
         wanted: list[int] = []
         if self.visible and self._path is not None:
-            wanted = (1 + np.linalg.norm(self._bases[1:] - position, axis=1).argsort()[:_MOST_SHOWN]).tolist()
+            wanted = (
+                1 + np.linalg.norm(self._bases[1:] - position, axis=1).argsort()[:_MOST_SHOWN]
+            ).tolist()
         self._show(set(wanted))
 
     def straighten(self) -> None:

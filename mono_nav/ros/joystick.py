@@ -24,7 +24,9 @@ class Joystick:
     def __init__(self, node: BaseNode, controls: Controls, vehicle: Vehicle) -> None:
         self._controls, self._rest = controls, vehicle.front + vehicle.length
         mode = InteractiveMarkerControl.MOVE_PLANE
-        self._marker = ball("joystick", topics.BASE_FRAME, (self._rest, 0, 0), vehicle.width / 2, GREEN, mode)
+        self._marker = ball(
+            "joystick", topics.BASE_FRAME, (self._rest, 0, 0), vehicle.width / 2, GREEN, mode
+        )
         self._commands = node.create_publisher(Twist, topics.TELEOP, 1)
         self._twist: Twist | None = None
         self._heard_at = -math.inf

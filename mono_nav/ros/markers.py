@@ -32,11 +32,15 @@ def shape(kind: int, size: float, colour: Colour, points: Array | None = None) -
     marker = Marker(type=kind, color=ColorRGBA(r=red, g=green, b=blue, a=1.0))
     marker.scale = Vector3(x=size) if kind == Marker.LINE_STRIP else Vector3(x=size, y=size, z=size)
     if points is not None:
-        marker.points = [Point(x=x, y=y, z=z) for x, y, z in _thinned(points, _MOST_LINE_POINTS).tolist()]
+        marker.points = [
+            Point(x=x, y=y, z=z) for x, y, z in _thinned(points, _MOST_LINE_POINTS).tolist()
+        ]
     return marker
 
 
-def ball(name: str, frame: str, place: Sequence[float], size: float, colour: Colour, mode: int) -> InteractiveMarker:
+def ball(
+    name: str, frame: str, place: Sequence[float], size: float, colour: Colour, mode: int
+) -> InteractiveMarker:
     """A ball to click, or to drag over the ground."""
     control = InteractiveMarkerControl(
         name=name,
@@ -70,7 +74,10 @@ def landmark_cloud(route: Route) -> PointCloud2:
         header=Header(frame_id=topics.MAP_FRAME),
         height=1,
         width=len(points),
-        fields=[PointField(name=n, offset=size * i, datatype=PointField.FLOAT32, count=1) for i, n in enumerate("xyz")],
+        fields=[
+            PointField(name=n, offset=size * i, datatype=PointField.FLOAT32, count=1)
+            for i, n in enumerate("xyz")
+        ],
         point_step=3 * size,
         row_step=points.nbytes,
         data=array.array("B", points.tobytes()),
@@ -85,11 +92,15 @@ def status_panel(title: str, statuses: Mapping[str, DiagnosticStatus]) -> Array:
     lines = [
         (line, _LEVEL_RGB.get(status.level, _LEVEL_RGB[ERROR]))
         for name, status in statuses.items()
-        for line in textwrap.wrap(f"{name}: {status.message}", _PANEL_COLUMNS, subsequent_indent="   ", max_lines=4)
+        for line in textwrap.wrap(
+            f"{name}: {status.message}", _PANEL_COLUMNS, subsequent_indent="   ", max_lines=4
+        )
     ]
     for row, (line, rgb) in enumerate(lines):
         text = line.encode("ascii", "replace").decode()
-        cv2.putText(panel, text, (8, 60 + row * _LINE_PX), cv2.FONT_HERSHEY_SIMPLEX, 0.52, rgb, 1, cv2.LINE_AA)
+        cv2.putText(
+            panel, text, (8, 60 + row * _LINE_PX), cv2.FONT_HERSHEY_SIMPLEX, 0.52, rgb, 1, cv2.LINE_AA
+        )
     return panel
 
 

@@ -18,7 +18,9 @@ class Requests:
 
     def trigger(self, service: str) -> Callable[[], None]:
         """The action that calls a Trigger."""
-        return self._action(service, Trigger, Trigger.Request(), lambda reply: (reply.success, reply.message))
+        return self._action(
+            service, Trigger, Trigger.Request(), lambda reply: (reply.success, reply.message)
+        )
 
     def setting(self, node: str, name: str, value: Any) -> Callable[[], None]:
         """The action that sets a parameter."""
@@ -39,7 +41,9 @@ class Requests:
 
         def ask() -> None:
             if client.service_is_ready():
-                client.call_async(request).add_done_callback(lambda done: self._on_answer(*read(done.result())))
+                client.call_async(request).add_done_callback(
+                    lambda done: self._on_answer(*read(done.result()))
+                )
             else:
                 self._on_answer(False, f"{service} is not available")
 

@@ -1,4 +1,4 @@
-"""The line that the vehicle has driven: by its odometry in a teach run, and else by its poses on the route."""
+"""The line that the vehicle has driven: by odometry in a teach run, and else by its poses on the route."""
 
 import math
 from collections import deque
