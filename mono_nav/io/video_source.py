@@ -40,6 +40,10 @@ class VideoSource(Source):
         capture, chosen, stamp, index, any_read = self._open(), self._chosen, -math.inf, 0, False
         fps = capture.get(cv2.CAP_PROP_FPS)
         period = 1 / (fps if 0 < fps < math.inf else DEFAULT_RATE_HZ)
+        # OpenCV 4.6 makes a quarter turn the wrong way.
+        upside_down = (
+            cv2.__version__.startswith("4.6.") and capture.get(cv2.CAP_PROP_ORIENTATION_META) % 180
+        )
         try:
             while (self._reading.frames.stop is None or index < chosen.stop) and capture.grab():
                 own = capture.get(cv2.CAP_PROP_POS_MSEC) / 1000  # Some decoders give 0 near the end.
@@ -48,6 +52,7 @@ class VideoSource(Source):
                     decoded, image = capture.retrieve()
                     if decoded:
                         any_read = True
+                        image = cv2.rotate(image, cv2.ROTATE_180) if upside_down else image
                         yield self._reading.frame(index, stamp, to_grey(image))
                 index += 1
         finally:
