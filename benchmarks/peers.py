@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.io.text import read_table
+from mono_nav.io.stamp_file import read_stamps
 from mono_nav.io.trajectory_file import read_trajectory
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -63,7 +63,7 @@ def run_peer(peer: str, sequence: Path, camera: Camera, frames: slice = slice(No
     job = {
         "peer": peer,
         "images": sorted(map(str, (sequence / "images").iterdir()))[frames],
-        "stamps": read_table(sequence / "times.txt", "stamp")[frames, 0].tolist(),
+        "stamps": read_stamps(sequence / "times.txt")[frames].tolist(),
         "camera": asdict(camera),
     }
     with tempfile.TemporaryDirectory() as name:

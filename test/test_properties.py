@@ -101,9 +101,6 @@ def test_a_lens_gives_back_the_ray_at_any_depth_and_image_size(camera, slopes, d
 
 
 @seeded
-@pytest.mark.xfail(
-    reason="a fisheye pixel over half a turn off the axis gets a ray that has wrapped round"
-)
 @given(cameras, vectors(2000, 2000))
 def test_any_pixel_has_its_own_ray_or_none(camera, pixel):
     ray = camera.rays([pixel])

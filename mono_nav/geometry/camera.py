@@ -188,7 +188,7 @@ def _unproject_all(lens: _Lens, pixels: Array) -> Array:
             gain, z = math.sin(radius) / radius, math.cos(radius)
         else:
             gain = z = 1 / math.sqrt(1 + radius * radius)
-        if z > lens[3]:
+        if z > lens[3] and not (lens[0] and radius > math.pi):
             rays[i, 0], rays[i, 1], rays[i, 2] = gain * x, gain * y, z
     return rays
 

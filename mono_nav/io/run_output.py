@@ -9,6 +9,7 @@ from typing import Any
 
 from mono_nav.atomic import write_text
 from mono_nav.evaluation.run_log import RunLog
+from mono_nav.io.table import as_text
 from mono_nav.io.trajectory_file import write_trajectory
 
 
@@ -19,7 +20,7 @@ def write_run(folder: Path, log: RunLog, summary: Mapping[str, Any]) -> None:
     writer.writerow(["stamp", "status", "inliers", "ms", *log.detail_names])
     for record in log.records:
         details = (record.details.get(name, "") for name in log.detail_names)
-        cells = (value if isinstance(value, str) else f"{value:.8g}" for value in details)
+        cells = (as_text(value) if isinstance(value, str) else f"{value:.8g}" for value in details)
         writer.writerow(
             [f"{record.stamp:.6f}", record.status, record.inliers, f"{record.ms:.3f}", *cells]
         )

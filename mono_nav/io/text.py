@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import math
 import re
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,6 @@ from typing import Any
 import numpy as np
 import yaml
 
-from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.io.compression import compression_of, expand_bytes
 from mono_nav.io.limits import MAX_NESTING, MAX_TEXT_BYTES, MAX_YAML_BYTES, MAX_YAML_VALUES, too_large
@@ -135,37 +133,3 @@ def _tidied(value: Any, path: Path) -> Any:
         if isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value)
         else value
     )
-
-
-def read_table(path: Path, columns: str) -> Array:
-    """Rows of numbers, one for each of the space-separated `columns`. Titles and comments are skipped."""
-    rows: list[list[float]] = []
-    count = len(columns.split())
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        cells = _cells(line.partition("#")[0], count)
-        values = [_number(cell) for cell in cells]
-        if not cells or (not rows and values[0] is None):
-            continue
-        finite = [value for value in values if value is not None and math.isfinite(value)]
-        if len(finite) != count or len(cells) != count:
-            raise InputError(f"{path}, line {number}: expected '{columns}', not '{line.strip()[:60]}'")
-        rows.append(finite)
-    if not rows:
-        raise InputError(f"{path} has no rows of '{columns}'")
-    return np.array(rows)
-
-
-def _cells(line: str, count: int) -> list[str]:
-    """Split a row. Commas are decimal if the other separators alone give `count` cells."""
-    line = line.replace('"', "").replace("\u2212", "-").strip(" \t,;")
-    cells = re.findall(r"[^\s;]+", line)
-    if len(cells) == count and not any(cell.endswith(",") or cell.startswith(",") for cell in cells):
-        return [cell.replace(",", ".") for cell in cells]
-    return re.findall(r"[^\s;,]+", line)
-
-
-def _number(cell: str) -> float | None:
-    try:
-        return float(cell)
-    except ValueError:
-        return None

@@ -23,7 +23,7 @@ _MAX_AGE = 30  # key frames for which a track lives: it bounds the band of the n
 _SPACING_PX = 6.0  # from a new track to any other
 _UNCHANGED_SCORE = 0.97
 _MAX_EXTRAPOLATION = 12.0  # frame periods
-_MAX_SPEEDUP, _SWERVE, _JOLT = 2.0, 0.4, 0.05  # of the predicted step; of the step made; of the depth
+_MAX_SPEEDUP, _SWERVE, _JOLT = 2.0, 0.3, 0.015  # of the predicted step; of the step made; of the depth
 
 
 class Mapper:
