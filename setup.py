@@ -33,7 +33,6 @@ setup(
         "pillow>=9",
         "pyyaml>=6",
         "scipy>=1.11",
-        "threadpoolctl>=3",
         "tqdm>=4.60",
     ],
     extras_require={

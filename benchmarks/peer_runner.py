@@ -105,11 +105,16 @@ def _orb_settings(camera: dict[str, Any], rate: int) -> str:
         "Camera": {
             **{name: camera[name] for name in ("fx", "fy", "cx", "cy", "width", "height")},
             **dict.fromkeys(("k1", "k2", "p1", "p2"), 0.0),
-            "type": '"PinHole"', "fps": float(rate), "RGB": 1,
+            "type": '"PinHole"',
+            "fps": float(rate),
+            "RGB": 1,
         },
         "ORBextractor": {
             "nFeatures": _FEATURES if camera["width"] > 1000 else _FEATURES // 2,
-            "scaleFactor": 1.2, "nLevels": 8, "iniThFAST": 20, "minThFAST": 7,
+            "scaleFactor": 1.2,
+            "nLevels": 8,
+            "iniThFAST": 20,
+            "minThFAST": 7,
         },
         "Viewer": dict.fromkeys([*drawing.split(), *(f"Viewpoint{axis}" for axis in "XYZF")], 1.0),
     }

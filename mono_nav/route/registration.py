@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.absolute_pose import PoseFit, refine_pose, solve_pose
@@ -22,11 +23,12 @@ _CORRELATION = 2.0  # Neighbours err alike, so standard deviations are this much
 _LENS_SIGMA = 0.01  # of the focal length, and of the distortion at the image's corner
 _COARSE_LANDMARKS, _EVERY_LANDMARK = 150, 1000
 _PLENTY, _DOUBTFUL = 0.8, 0.6  # shares of the landmarks sought
+_NEIGHBOURS, _COMPANY = 6, 2
 _CLEAR_LEAD = 1.15  # in inliers
 _ASIDE = 0.07  # of the scene's depth
 _WINDOW_SIGMAS, _MIN_WINDOW_PX, _MAX_WINDOW_RAD = 3.0, 8.0, 0.25
 _WARP_SIGMA = 0.1
-_MIN_SCORE = 0.8
+_MIN_SCORE = 0.85
 
 
 class Prediction(NamedTuple):
@@ -116,9 +118,16 @@ class Registrar:
         fit = self._fit(expected, found, aligned.pixels[found], aligned.whiteners[found], pose)
         if fit is None:
             return None
+        share = np.count_nonzero(fit.inliers) / len(expected.landmarks)
+        if share < _DOUBTFUL:
+            found = found[_in_company(expected.pixels, found[fit.inliers], found)]
+            fit = self._fit(expected, found, aligned.pixels[found], aligned.whiteners[found], pose)
+            if fit is None:
+                return None
         found = found[fit.inliers]
-        share = len(found) / len(expected.landmarks)
-        return Registration(fit, key_frame, aligned.pixels[found], expected.landmarks[found], share)
+        return Registration(
+            fit, key_frame, aligned.pixels[found], expected.landmarks[found], float(share)
+        )
 
     def foresee(self, pose: Array, near: int) -> Registration | None:
         """What a frame from `pose` would give, if every landmark in view were found."""
@@ -147,6 +156,19 @@ class Registrar:
         return refine_pose(
             sights, points, pose, _PIXEL_SIGMA, expected.covariances[rows], whiteners @ lens_shifts
         )
+
+
+def _in_company(pixels: Array, inliers: Array, asked: Array) -> Array:
+    """Which of the landmarks `asked` have inliers for neighbours.
+
+    A surface that is still there is found all over. On one that has changed, a window's corner fits
+    another's here and there by chance, wherever the pose happens to put it.
+    """
+    is_inlier = np.zeros(len(pixels) + 1, bool)
+    is_inlier[inliers] = True
+    _, nearest = cKDTree(pixels).query(pixels[asked], _NEIGHBOURS + 1)
+    supported: Array = is_inlier[nearest[:, 1:]].sum(1) >= _COMPANY
+    return supported
 
 
 def _reconciled(foreseen: Registration, fresh: Registration) -> Registration:

@@ -45,7 +45,9 @@ def film(folder, camera, charuco=False, tilt=0.5, count=14, seed=0):
         texels = texels.reshape(2 * camera.height, -1, 2).astype(np.float32)
         image = cv2.remap(texture, texels, None, cv2.INTER_LINEAR, borderValue=150)
         image = cv2.resize(cv2.GaussianBlur(image, (0, 0), 1.0), None, None, 0.5, 0.5, cv2.INTER_AREA)
-        cv2.imwrite(str(folder / f"{index}.png"), (0.8 * image + rng.normal(25, 2, image.shape)).astype(np.uint8))
+        cv2.imwrite(
+            str(folder / f"{index}.png"), (0.8 * image + rng.normal(25, 2, image.shape)).astype(np.uint8)
+        )
     return folder
 
 
@@ -61,7 +63,9 @@ def test_a_lens_is_recovered_with_no_word_about_the_board(tmp_path, camera, char
     assert np.linalg.norm(found.project(turn.apply(camera.rays(pixels))) - pixels, axis=1).mean() < 0.5
 
 
-@pytest.mark.parametrize(("options", "cause"), [({"count": 2}, "2 distinct views"), ({"tilt": 0}, "tilt")])
+@pytest.mark.parametrize(
+    ("options", "cause"), [({"count": 2}, "2 distinct views"), ({"tilt": 0}, "tilt")]
+)
 def test_poor_views_give_no_calibration(tmp_path, capsys, options, cause):
     assert mono_nav("calibrate", film(tmp_path, ORDINARY, **options), "--out", tmp_path / "a.yaml") == 2
     assert cause in capsys.readouterr().err

@@ -65,7 +65,11 @@ def test_a_wrong_distortion_is_corrected_and_noise_leaves_the_focal_length_alone
     truth, pixels = true_bundle(rng, cameras=30, per_camera=300)
     given, noisy = corrected(PINHOLE, np.eye(8)[4] * 3), pixels + rng.normal(0, 0.2, pixels.shape)
     result = adjust(
-        replace(truth, sights=given.sights(noisy)), 1, 20, spans_of(truth), LensFreedom(given, noisy, np.tile(np.eye(2), (len(noisy), 1, 1)))
+        replace(truth, sights=given.sights(noisy)),
+        1,
+        20,
+        spans_of(truth),
+        LensFreedom(given, noisy, np.tile(np.eye(2), (len(noisy), 1, 1))),
     )
     assert (
         -3 < result.corrections[4:6].sum() < -2
