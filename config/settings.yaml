@@ -14,3 +14,8 @@ localizer:
   min_inliers: 25                   # Fewest inliers of a fix
   min_inlier_share: 0.1             # Least share of the landmarks sought that a fix must find
   max_position_sigma: 0.25          # Largest standard deviation of a fix's position, in metres
+
+slam:
+  states: 1000                      # The size of the filter's state
+  max_coast: 1.5                    # Seconds without a match before the pose is lost
+  detector: harris                  # What finds new landmarks: harris or phase_congruency

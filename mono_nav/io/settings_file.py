@@ -8,6 +8,7 @@ from mono_nav.io.text import read_yaml
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.mapping.settings import MappingSettings
 from mono_nav.settings import Settings
+from mono_nav.slam.settings import SlamSettings
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class AllSettings(Settings):
 
     mapping: MappingSettings = field(default_factory=MappingSettings)
     localizer: LocalizerSettings = field(default_factory=LocalizerSettings)
+    slam: SlamSettings = field(default_factory=SlamSettings)
 
 
 def read_settings(path: Path | None) -> AllSettings:

@@ -70,12 +70,13 @@ class CameraInput:
             raise InputError(self._why_none)
         return self._calibration
 
-    def read(self, message: ImageMessage) -> tuple[Frame, Camera]:
+    def read(self, message: ImageMessage, raw: bool = False) -> tuple[Frame, Camera]:
         """The frame, and the camera at its size; or an error that says what is wrong with it."""
         calibration, stamp = self.require_calibration(), seconds(message.header.stamp)
         if stamp <= 0:
             raise InputError("the image has no stamp: its driver must give the time of capture")
-        image = decode_compressed_image(message) if self._settings.compressed else decode_image(message)
+        decode = decode_compressed_image if self._settings.compressed else decode_image
+        image = decode(message, raw=raw)
         return Frame(stamp, image), _camera_for_frames(calibration, image.shape[1], image.shape[0])
 
     def _take_info(self, info: CameraInfo) -> None:

@@ -48,7 +48,7 @@ class FeatureDetector:
         if min(self._size) < _MIN_SIDE_PX:
             raise InputError(f"{width}x{height} frames are too small: each side needs {_MIN_SIDE_PX} px")
         self._per_bucket = min(math.ceil(corners * BUCKET_PX**2 / (width * height)), _MAX_PER_BUCKET)
-        self._allowed = _usable_area(self.camera, mask)
+        self._allowed = usable_area(self.camera, mask)
 
     def detect(self, image: Array) -> Features:
         """The features of a grey image of the calibrated size."""
@@ -92,7 +92,7 @@ def detect_ahead(frames: Iterable[Frame], detector: FeatureDetector) -> Iterator
             yield result
 
 
-def _usable_area(camera: Camera, mask: Array | None) -> Array:
+def usable_area(camera: Camera, mask: Array | None) -> Array:
     """Not zero where a whole patch is unmasked, and the lens model has a ray."""
     size, step = (camera.width, camera.height), 4
     columns, rows = np.meshgrid(np.arange(0, size[0], step), np.arange(0, size[1], step))

@@ -1,0 +1,62 @@
+"""``mono-nav slam``."""
+
+import argparse
+import logging
+import time
+from pathlib import Path
+
+from mono_nav.cli.arguments import add_source_arguments
+
+SUMMARY = "track a camera with no route, by EKF SLAM"
+_SAMPLES = 4
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the verb's arguments."""
+    add_source_arguments(parser)
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add("--thermal", action="store_true", help="the frames are a thermal camera's, of up to 16 bits")
+    add("--odometry", metavar="FILE|TOPIC", help="wheel odometry, which gives the result metres")
+
+
+def run(args: argparse.Namespace) -> None:
+    """Track every frame, and write the results and their report."""
+    import numpy as np
+
+    from mono_nav.atomic import require_writable
+    from mono_nav.cli.inputs import open_inputs
+    from mono_nav.cli.motion_inputs import open_sensor
+    from mono_nav.evaluation.localization_report import Sample
+    from mono_nav.evaluation.report import write_report
+    from mono_nav.evaluation.run_log import RunLog
+    from mono_nav.evaluation.slam_log import DETAIL_NAMES, record_of, slam_figures
+    from mono_nav.io.run_output import write_run
+    from mono_nav.slam.drawing import draw_searches
+    from mono_nav.slam.filter import Slam
+
+    inputs = open_inputs(args, raw=args.thermal)
+    require_writable(args.out / "report.html")
+    sensor, feed = open_sensor(args, inputs)
+    slam = Slam(
+        inputs.camera, inputs.base_from_camera, inputs.mask, inputs.settings.slam, sensor, args.thermal
+    )
+    log, samples = RunLog(DETAIL_NAMES), []
+    shown = np.linspace(0, len(inputs.source) - 1, _SAMPLES + 1).round()[1:]
+    for index, frame in enumerate(inputs.frames("tracking")):
+        feed(frame.stamp)
+        started = time.perf_counter()
+        step = slam.track(frame)
+        log.records.append(record_of(step, 1e3 * (time.perf_counter() - started)))
+        if index in shown:
+            picture = draw_searches(slam.image, step.searches)
+            samples.append(Sample(f"frame {index}: {step.inliers} inliers", picture, np.zeros((0, 2))))
+
+    if sensor is not None and not slam.scaled:
+        logging.getLogger(__name__).warning("the odometry has no samples at the frames' stamps")
+    write_run(args.out, log, {**log.summary(), "scaled": slam.scaled, "restarts": slam.restarts})
+    table = {**log.table(), "Scale": "metres" if slam.scaled else "unscaled: lengths have no unit"}
+    figures = slam_figures(log, slam.scaled, samples)
+    write_report(args.out / "report.html", "EKF SLAM", {"Source": str(args.source), **table}, figures)
+    for name, value in {**table, "Report": args.out / "report.html"}.items():
+        print(f"{name:10}{value}")

@@ -1,0 +1,166 @@
+"""The ``ekf_slam`` node: odometry from the camera, alone or with wheels."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import Image
+from visualization_msgs.msg import Marker, MarkerArray
+
+from mono_nav.arrays import Array
+from mono_nav.errors import InputError, MonoNavError
+from mono_nav.geometry.camera import Camera
+from mono_nav.io.images import read_mask
+from mono_nav.io.vehicle_file import read_vehicle
+from mono_nav.ros import topics
+from mono_nav.ros.camera_input import CameraInput, CameraInputSettings, ImageMessage
+from mono_nav.ros.messages import header, image_message, pose_from, pose_message, seconds
+from mono_nav.ros.node import ERROR, OK, WARN, BaseNode, run_node
+from mono_nav.ros.parameters import declare_settings, required_path
+from mono_nav.ros.slam_markers import landmark_markers, trail_marker
+from mono_nav.ros.transforms import TransformSender
+from mono_nav.settings import setting
+from mono_nav.slam.drawing import draw_searches
+from mono_nav.slam.filter import Slam
+from mono_nav.slam.odometry import BaseMotion, BaseOdometry
+from mono_nav.slam.result import Reason, Status, Step
+from mono_nav.slam.sensors import Wheels
+from mono_nav.slam.settings import SlamSettings
+
+_DRAW_S, _TRAIL_POINTS = 0.5, 5000
+_SAMPLES_QUEUED = 200
+_SCALE_FIX_SIGMA_M = 0.05  # A less certain pose teaches no scale.
+_UNKNOWN_VARIANCE = 1e6
+_LEVELS = {Status.OK: OK, Status.PREDICTED: WARN, Status.LOST: ERROR}
+
+
+@dataclass(frozen=True)
+class SlamNodeSettings(SlamSettings):
+    """The node's parameters."""
+
+    vehicle: str = setting("", "The vehicle file")
+    motion: str = setting("none", "What drives the prediction", choices=("none", "wheels"))
+    thermal: bool = setting(False, "The images are a thermal camera's, of up to 16 bits")
+    publish_tf: bool = setting(False, "Publish odom to base_link, for a base that does not")
+    camera: CameraInputSettings = field(default_factory=CameraInputSettings)
+
+
+class SlamNode(BaseNode):
+    """It publishes odometry only in metres: with no sensor, once the localizer has given a scale."""
+
+    def __init__(self) -> None:
+        super().__init__("ekf_slam")
+        self._settings = settings = declare_settings(self, SlamNodeSettings)
+        self._mount = read_vehicle(required_path(settings.vehicle, "vehicle")).base_from_camera
+        self._sensor = self._subscribe_to_motion()
+        self._odometry = BaseOdometry(self._mount, scaled=self._sensor is not None)
+        self._slam: tuple[Camera, Slam] | None = None
+        self._trail: deque[Array] = deque(maxlen=_TRAIL_POINTS)
+        self._motions = self.create_publisher(Odometry, topics.SLAM_ODOMETRY, 10)
+        self._landmarks = self.create_publisher(MarkerArray, topics.SLAM_LANDMARKS, 1)
+        self._trails = self.create_publisher(Marker, topics.SLAM_TRAIL, 1)
+        self._searches = self.create_publisher(Image, topics.SLAM_SEARCHES, 2)
+        self._transforms = TransformSender(self) if settings.publish_tf else None
+        self._camera = CameraInput(self, settings.camera, _best_effort(1), self._take_image)
+        self.every(_DRAW_S, self._draw)
+        self.report(WARN, "waiting for an image")
+
+    def _subscribe_to_motion(self) -> Wheels | None:
+        qos = _best_effort(_SAMPLES_QUEUED)
+        if self._settings.motion == "wheels":
+            self.create_subscription(Odometry, topics.ODOMETRY, self._take_motion, qos)
+            return Wheels(self._mount)
+        self.create_subscription(PoseWithCovarianceStamped, topics.POSE, self._take_motion, qos)
+        return None
+
+    def _take_motion(self, message: Odometry | PoseWithCovarianceStamped) -> None:
+        stamp = seconds(message.header.stamp)
+        try:
+            if self._sensor is not None:
+                self._sensor.add(stamp, pose_from(message.pose.pose))
+            elif np.reshape(message.pose.covariance, (6, 6))[:2, :2].trace() < _SCALE_FIX_SIGMA_M**2:
+                self._odometry.take_fix(stamp, pose_from(message.pose.pose))
+        except InputError as error:
+            self.complain(str(error))
+
+    def _take_image(self, message: ImageMessage) -> None:
+        try:
+            frame, camera = self._camera.read(message, raw=self._settings.thermal)
+            slam = self._slam_for(camera)
+            step = slam.track(frame)
+        except MonoNavError as error:
+            self.report(ERROR, str(error))
+            return
+        if step.reason is Reason.OUT_OF_ORDER:
+            self.complain(step.reason.value)
+            return
+        motion = self._odometry.take_step(step)
+        level, news = _LEVELS[step.status], step.reason.value if step.reason else "tracking"
+        scaled = motion is not None and (self._sensor is None or slam.scaled)
+        if motion is not None and scaled:
+            self._publish(step, motion)
+        elif step.status is Status.OK:
+            level, news = WARN, "tracking, but unscaled: no odometry is published"
+        self.report(level, news, status=step.status.value, scaled=scaled, restarts=step.restarts)
+        if self._searches.get_subscription_count():
+            self._searches.publish(
+                image_message(draw_searches(slam.image, step.searches), message.header)
+            )
+
+    def _slam_for(self, camera: Camera) -> Slam:
+        settings = self._settings
+        if self._slam is None:
+            file = settings.camera.mask
+            mask = read_mask(Path(file).expanduser(), camera.width, camera.height) if file else None
+            self._slam = (
+                camera,
+                Slam(camera, self._mount, mask, settings, self._sensor, settings.thermal),
+            )
+        if self._slam[0] != camera:
+            raise InputError("the calibration or the size of the images has changed: restart the node")
+        return self._slam[1]
+
+    def _publish(self, step: Step, motion: BaseMotion) -> None:
+        message = Odometry(
+            header=header(step.stamp, topics.ODOMETRY_FRAME), child_frame_id=topics.BASE_FRAME
+        )
+        message.pose.pose, message.pose.covariance = (
+            pose_message(motion.odom_from_base),
+            motion.covariance.ravel(),
+        )
+        v, w = message.twist.twist.linear, message.twist.twist.angular
+        v.x, v.y, v.z, w.x, w.y, w.z = motion.twist.tolist()
+        unknown = _UNKNOWN_VARIANCE * np.eye(6) * (step.status is Status.LOST)
+        message.twist.covariance = (motion.twist_covariance + unknown).ravel()
+        self._motions.publish(message)
+        if self._transforms is not None:
+            self._transforms.send(
+                step.stamp, topics.ODOMETRY_FRAME, topics.BASE_FRAME, motion.odom_from_base
+            )
+
+    def _draw(self) -> None:
+        if self._slam is None or self._odometry.scale is None:
+            return
+        slam, latest = self._slam[1], header(0.0, topics.ODOMETRY_FRAME)
+        self._trail.append(self._odometry.placed(slam.state.odom_from_camera[:3, 3]))
+        if self._trails.get_subscription_count() and len(self._trail) > 1:
+            self._trails.publish(trail_marker(self._trail, latest))
+        if self._landmarks.get_subscription_count():
+            self._landmarks.publish(landmark_markers(slam, self._odometry, latest))
+
+
+def _best_effort(depth: int) -> QoSProfile:
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(SlamNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,41 @@
+"""The filter's landmarks and trail, as RViz draws them."""
+
+from collections import deque
+
+import numpy as np
+from std_msgs.msg import Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from mono_nav.arrays import Array
+from mono_nav.geometry.pose import from_parts
+from mono_nav.ros.markers import GREEN, ORANGE, YELLOW, shape
+from mono_nav.ros.messages import pose_message
+from mono_nav.slam.filter import Slam
+from mono_nav.slam.odometry import BaseOdometry
+
+_SIGMAS, _LEAST_SIZE, _GREATEST_SIZE, _OPACITY = 3.0, 0.05, 5.0, 0.5
+
+
+def landmark_markers(slam: Slam, odometry: BaseOdometry, stamped: Header) -> MarkerArray:
+    """An ellipsoid for each landmark, cut to a size that hides nothing else."""
+    positions, covariances, anchored = slam.landmarks.gaussians()
+    variances, axes = np.linalg.eigh(covariances)
+    axes[:, :, 0] *= np.sign(np.linalg.det(axes))[:, None]
+    sizes = 2 * _SIGMAS * (odometry.scale or 1.0) * np.sqrt(np.abs(variances))
+    markers = [Marker(header=stamped, action=Marker.DELETEALL)]
+    for i, position in enumerate(odometry.placed(positions)):
+        marker = shape(Marker.SPHERE, 1.0, ORANGE if anchored[i] else GREEN)
+        marker.header, marker.ns, marker.id = stamped, "anchored" if anchored[i] else "euclidean", i
+        marker.pose, marker.color.a = pose_message(from_parts(axes[i], position)), _OPACITY
+        marker.scale.x, marker.scale.y, marker.scale.z = (
+            sizes[i].clip(_LEAST_SIZE, _GREATEST_SIZE).tolist()
+        )
+        markers.append(marker)
+    return MarkerArray(markers=markers)
+
+
+def trail_marker(trail: deque[Array], stamped: Header) -> Marker:
+    """Where the camera has been."""
+    marker = shape(Marker.LINE_STRIP, _LEAST_SIZE, YELLOW, np.array(trail))
+    marker.header, marker.ns = stamped, "trail"
+    return marker

@@ -1,0 +1,1 @@
+"""EKF monocular SLAM (Gonzalez, Devy and Sola 2011), as the vehicle's odometry."""

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+from hall import MOUNT, PINHOLE
+from scoring import similarity
+from slam_drives import OnWheels, Weave
+
+from mono_nav.errors import InputError
+from mono_nav.sim.thermal import ThermalSensor
+from mono_nav.slam.filter import Slam
+from mono_nav.slam.odometry import BaseOdometry
+from mono_nav.slam.result import Reason, Status
+from mono_nav.slam.settings import SlamSettings
+from mono_nav.vision.frame import Frame
+
+DRIVE, CAMERA = Weave(2.0), PINHOLE.resized(320, 240)
+STAMPS = np.arange(50) / 10
+TRUTH = np.array([DRIVE.camera(stamp)[:3, 3] for stamp in STAMPS])
+
+
+@pytest.fixture(scope="module")
+def frames(hall):
+    return [Frame(stamp, hall.image(CAMERA, DRIVE.camera(stamp))) for stamp in STAMPS]
+
+
+def positions(steps):
+    return np.array([step.odom_from_camera[:3, 3] for step in steps])
+
+
+def test_images_alone_give_the_shape_and_fixes_give_the_scale(frames):
+    slam, odometry = (
+        Slam(CAMERA, MOUNT, settings=SlamSettings(states=600)),
+        BaseOdometry(MOUNT, scaled=False),
+    )
+    steps, motions = [], []
+    for frame in frames:
+        steps.append(slam.track(frame))
+        motions.append(odometry.take_step(steps[-1]))
+        if frame.stamp < 2.5:
+            odometry.take_fix(frame.stamp, DRIVE.base(frame.stamp))
+    assert {step.status for step in steps} == {Status.OK}
+    assert not slam.scaled
+    assert similarity(positions(steps), TRUTH)[1] < 0.05
+    assert motions[0] is None
+    moved = (motions[-1].odom_from_base - motions[24].odom_from_base)[:3, 3]
+    assert np.linalg.norm(moved - (DRIVE.base(STAMPS[-1]) - DRIVE.base(STAMPS[24]))[:3, 3]) < 0.15
+    assert np.abs(slam.state.covariance - slam.state.covariance.T).max() < 1e-12
+    assert np.linalg.eigvalsh(slam.state.covariance)[0] > -1e-9
+
+
+def test_wheels_give_metres(frames):
+    rig = OnWheels(DRIVE, np.random.default_rng(0))
+    slam = Slam(CAMERA, MOUNT, sensor=rig.sensor)
+    for frame in frames:
+        rig.feed(frame.stamp)
+        step = slam.track(frame)
+    assert slam.scaled
+    assert np.linalg.norm(step.odom_from_camera[:3, 3] - TRUTH[-1]) < 0.15
+
+
+def test_a_sensor_with_no_samples_gives_no_scale(frames):
+    slam = Slam(CAMERA, MOUNT, sensor=OnWheels(DRIVE, np.random.default_rng(0)).sensor)
+    for frame in frames[:3]:
+        slam.track(frame)
+    assert not slam.scaled
+
+
+def test_a_thermal_shutter_is_coasted_through(frames):
+    sensor = ThermalSensor(CAMERA, np.random.default_rng(0), shutter_period=3.0)
+    slam = Slam(CAMERA, MOUNT, thermal=True)
+    steps = [slam.track(Frame(frame.stamp, sensor.expose(frame.image, frame.stamp))) for frame in frames]
+    assert {(step.status, step.reason) for step in steps[20:30]} == {(Status.PREDICTED, Reason.FROZEN)}
+    assert {step.status for step in steps[33:]} == {Status.OK}
+    assert similarity(positions(steps), TRUTH)[1] < 0.3
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [
+        (lambda last: Frame(last.stamp + 0.05, np.zeros_like(last.image)), Reason.BLANK),
+        (lambda last: Frame(last.stamp + 0.05, last.image), Reason.FROZEN),
+        (
+            lambda last: Frame(last.stamp + 0.05, np.random.default_rng(0).permuted(last.image)),
+            Reason.NO_MATCH,
+        ),
+        (lambda last: Frame(last.stamp - 0.5, last.image), Reason.OUT_OF_ORDER),
+        (lambda last: Frame(np.nan, last.image), Reason.OUT_OF_ORDER),
+    ],
+)
+def test_a_bad_frame_gets_a_status_and_makes_no_jump(frames, fault, reason):
+    slam = Slam(CAMERA, MOUNT)
+    steps = [slam.track(frame) for frame in [*frames[:8], fault(frames[7]), *frames[8:12]]]
+    assert (steps[8].reason, steps[-1].status) == (reason, Status.OK)
+    assert steps[8].status is not Status.OK
+    moves = np.linalg.norm(np.diff(positions(steps), axis=0), axis=1)
+    assert moves.max() < 2 * np.median(moves)
+
+
+def test_after_a_gap_it_goes_on_from_where_it_was(frames):
+    slam = Slam(CAMERA, MOUNT)
+    later = [Frame(frame.stamp + 1000, frame.image) for frame in frames[40:45]]
+    steps = [slam.track(frame) for frame in frames[:6] + later]
+    assert (steps[6].status, steps[6].reason) == (Status.LOST, Reason.GAP)
+    assert positions(steps)[6] == pytest.approx(positions(steps)[5])
+    assert (steps[-1].status, steps[-1].restarts) == (Status.OK, 1)
+
+
+def test_a_frame_of_the_wrong_kind_is_refused():
+    with pytest.raises(InputError, match="8 bits unless thermal"):
+        Slam(CAMERA).track(Frame(0.0, np.zeros((240, 320), np.uint16)))
