@@ -14,6 +14,7 @@ localizer:
   min_inliers: 25                   # Fewest inliers of a fix
   min_inlier_share: 0.1             # Least share of the landmarks sought that a fix must find
   max_position_sigma: 0.25          # Largest standard deviation of a fix's position, in metres
+  max_coast: 0.0                    # Metres that odometry may carry the pose past the last fix
 
 slam:
   states: 1000                      # The size of the filter's state

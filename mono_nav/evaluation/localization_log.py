@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mono_nav.evaluation.run_log import LOST, OK, FrameRecord
+from mono_nav.evaluation.run_log import LOST, OK, PREDICTED, FrameRecord
 from mono_nav.geometry.pose import yaw_of
 from mono_nav.localization.result import Fix, Lost
 
@@ -17,7 +17,10 @@ DETAIL_NAMES = ("s", "lateral", "heading", "lateral_sigma", "heading_sigma", "re
 def record_of(result: Fix | Lost, ms: float) -> FrameRecord:
     """The deviation and its sigmas are the base's; the pose and its covariance are the camera's."""
     if isinstance(result, Lost):
-        return FrameRecord(result.stamp, LOST, 0, ms, details={"reason": result.reason.value})
+        status, pose = (
+            (PREDICTED, result.predicted.map_from_camera) if result.predicted else (LOST, None)
+        )
+        return FrameRecord(result.stamp, status, 0, ms, pose, {"reason": result.reason.value})
     along = float(yaw_of(result.map_from_base)) - result.deviation.heading
     left = np.array([-math.sin(along), math.cos(along)])
     details: dict[str, float | str] = {

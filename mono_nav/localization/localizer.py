@@ -8,12 +8,13 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, shift_covariance, yaw_of
 from mono_nav.localization.motion import ConstantVelocity
-from mono_nav.localization.result import Fix, LossReason, Lost
+from mono_nav.localization.odometry import Move, OdometryHistory
+from mono_nav.localization.result import Fix, LossReason, Lost, Predicted
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.localization.warm_up import compile_kernels
 from mono_nav.route.path import Deviation
 from mono_nav.route.recognition import PlaceIndex
-from mono_nav.route.registration import Registrar, Registration
+from mono_nav.route.registration import Prediction, Registrar, Registration
 from mono_nav.route.route import Route
 from mono_nav.vision.features import FeatureDetector, Features
 from mono_nav.vision.frame import Frame
@@ -29,6 +30,7 @@ _FIRST_FIX_MARGIN = (
 _SUDDEN_DROP, _CLEAR_LEAD, _SURE_LEAD = 3.0, 2.0, 4.0
 _SHARE_NOISE = 0.03  # from one key frame's landmarks to the next one's
 _SAME_POSE = 0.3  # metres: poses nearer than this are one answer
+_SWAY_M, _SWAY_RAD = 0.03, 0.007  # of the body on its springs, which odometry does not see
 _HINT_REACH_M = 3.0
 _HINT_SEARCHES = 20  # after which a hint is forgotten
 _WRONG_LENS_SIGMAS = 5.0
@@ -59,6 +61,7 @@ class Localizer:
         if not route.scaled:
             self._camera_from_base[:3, 3] = 0
         self._suspicion = 0
+        self._odometry = OdometryHistory()
         self.reset()
 
     def warm_up(self) -> None:
@@ -69,6 +72,7 @@ class Localizer:
         """Forget the past: the next frame is placed as a lone photograph."""
         self._motion = ConstantVelocity()
         self._last: Registration | None = None
+        self._last_fix: Fix | None = None
         self._hint, self._hint_searches = np.eye(4), 0
 
     def hint(self, map_from_base: Array) -> None:
@@ -76,7 +80,38 @@ class Localizer:
         self.reset()
         self._hint, self._hint_searches = map_from_base @ invert(self._camera_from_base), _HINT_SEARCHES
 
+    def add_odometry(self, stamp: float, odom_from_base: Array) -> None:
+        """Take a pose of the base in metres, in any fixed frame. It is optional."""
+        if self._route.scaled:
+            self._odometry.add(stamp, odom_from_base)
+
     def localize(self, frame: Frame) -> Fix | Lost:
+        """A fix; or why there is none, with a predicted pose if odometry may still carry the last."""
+        result = self._locate(frame)
+        if isinstance(result, Fix):
+            self._last_fix = result
+            return result
+        coasted = self._coast(frame.stamp)
+        return Lost(result.stamp, result.reason, coasted[0] if coasted else None)
+
+    def _coast(self, stamp: float) -> tuple[Predicted, Move] | None:
+        fix = self._last_fix
+        move = self._odometry.move(fix.stamp, stamp) if fix else None
+        if fix is None or move is None or move.distance >= self._settings.max_coast:
+            return None
+        pose, covariance = move.applied_to(fix.map_from_base, fix.base_covariance)
+        return Predicted(pose @ invert(self._camera_from_base), pose, covariance), move
+
+    def _predict(self, stamp: float) -> Prediction | None:
+        coasted = self._coast(stamp)
+        if coasted is None:
+            return self._motion.predict(stamp)
+        predicted, move = coasted
+        return Prediction(
+            predicted.map_from_camera, move.position_sigma + _SWAY_M, move.rotation_sigma + _SWAY_RAD
+        )
+
+    def _locate(self, frame: Frame) -> Fix | Lost:
         """Track from the predicted pose; failing that, or in doubt, search the whole route."""
         features = self._detector.detect(frame.image)
         if len(features.pixels) < self._settings.min_inliers:
@@ -95,7 +130,7 @@ class Localizer:
         return self._fix(frame.stamp, found, covariance)
 
     def _track(self, stamp: float, features: Features) -> Registration | None:
-        predicted = self._motion.predict(stamp)
+        predicted = self._predict(stamp)
         if predicted is None or self._last is None:
             return None
         pose = self._registrar.match(features, predicted, self._last.key_frame)

@@ -37,8 +37,18 @@ class Fix:
 
 
 @dataclass(frozen=True)
+class Predicted:
+    """The last fix, carried on by odometry alone. No image bears it out."""
+
+    map_from_camera: Array
+    map_from_base: Array
+    base_covariance: Array
+
+
+@dataclass(frozen=True)
 class Lost:
-    """No pose, and why."""
+    """No fix, and why."""
 
     stamp: float
     reason: LossReason
+    predicted: Predicted | None = None

@@ -18,3 +18,6 @@ class LocalizerSettings(Settings):
     max_position_sigma: float = setting(
         0.25, "Largest standard deviation of a fix's position, in metres", low=0.001, high=10
     )
+    max_coast: float = setting(
+        0.0, "Metres that odometry may carry the pose past the last fix", low=0, high=50
+    )

@@ -7,6 +7,7 @@ from pathlib import Path
 import cv2
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header, String
 
@@ -18,7 +19,7 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.io.images import read_mask
 from mono_nav.io.vehicle_file import read_vehicle
 from mono_nav.localization.localizer import Localizer
-from mono_nav.localization.result import Fix
+from mono_nav.localization.result import Fix, Predicted
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.localization.warm_up import compile_kernels
 from mono_nav.ros import lockstep, topics
@@ -36,6 +37,8 @@ from mono_nav.settings import setting
 
 _CLOCK_GAP_S = 10.0  # Images stamped farther than this from now are on another clock.
 _REPORT_S = 0.5
+_ODOMETRY_QUEUED = 50
+_MAX_SPEED_SIGMA = 1.0  # m/s. Odometry that admits to more has lost its way.
 _MATCH_RGB = (63, 255, 110)
 
 
@@ -66,14 +69,17 @@ class LocalizerNode(BaseNode):
         self._losses = self.create_publisher(DiagnosticArray, topics.POSE_LOST, 5)
         self._records = self.create_publisher(DiagnosticArray, topics.FRAME_RECORDS, latched(100))
         self._matches = self.create_publisher(Image, topics.MATCHES_IMAGE, 2)
-        qos = Lockstep(self, settings.lockstep).sensor_qos(depth=1)
-        self._camera = CameraInput(self, settings.camera, qos, self._take_image)
+        pacing = Lockstep(self, settings.lockstep)
+        self._camera = CameraInput(self, settings.camera, pacing.sensor_qos(depth=1), self._take_image)
         self.create_subscription(String, topics.ROUTE_FILE, self._take_route, latched())
         self._transforms = TransformReader(self)
         self._correction = (
             OdometryCorrection(self, self._transforms) if settings.publish_tf and HAS_TF else None
         )
         self.create_subscription(PoseWithCovarianceStamped, topics.HINT, self._take_hint, 1)
+        if settings.max_coast:
+            queue = pacing.sensor_qos(depth=_ODOMETRY_QUEUED)
+            self.create_subscription(Odometry, topics.ODOMETRY, self._take_odometry, queue)
         self.every(_REPORT_S, lambda: self._report(*self._news))
         if settings.route:
             self._load(required_path(settings.route, "route"))
@@ -86,6 +92,15 @@ class LocalizerNode(BaseNode):
         except MonoNavError as error:
             self._route_fault = str(error)
             self._report(ERROR, self._route_fault)
+
+    def _take_odometry(self, message: Odometry) -> None:
+        try:
+            if self._localizer is not None and message.twist.covariance[0] < _MAX_SPEED_SIGMA**2:
+                self._localizer[1].add_odometry(
+                    seconds(message.header.stamp), pose_from(message.pose.pose)
+                )
+        except MonoNavError as error:
+            self.complain(f"{topics.ODOMETRY}: {error}")
 
     def _take_hint(self, message: PoseWithCovarianceStamped) -> None:
         try:
@@ -142,13 +157,15 @@ class LocalizerNode(BaseNode):
             diagnostics.status[0].message = "the route has no metric scale, so no pose is published"
             self._report(WARN, diagnostics.status[0].message)
             return diagnostics
-        if abs(self.now() - fix.stamp) > _CLOCK_GAP_S:
+        if isinstance(fix, Predicted):
+            self._report(WARN, f"coasting on odometry: {record.details['reason']}")
+        elif abs(self.now() - fix.stamp) > _CLOCK_GAP_S:
             self._report(
                 WARN, "localized, but the images are stamped by another clock: see use_sim_time"
             )
         else:
             self._report(OK, "localized")
-        if self._correction is not None:
+        if self._correction is not None and isinstance(fix, Fix):
             self._correction.take_fix(fix.stamp, fix.map_from_base)
         pose = PoseWithCovarianceStamped(header=stamped)
         pose.pose.pose, pose.pose.covariance = (
@@ -157,7 +174,7 @@ class LocalizerNode(BaseNode):
         )
         return pose
 
-    def _localize(self, message: ImageMessage) -> tuple[FrameRecord, Fix | None]:
+    def _localize(self, message: ImageMessage) -> tuple[FrameRecord, Fix | Predicted | None]:
         if self._route is None:
             if self._matches.get_subscription_count():  # The operator teaches by this picture.
                 self._matches.publish(image_message(self._camera.read(message)[0].image, message.header))
@@ -170,7 +187,7 @@ class LocalizerNode(BaseNode):
         fix = result if isinstance(result, Fix) else None
         if self._matches.get_subscription_count():
             self._matches.publish(image_message(_with_matches(frame.image, fix), message.header))
-        return record, fix
+        return record, result if isinstance(result, Fix) else result.predicted
 
     def _localizer_for(self, route: Route, camera: Camera) -> Localizer:
         if self._localizer is None or self._localizer[0] != camera:
