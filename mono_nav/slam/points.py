@@ -148,7 +148,7 @@ def unit_of_length(mean: Array, variances: Array, entries: Array) -> tuple[Array
     doubts = (variances[places] + (_BEST_KNOWN * growth[places]) ** 2).sum(1, keepdims=True)
     reader[places] = growth[places] / doubts
     reader[POSITION] = -reader[places].sum(0)
-    return growth, reader / max(reader @ growth, 1.0)
+    return growth, reader / max(float(reader @ growth), 1.0)
 
 
 def skew(vectors: Array) -> Array:

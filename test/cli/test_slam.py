@@ -6,7 +6,9 @@ import pytest
 from command import mono_nav
 from scoring import similarity
 
+from mono_nav.control.vehicle import Vehicle
 from mono_nav.io.trajectory_file import read_trajectory
+from mono_nav.io.vehicle_file import write_vehicle
 
 
 @pytest.mark.parametrize(
@@ -40,3 +42,24 @@ def test_odometry_needs_the_mount(real_data, tmp_path, capsys):
     )
     assert mono_nav("slam", real_data / "street/teach", "--out", tmp_path, *options) == 2
     assert "--vehicle" in capsys.readouterr().err
+
+
+def test_odometry_gives_metres(real_data, tmp_path):
+    sequence, wheels = real_data / "street/teach", tmp_path / "wheels.tum"
+    stamps = (sequence / "times.txt").read_text().split()[:8]
+    wheels.write_text("".join(f"{stamp} {0.86 * i} 0 0 0 0 0 1\n" for i, stamp in enumerate(stamps)))
+    write_vehicle(tmp_path / "car.yaml", Vehicle())
+    options = (
+        "--frames",
+        "0:6",
+        "--vehicle",
+        tmp_path / "car.yaml",
+        "--odometry",
+        wheels,
+        "--out",
+        tmp_path,
+    )
+    assert mono_nav("slam", sequence, "--camera", real_data / "street/camera.yaml", *options) == 0
+    assert json.loads((tmp_path / "summary.json").read_text())["scaled"]
+    ahead = read_trajectory(tmp_path / "trajectory.tum").positions[:, 0]
+    assert ahead[-1] - ahead[0] == pytest.approx(5 * 0.86, rel=0.03)
