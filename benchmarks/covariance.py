@@ -28,7 +28,7 @@ _METHODS = "1: full", "2: block diagonal", "3: exact key frames", "4: exact land
 
 
 def linearised(route: Route, pose: np.ndarray, pixels: np.ndarray, points: np.ndarray):
-    """The reprojection errors (n, 2), and their derivatives by the pose (n, 2, 6) and the points (n, 2, 3)."""
+    """The errors (n, 2), and their derivatives by the pose (n, 2, 6) and the points (n, 2, 3)."""
     sights, offsets = route.refined_camera.sights(pixels) @ pose[:3, :3].T, points - pose[:3, 3]
     seen = sights @ offsets[:, :, None]
     by_point = sights[:, :2] / seen[:, 2:]

@@ -172,7 +172,7 @@ def _in_company(pixels: Array, inliers: Array, asked: Array) -> Array:
 
 
 def _reconciled(foreseen: Registration, fresh: Registration) -> Registration:
-    """Of the poses found from the prediction and from the corners, the better; with any doubt in its covariance.
+    """The better of the poses found from the prediction and from the corners, with the doubt between them.
 
     When one far wall is all that is left of the route, a few chance matches can hold a wrong pose.
     """
