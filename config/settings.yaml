@@ -19,4 +19,4 @@ localizer:
 slam:
   states: 1000                      # The size of the filter's state
   max_coast: 1.5                    # Seconds without a match before the pose is lost
-  detector: harris                  # What finds new landmarks: harris or phase_congruency
+  detector: auto                    # harris or phase_congruency; auto takes the second if thermal

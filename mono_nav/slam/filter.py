@@ -44,7 +44,9 @@ class Slam:
         thermal: bool = False,
     ) -> None:
         self._shape, self._settings, self._sensor = (camera.height, camera.width), settings, sensor
-        self._view = View(camera, mask, settings.states // _STATES_A_CELL, settings.detector)
+        usual = "phase_congruency" if thermal else "harris"
+        detector = usual if settings.detector == "auto" else settings.detector
+        self._view = View(camera, mask, settings.states // _STATES_A_CELL, detector)
         self._imager = ThermalImager() if thermal else None
         start = np.array(BODY_FROM_OPTICAL if base_from_camera is None else base_from_camera)
         if sensor is None:

@@ -11,4 +11,8 @@ class SlamSettings(Settings):
 
     states: int = setting(1000, "The size of the filter's state", low=200, high=5000)
     max_coast: float = setting(1.5, "Seconds without a match before the pose is lost", low=0, high=60)
-    detector: str = setting("harris", "What finds new landmarks", choices=("harris", "phase_congruency"))
+    detector: str = setting(
+        "auto",
+        "What finds new landmarks; auto is phase_congruency if thermal, else harris",
+        choices=("auto", "harris", "phase_congruency"),
+    )
