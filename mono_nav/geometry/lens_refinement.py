@@ -15,10 +15,10 @@ from mono_nav.geometry.reprojection import by_pose, dot, reproject, whitened
 
 # One unit of each correction is the error expected of a calibration: of the focal length, the aspect
 # ratio, the principal point (twice), two radial terms at the image's corner, and two tangential ones.
-_EXPECTED = np.array([0.005, 0.001, 0.005, 0.005, 0.005, 0.005, 0.001, 0.001])
+_EXPECTED = np.array([0.003, 0.001, 0.005, 0.005, 0.005, 0.005, 0.001, 0.001])
 # The errors of one track, and of one wall, are far from independent: so the calibration counts as
 # heavily as if the pixel noise were the first of these. The second lets the images overrule it.
-TRUSTED_PX, DOUBTED_PX = 1.5, 0.3
+TRUSTED_PX, DOUBTED_PX = 1.5, 0.2
 CORRECTIONS = len(_EXPECTED)
 MAX_CORRECTION = 40.0  # Beyond it lies another lens altogether, or none.
 

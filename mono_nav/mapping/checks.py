@@ -13,7 +13,7 @@ from mono_nav.mapping.reconstruction import Reconstruction
 from mono_nav.route.route import Route
 from mono_nav.vision.frame import Frame
 
-_DOUBTFUL_LENS, _WRONG_LENS = 0.01, 0.04
+_DOUBTFUL_LENS, _WRONG_LENS = 0.006, 0.04
 _DOUBTFUL_MISFITS, _WRONG_MISFITS = 0.03, 0.12
 _DOUBTFUL_MOUNT_RAD = math.radians(3)
 _MOST = 0.75

@@ -88,9 +88,19 @@ def navigate_nodes(chosen: NavigateArguments, vehicle: Path) -> list[NodeSpec]:
     real = chosen.platform == "vehicle"
     console: Parameters = {"vehicle": str(vehicle), "directory": chosen.directory, "simulated": not real}
     nodes = [*graph.navigation(vehicle, Path(chosen.directory)), NodeSpec("console", console)]
+    nodes.append(_ekf_slam(vehicle, has_odometry=chosen.odom_topic != "none"))
     if chosen.route:
         nodes = _given(nodes, ("navigator",), {"route": chosen.route})
     return _on_a_vehicle(nodes, chosen) if real else _simulated(nodes, chosen, vehicle)
+
+
+def _ekf_slam(vehicle: Path, has_odometry: bool) -> NodeSpec:
+    """It owns ``odom -> base_link`` only where the base does not."""
+    motion = "wheels" if has_odometry else "none"
+    node = NodeSpec(
+        "ekf_slam", {"vehicle": str(vehicle), "motion": motion, "publish_tf": not has_odometry}
+    )
+    return node if has_odometry else node.with_remappings({topics.SLAM_ODOMETRY: topics.ODOMETRY})
 
 
 def _simulated(nodes: list[NodeSpec], chosen: NavigateArguments, vehicle: Path) -> list[NodeSpec]:

@@ -146,7 +146,7 @@ def test_the_camera_of_a_real_vehicle_fails(remote, vehicle_file, teach_run, tmp
     nodes = [
         n.with_parameters(choices.get(n.name, {}))
         for n in navigate_nodes(arguments, vehicle_file)
-        if n.name != "console"
+        if n.name not in ("console", "ekf_slam")
     ]
     witness = Witness(remote, nodes, "base/cmd_vel")
     witness.repeat()
