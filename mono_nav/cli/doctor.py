@@ -22,7 +22,6 @@ _LIBRARIES = {
     "yaml": ((6,), "pyyaml", "python3-yaml"),
     "PIL": ((9,), "pillow", "python3-pil"),
     "matplotlib": ((3, 6), "matplotlib", "python3-matplotlib"),
-    "threadpoolctl": ((3,), "threadpoolctl", "python3-threadpoolctl"),
     "tqdm": ((4, 60), "tqdm", "python3-tqdm"),
 }
 _FORMAT_LIBRARIES = {"rosbags": "bags", "pyproj": "projected city models", "trimesh": "meshes"}
