@@ -11,7 +11,7 @@ mapping:
 localizer:
   corners: 1600                     # Corners sought in a frame
   landmarks: 250                    # Landmarks aligned in a frame
-  min_inliers: 25                   # Fewest inliers of a fix
+  min_inliers: 38                   # Fewest inliers of a fix
   min_inlier_share: 0.1             # Least share of the landmarks sought that a fix must find
   max_position_sigma: 0.25          # Largest standard deviation of a fix's position, in metres
   max_coast: 0.0                    # Metres that odometry may carry the pose past the last fix

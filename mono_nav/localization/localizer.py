@@ -22,7 +22,7 @@ from mono_nav.vision.frame import Frame
 _DEFAULTS = LocalizerSettings()
 _SAME_RESOLUTION = 1.25  # Frames whose focal length is off the route's by more are resampled.
 _MAX_ENLARGEMENT = 2.0
-_FIRST_FIX_MARGIN = 1.5  # With no prior, the limits on inliers are this much higher.
+_FIRST_FIX_MARGIN = 1.5  # With no prior, the least share of inliers is this much higher.
 # Margins between two places' support: to search the route while tracking, to give up the tracked
 # place, and to choose one with no prior. Identical houses differ only by what stands between them.
 _SUDDEN_DROP, _CLEAR_LEAD, _SURE_LEAD = 3.0, 2.0, 4.0
@@ -186,7 +186,7 @@ class Localizer:
         self, features: Features, pose: Array, near: int, margin: float, predicted: Array | None = None
     ) -> Registration | None:
         found = self._registrar.refine(features, pose, near, predicted)
-        if found is None or len(found.landmarks) < margin * self._settings.min_inliers:
+        if found is None or len(found.landmarks) < self._settings.min_inliers:
             return None
         return found if found.share >= margin * self._settings.min_inlier_share else None
 

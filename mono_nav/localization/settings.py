@@ -11,7 +11,7 @@ class LocalizerSettings(Settings):
 
     corners: int = setting(1600, "Corners sought in a frame", low=200, high=10000)
     landmarks: int = setting(250, "Landmarks aligned in a frame", low=50, high=3000)
-    min_inliers: int = setting(25, "Fewest inliers of a fix", low=12, high=1000)
+    min_inliers: int = setting(38, "Fewest inliers of a fix", low=12, high=1000)
     min_inlier_share: float = setting(
         0.1, "Least share of the landmarks sought that a fix must find", low=0.02, high=0.9
     )
