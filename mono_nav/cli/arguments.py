@@ -31,6 +31,13 @@ def add_source_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", type=Path, metavar="FILE", help="YAML that overrides settings")
 
 
+def add_crs_argument(parser: argparse.ArgumentParser) -> None:
+    """The coordinate system of a city model."""
+    parser.add_argument(
+        "--crs", help="the model's coordinate system, if it names none: EPSG:NUMBER, or local"
+    )
+
+
 def _frame_range(text: str) -> slice:
     try:
         parts = [int(part) if part.strip() else None for part in text.split(":")]

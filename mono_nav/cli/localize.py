@@ -4,7 +4,7 @@ import argparse
 import time
 from pathlib import Path
 
-from mono_nav.cli.arguments import add_source_arguments
+from mono_nav.cli.arguments import add_crs_argument, add_source_arguments
 
 SUMMARY = "localize every frame of a source on a route"
 _SAMPLES = 4
@@ -20,6 +20,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--independent", action="store_true", help="treat each frame as a lone photograph"
     )
+    parser.add_argument(
+        "--overlay",
+        type=Path,
+        metavar="MODEL",
+        help="a city model or a table of points, to draw into the frames",
+    )
+    add_crs_argument(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -28,11 +35,12 @@ def run(args: argparse.Namespace) -> None:
 
     from mono_nav.atomic import require_writable
     from mono_nav.cli.inputs import open_inputs
-    from mono_nav.evaluation.localization_log import DETAIL_NAMES, record_of
+    from mono_nav.evaluation.localization_log import DETAIL_NAMES, PLACE_NAMES, record_of
     from mono_nav.evaluation.localization_report import Sample, localization_figures
     from mono_nav.evaluation.report import write_report
     from mono_nav.evaluation.run_log import RunLog
-    from mono_nav.io.run_output import write_run
+    from mono_nav.io.overlay_file import read_overlay
+    from mono_nav.io.run_output import write_overlay, write_run
     from mono_nav.localization.localizer import Localizer
     from mono_nav.localization.result import Fix
     from mono_nav.route.file import load_route
@@ -40,11 +48,12 @@ def run(args: argparse.Namespace) -> None:
     route = load_route(args.route)
     inputs = open_inputs(args, route.camera)
     require_writable(args.out / "report.html")
+    overlay = read_overlay(args.overlay, route, args.crs) if args.overlay else None
     localizer = Localizer(
         route, inputs.camera, inputs.base_from_camera, inputs.mask, inputs.settings.localizer
     )
     localizer.warm_up()
-    log, samples = RunLog(DETAIL_NAMES), []
+    log, samples = RunLog(DETAIL_NAMES + (PLACE_NAMES if route.geography else ())), []
     shown = np.linspace(0, len(inputs.source) - 1, _SAMPLES).round()
     for index, frame in enumerate(inputs.frames("localizing")):
         if args.independent:
@@ -52,14 +61,18 @@ def run(args: argparse.Namespace) -> None:
         started = time.perf_counter()
         result = localizer.localize(frame)
         log.records.append(record_of(result, 1e3 * (time.perf_counter() - started)))
-        if index in shown and isinstance(result, Fix):
-            samples.append(
-                Sample(f"frame {index}: {result.inliers} inliers", frame.image, result.pixels)
+        image = frame.image
+        if overlay and isinstance(result, Fix):
+            pose = result.map_from_camera
+            image = overlay.drawn(
+                image, route.camera_for(inputs.camera), pose, route.ground_at(pose[:3, 3])
             )
-        elif index in shown and not isinstance(result, Fix):
-            samples.append(
-                Sample(f"frame {index}: {result.reason.value}", frame.image, np.zeros((0, 2)))
-            )
+        if overlay:
+            write_overlay(args.out, index, image)
+        if index in shown:
+            caption = f"{result.inliers} inliers" if isinstance(result, Fix) else result.reason.value
+            pixels = result.pixels if isinstance(result, Fix) else np.zeros((0, 2))
+            samples.append(Sample(f"frame {index}: {caption}", image, pixels))
 
     write_run(args.out, log, {**log.summary(), "scaled": route.scaled})
     table = {"Route": str(args.route), "Source": str(args.source), **log.table()}

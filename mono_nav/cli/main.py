@@ -4,10 +4,11 @@ import argparse
 import importlib
 import logging
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from mono_nav import __version__
 from mono_nav.errors import MonoNavError
@@ -21,6 +22,12 @@ _ENVIRONMENT = {
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._negative_number_matcher = re.compile(
+            r"-\.?\d"
+        )  # so that -33.9,151.2 is a value, not a flag
+
     def error(self, message: str) -> NoReturn:
         self.exit(_USER_ERROR, f"{self.prog}: {message}\nSee '{self.prog} --help'.\n")
 

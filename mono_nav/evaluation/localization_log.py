@@ -12,6 +12,7 @@ _AXES = ("x", "y", "z", "rx", "ry", "rz")
 _UPPER = np.triu_indices(6)
 _COVARIANCE = tuple(f"cov_{_AXES[row]}_{_AXES[column]}" for row, column in zip(*_UPPER, strict=True))
 DETAIL_NAMES = ("s", "lateral", "heading", "lateral_sigma", "heading_sigma", "reason", *_COVARIANCE)
+PLACE_NAMES = ("latitude", "longitude", "altitude", "place_sigma")
 
 
 def record_of(result: Fix | Lost, ms: float) -> FrameRecord:
@@ -29,4 +30,9 @@ def record_of(result: Fix | Lost, ms: float) -> FrameRecord:
         "heading_sigma": math.sqrt(result.base_covariance[5, 5]),
         **dict(zip(_COVARIANCE, result.camera_covariance[_UPPER].tolist(), strict=True)),
     }
+    if result.place:
+        *where, covariance = result.place
+        details.update(
+            zip(PLACE_NAMES, (*where, math.sqrt(covariance.diagonal()[:2].max())), strict=True)
+        )
     return FrameRecord(result.stamp, OK, result.inliers, ms, result.map_from_camera, details)

@@ -98,12 +98,12 @@ def adjust(
             corrections = best.corrections + share * step.corrections
             if not np.abs(corrections).max() < MAX_CORRECTION:
                 continue
-            moved = _moved(best.bundle, system, step, share)
+            stepped = moved(best.bundle, system, share * step.cameras, share * step.points)
             if lens:
-                moved = replace(moved, sights=lens.sights(corrections))
+                stepped = replace(stepped, sights=lens.sights(corrections))
             if spans is not NO_SPANS:
-                moved = _retriangulated(moved, weights)
-            trial = _assessed(moved, corrections, spans, lens, priors)
+                stepped = retriangulated(stepped, weights)
+            trial = _assessed(stepped, corrections, spans, lens, priors)
             if trial.cost < best.cost:
                 break
         else:
@@ -169,19 +169,20 @@ def _solve(
     return _Step(np.vstack([np.zeros((held, 6)), cameras.reshape(free, 6)]), points, corrections)
 
 
-def _moved(bundle: Bundle, system: ReducedSystem, step: _Step, share: float) -> Bundle:
+def moved(bundle: Bundle, system: ReducedSystem, camera_steps: Array, point_steps: Array) -> Bundle:
+    """After steps of the cameras (k, 6), and of the points (n, 3) as if the cameras were held."""
     poses, points = bundle.poses.copy(), bundle.points.copy()
-    steps = share * step.cameras, share * step.points
-    _move(poses, points, bundle.starts, bundle.cameras, *steps, system.couplings)
+    _move(
+        poses, points, bundle.starts, bundle.cameras, camera_steps, point_steps.copy(), system.couplings
+    )
     return replace(bundle, poses=poses, points=points)
 
 
-def _retriangulated(bundle: Bundle, weights: Array) -> Bundle:
+def retriangulated(bundle: Bundle, weights: Array) -> Bundle:
     """Refit the points alone. Depths follow a change of scale far from linearly."""
     count = len(bundle.poses)
     system = bundle.reduce(weights, count)
-    step = _Step(np.zeros((count, 6)), system.point_steps, np.zeros(0))
-    return _moved(bundle, system, step, 1.0)
+    return moved(bundle, system, np.zeros((count, 6)), system.point_steps)
 
 
 @kernel

@@ -5,12 +5,13 @@ most points have almost no parallax; in this form they pass smoothly through inf
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mono_nav.arrays import Array, kernel
+from mono_nav.geometry.pose import invert
 from mono_nav.geometry.reprojection import Vector, by_pose, cross, dot, reproject, row_of, unit
 from mono_nav.geometry.small_matrix import invert_positive
 
@@ -37,6 +38,16 @@ class Bundle:
         """Each sight's reprojection error in pixels."""
         return _errors(self.poses, self.points, self.starts, self.cameras, self.sights)
 
+    def bent(self, poses: Array, scales: Array) -> "Bundle":
+        """With new poses. Each point goes with its first camera, and grows by that one's scale."""
+        firsts, points = self.cameras[self.starts[:-1]], self.points.copy()
+        turns = (poses @ invert(self.poses))[firsts, :3, :3]
+        levers = scales[firsts, None] * (points[:, ANCHOR] - self.poses[firsts, :3, 3])
+        points[:, ANCHOR] = poses[firsts, :3, 3] + (turns @ levers[:, :, None])[:, :, 0]
+        points[:, DIRECTION] = (turns @ points[:, DIRECTION, None])[:, :, 0]
+        points[:, INVERSE_DEPTH] /= scales[firsts]
+        return replace(self, poses=poses, points=points)
+
     def reduce(self, weights: Array, held: int) -> "ReducedSystem":
         """The normal equations of all but the first `held` cameras, with a weight for each sight."""
         seen = np.diff(self.starts) > 0
@@ -61,6 +72,23 @@ def positions(points: Array, farthest: float) -> Array:
     inverse_depth = np.maximum(points[:, INVERSE_DEPTH, None], 1 / farthest)
     placed: Array = points[:, ANCHOR] + points[:, DIRECTION] / inverse_depth
     return placed
+
+
+def position_jacobians(points: Array) -> Array:
+    """The derivatives (n, 3, 3) of the points' positions, by the three numbers of their steps."""
+    rho = points[:, INVERSE_DEPTH, None, None]
+    jacobians: Array = np.dstack([_tangent_axes(points), -points[:, DIRECTION, None] / rho]) / rho
+    return jacobians
+
+
+@kernel
+def _tangent_axes(points: Array) -> Array:
+    axes = np.empty((len(points), 3, 2))
+    for i in range(len(points)):
+        first, second = tangents(points, i)
+        for m in range(3):
+            axes[i, m, 0], axes[i, m, 1] = first[m], second[m]
+    return axes
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.adjustment import sight_weights
-from mono_nav.geometry.bundle import DIRECTION, INVERSE_DEPTH, Bundle, tangents
+from mono_nav.geometry.bundle import Bundle, position_jacobians
 
 _STRETCH = 16  # cameras whose points share one inversion
 _MARGIN = 8  # free cameras on either side of those that see the points
@@ -29,9 +29,7 @@ def point_covariances(bundle: Bundle, wanted: Array, pixel_sigma: float) -> Arra
             of_cameras = np.linalg.inv(_dense(system.blocks[begin:end]))
             slots = bundle.cameras - begin
             _add_camera_share(members, bundle.starts, slots, system.couplings, of_cameras, covariances)
-    points = bundle.points[wanted]
-    rho = points[:, INVERSE_DEPTH, None, None]
-    jacobians = np.dstack([_tangent_axes(points), -points[:, DIRECTION, None] / rho]) / rho
+    jacobians = position_jacobians(bundle.points[wanted])
     in_metres: Array = pixel_sigma**2 * jacobians @ covariances[wanted] @ jacobians.transpose(0, 2, 1)
     return in_metres
 
@@ -44,16 +42,6 @@ def _dense(blocks: Array) -> Array:
         matrix[rows + band, :, rows] = blocks[rows, band].transpose(0, 2, 1)
         matrix[rows, :, rows + band] = blocks[rows, band]
     return matrix.reshape(6 * count, -1) + 1e-9 * np.eye(6 * count)
-
-
-@kernel
-def _tangent_axes(points: Array) -> Array:
-    axes = np.empty((len(points), 3, 2))
-    for i in range(len(points)):
-        first, second = tangents(points, i)
-        for m in range(3):
-            axes[i, m, 0], axes[i, m, 1] = first[m], second[m]
-    return axes
 
 
 @kernel

@@ -1,7 +1,6 @@
 """A city model, reduced to vertical rectangles (Lothe et al. 2009)."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,8 +23,19 @@ class Facades:
     origin: GeoOrigin | None = None  # None for a model in metres of its own
     has_ground: bool = False  # Footprints do not know the ground's height: their walls start at 0.
 
+    @classmethod
+    def none(cls) -> "Facades":
+        """No walls at all."""
+        return cls(np.zeros((0, 2, 2)), np.zeros((0, 2)), np.zeros(0, int))
+
     def __len__(self) -> int:
         return len(self.ends)
+
+    def only(self, walls: Array) -> "Facades":
+        """Some of the walls."""
+        return replace(
+            self, ends=self.ends[walls], spans=self.spans[walls], buildings=self.buildings[walls]
+        )
 
     @cached_property
     def lengths(self) -> Array:
@@ -56,15 +66,9 @@ class Facades:
         close = self.distances(points[which], walls) <= reach
         return which[close], walls[close]
 
-    def nearest(self, points: Array, reach: float) -> tuple[Array, Array]:
-        """Each point's nearest wall and its distance; -1 and infinity where none is within `reach`."""
-        which, walls = self.near(points, reach)
-        distances = self.distances(points[which], walls)
-        order = np.lexsort((distances, which))
-        best = order[np.unique(which[order], return_index=True)[1]]
-        nearest, least = np.full(len(points), -1), np.full(len(points), math.inf)
-        nearest[which[best]], least[which[best]] = walls[best], distances[best]
-        return nearest, least
+    def distance_to(self, points: Array) -> float:
+        """Seen from above, from the nearest of the points to the nearest wall, to a metre or so."""
+        return float(self._index[0].query(points[:, :2])[0].min())
 
     @cached_property
     def _index(self) -> tuple[KDTree, Array, float]:
@@ -73,4 +77,4 @@ class Facades:
         owners = np.repeat(np.arange(len(self)), counts)
         share = (np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners] + 0.5) / counts[owners]
         samples = self.ends[owners, 0] + share[:, None] * (self.ends[owners, 1] - self.ends[owners, 0])
-        return KDTree(samples), owners, float((self.lengths / counts).max())
+        return KDTree(samples), owners, float((self.lengths / counts).max(initial=0))

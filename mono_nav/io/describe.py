@@ -220,6 +220,7 @@ def describe_route(route: Route) -> dict[str, Any]:
         "reprojection_rms_px": route.reprojection_rms,
         "mount_yaw_error_rad": route.mount_yaw_error,
         "revision": route.revision,
+        "origin": asdict(route.geography.origin) if route.geography else None,
         "loop": route.path.is_closed,
         "gaps": [f"{begin:.1f} to {end:.1f}" for begin, end, _ in route.gaps],
         "quality": outlook(route).figures(),

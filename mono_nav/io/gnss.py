@@ -20,7 +20,7 @@ from mono_nav.io.xml_file import CutOffError, xml_elements
 LATITUDE_NAMES = ("latitude", "lat")
 LONGITUDE_NAMES = ("longitude", "lon", "long", "lng")
 HEIGHT_NAMES = ("altitude", "alt", "height", "elevation", "ele")
-_SIGMA_NAMES = ("sigma", "accuracy", "horizontalaccuracy", "hacc", "eph")
+SIGMA_NAMES = ("sigma", "accuracy", "horizontalaccuracy", "hacc", "eph")
 
 _log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ def _parse_gpx(text: str, path: Path) -> GnssTrack:
 def _read_table(table: Table) -> GnssTrack:
     latitude, longitude = table.find(*LATITUDE_NAMES), table.find(*LONGITUDE_NAMES)
     time, date = table.find("headerstamp", *Table.TIME_NAMES, "date"), table.find("date")
-    height, sigma = table.find(*HEIGHT_NAMES), table.find(*_SIGMA_NAMES)
+    height, sigma = table.find(*HEIGHT_NAMES), table.find(*SIGMA_NAMES)
     if latitude is None or longitude is None:
         expected = "named columns, or 'stamp latitude longitude [height [accuracy]]'"
         if not 3 <= table.width <= 5 or table.find("x", "y", "east", "north") is not None:

@@ -1,5 +1,6 @@
 """A route in other tools' formats."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from mono_nav.io.trajectory_file import write_trajectory
 from mono_nav.route.route import Route
 
 _PATH_COLOUR = (255, 96, 0)
+_GEOJSON_STRIDE = 10  # samples of the path to a vertex: half a metre
+_GEOJSON_DECIMALS = 8  # of a degree: a millimetre
 _COLMAP_SHIFT_PX = 0.5  # COLMAP puts (0, 0) at the top-left pixel's corner.
 
 
@@ -31,6 +34,27 @@ def export_ply(route: Route, path: Path) -> None:
     header += [f"property uchar {colour}" for colour in ("red", "green", "blue")]
     with replacing(path) as draft:
         draft.write_bytes("\n".join([*header, "end_header\n"]).encode() + vertices.tobytes())
+
+
+def export_geojson(route: Route, path: Path) -> None:
+    """The path as a line, and the camera at each key frame as a point, in longitude and latitude."""
+    if route.geography is None:
+        raise RouteError("the route has no place on the globe; give it one with 'mono-nav georef'")
+    origin, points = route.geography.origin, route.path.points
+
+    def feature(shape: str, at: np.ndarray, **properties: object) -> dict[str, object]:
+        coordinates = origin.from_enu(at)[..., 1::-1].round(_GEOJSON_DECIMALS).tolist()
+        geometry = {"type": shape, "coordinates": coordinates}
+        return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+    line = np.vstack([points[:-1:_GEOJSON_STRIDE], points[-1:]])
+    features = [feature("LineString", line, kind="path", length=round(route.path.length, 2))]
+    for (frame, _, s), (sigma, _) in zip(
+        route.key_frames.tolist(), route.geography.placements.tolist(), strict=True
+    ):
+        facts = {"stamp": route.trajectory.stamps[frame], "s": round(s, 2), "sigma": round(sigma, 2)}
+        features.append(feature("Point", route.trajectory.positions[frame], kind="key frame", **facts))
+    write_text(path, json.dumps({"type": "FeatureCollection", "features": features}) + "\n")
 
 
 def export_colmap(route: Route, folder: Path) -> None:

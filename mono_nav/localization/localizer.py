@@ -194,6 +194,7 @@ class Localizer:
         map_from_camera = found.fit.map_from_camera
         map_from_base = map_from_camera @ self._camera_from_base
         deviation = self._deviation(map_from_base, found.key_frame)
+        geography = self._route.geography
         return Fix(
             stamp,
             map_from_camera,
@@ -203,6 +204,9 @@ class Localizer:
             deviation,
             self._detector.to_given(found.pixels),
             found.landmarks,
+            geography.place_of(map_from_camera[:3, 3], covariance, found.key_frame)
+            if geography
+            else None,
         )
 
     def _deviation(self, map_from_base: Array, key_frame: int) -> Deviation:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 from mono_nav.arrays import Array
+from mono_nav.route.geography import Place
 from mono_nav.route.path import Deviation
 
 
@@ -29,6 +30,7 @@ class Fix:
     deviation: Deviation  # of the base, from the taught path
     pixels: Array  # (n, 2): where the inliers were found, in the frame as it was given
     landmarks: Array  # (n,): their indices in the route
+    place: Place | None = None  # of the camera, if the route is georeferenced
 
     @property
     def inliers(self) -> int:

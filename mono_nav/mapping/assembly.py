@@ -1,6 +1,5 @@
 """Writing down a chain of adjusted pieces as a route: its frame, its path and its landmarks."""
 
-import math
 import operator
 from dataclasses import dataclass
 from functools import reduce
@@ -9,7 +8,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.camera import Camera
-from mono_nav.geometry.pose import from_parts, invert, turned_left, yaw_of
+from mono_nav.geometry.pose import from_parts, invert, turned_left
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.mapping import checks
 from mono_nav.mapping.chain import Link, key_trajectory
@@ -57,7 +56,7 @@ class Assembly:
 
         key_frames = np.zeros(len(key_trajectory(self.links)), KEY_FRAME)
         key_frames["frame"] = np.searchsorted(trajectory.stamps, key_trajectory(self.links).stamps)
-        key_frames["s"] = _places_along(path, bases.poses[key_frames["frame"]])
+        key_frames["s"] = path.places_of(bases.poses[key_frames["frame"]])
         chosen = [
             choose_landmarks(link.piece, owned, self.detector, self.landmarks_per_key_frame)
             for link in self.links
@@ -123,14 +122,3 @@ class Assembly:
             [(*key_s[k - 1 : k + 1], link.measured) for k, link in zip(resumed, crossed, strict=True)],
             GAP,
         )
-
-
-def _places_along(path: Path, bases: Array) -> list[float]:
-    """The s of consecutive poses, each sought near the last so that a crossing cannot mislead."""
-    places, last = [0.0], bases[0, :2, 3]
-    for (x, y), yaw in zip(bases[1:, :2, 3], yaw_of(bases[1:]), strict=True):
-        step = math.dist((x, y), last)
-        near = (places[-1] + step) % path.length if path.is_closed else places[-1] + step
-        places.append(path.deviation(x, y, yaw, near, reach=2 * step).s)
-        last = np.array([x, y])
-    return places

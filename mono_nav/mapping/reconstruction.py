@@ -195,14 +195,8 @@ class Reconstruction:
     def bend(self, poses: Array, scales: Array) -> None:
         """Give the key frames new poses. Each point goes with its first, and grows by that one's scale."""
         bundle, points = self.bundle()
-        firsts = bundle.cameras[bundle.starts[:-1]]
-        turns, moved = (poses @ invert(bundle.poses))[firsts, :3, :3], bundle.points
-        levers = scales[firsts, None] * (moved[:, ANCHOR] - bundle.poses[firsts, :3, 3])
-        moved[:, ANCHOR] = poses[firsts, :3, 3] + (turns @ levers[:, :, None])[:, :, 0]
-        moved[:, DIRECTION] = (turns @ moved[:, DIRECTION, None])[:, :, 0]
-        moved[:, INVERSE_DEPTH] /= scales[firsts]
-        bundle.poses, self.depth = poses, self.depth * float(scales[-1])
-        self._take(bundle, points)
+        self.depth *= float(scales[-1])
+        self._take(bundle.bent(poses, scales), points)
 
     def tie_to(self, priors: PosePriors) -> None:
         """Adjust everything, with nothing held but by `priors`."""

@@ -8,7 +8,7 @@ import cv2
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import Image
+from sensor_msgs.msg import Image, NavSatFix
 from std_msgs.msg import Header, String
 
 from mono_nav.arrays import Array
@@ -27,7 +27,7 @@ from mono_nav.ros.camera_input import CameraInput, CameraInputSettings, ImageMes
 from mono_nav.ros.correction import OdometryCorrection
 from mono_nav.ros.frame_records import record_message
 from mono_nav.ros.lockstep import Lockstep
-from mono_nav.ros.messages import image_message, pose_from, pose_message, seconds
+from mono_nav.ros.messages import fix_message, image_message, pose_from, pose_message, seconds
 from mono_nav.ros.node import ERROR, OK, WARN, BaseNode, latched, run_node
 from mono_nav.ros.parameters import declare_settings, required_path
 from mono_nav.ros.transforms import HAS_TF, TransformReader
@@ -66,6 +66,7 @@ class LocalizerNode(BaseNode):
         self._localizer: tuple[Camera, Localizer] | None = None
         self._answer: PoseWithCovarianceStamped | DiagnosticArray | None = None
         self._poses = self.create_publisher(PoseWithCovarianceStamped, topics.POSE, 5)
+        self._places = self.create_publisher(NavSatFix, topics.FIX, 5)
         self._losses = self.create_publisher(DiagnosticArray, topics.POSE_LOST, 5)
         self._records = self.create_publisher(DiagnosticArray, topics.FRAME_RECORDS, latched(100))
         self._matches = self.create_publisher(Image, topics.MATCHES_IMAGE, 2)
@@ -150,6 +151,9 @@ class LocalizerNode(BaseNode):
         diagnostics = record_message(record)
         diagnostics.header = stamped
         self._records.publish(diagnostics)
+        if self._route is not None and self._route.geography:
+            at_camera = Header(stamp=stamped.stamp, frame_id=message.header.frame_id)
+            self._places.publish(fix_message(fix.place if isinstance(fix, Fix) else None, at_camera))
         if fix is None:
             self._report(WARN, str(record.details["reason"]))
             return diagnostics

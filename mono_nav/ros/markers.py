@@ -21,6 +21,7 @@ from mono_nav.route.route import Route
 Colour = tuple[float, float, float]
 BLUE, ORANGE, YELLOW, GREEN = (0.25, 0.55, 1.0), (1.0, 0.5, 0.1), (1.0, 0.85, 0.1), (0.2, 0.8, 0.3)
 _MOST_LANDMARKS, _MOST_LINE_POINTS = 200_000, 5000
+_LINES = Marker.LINE_STRIP, Marker.LINE_LIST
 _X_UP = Quaternion(y=-math.sqrt(0.5), w=math.sqrt(0.5))  # A control's plane is across its x axis.
 _PANEL_SIZE, _PANEL_COLUMNS, _LINE_PX = (480, 250), 52, 21
 _LEVEL_RGB = {OK: (225, 225, 225), WARN: (255, 200, 60), ERROR: (255, 105, 95)}
@@ -30,11 +31,10 @@ def shape(kind: int, size: float, colour: Colour, points: Array | None = None) -
     """A marker of one colour. For a line, `size` is the width."""
     red, green, blue = colour
     marker = Marker(type=kind, color=ColorRGBA(r=red, g=green, b=blue, a=1.0))
-    marker.scale = Vector3(x=size) if kind == Marker.LINE_STRIP else Vector3(x=size, y=size, z=size)
+    marker.scale = Vector3(x=size) if kind in _LINES else Vector3(x=size, y=size, z=size)
     if points is not None:
-        marker.points = [
-            Point(x=x, y=y, z=z) for x, y, z in _thinned(points, _MOST_LINE_POINTS).tolist()
-        ]
+        shown = points if kind == Marker.LINE_LIST else _thinned(points, _MOST_LINE_POINTS)
+        marker.points = [Point(x=x, y=y, z=z) for x, y, z in shown.tolist()]
     return marker
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose, PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Path as PathMessage
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, Image, NavSatFix, NavSatStatus
 from std_msgs.msg import Header
 
 from mono_nav.arrays import Array
@@ -16,6 +16,7 @@ from mono_nav.control.safety import Estimate
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import from_xyz_quaternion, to_xyz_quaternion, yaw_of
+from mono_nav.route.geography import Place
 from mono_nav.route.path import Path
 
 _NANOSECONDS = 10**9
@@ -65,6 +66,24 @@ def estimate_from(message: PoseWithCovarianceStamped) -> Estimate:
     """What the follower needs of a pose."""
     pose = planar(pose_from(message.pose.pose))
     return Estimate(seconds(message.header.stamp), pose, np.reshape(message.pose.covariance, (6, 6)))
+
+
+def fix_message(place: Place | None, fix_header: Header) -> NavSatFix:
+    """A place as a receiver would give it. With none, it says that there is no fix."""
+    if place is None:
+        status, unknown = NavSatStatus(status=NavSatStatus.STATUS_NO_FIX), math.nan
+        return NavSatFix(
+            header=fix_header, status=status, latitude=unknown, longitude=unknown, altitude=unknown
+        )
+    return NavSatFix(
+        header=fix_header,
+        status=NavSatStatus(status=NavSatStatus.STATUS_FIX),
+        latitude=place.latitude,
+        longitude=place.longitude,
+        altitude=place.altitude,
+        position_covariance=place.covariance.ravel(),
+        position_covariance_type=NavSatFix.COVARIANCE_TYPE_APPROXIMATED,
+    )
 
 
 def path_message(path: Path, path_header: Header) -> PathMessage:

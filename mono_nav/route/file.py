@@ -16,7 +16,9 @@ from mono_nav.arrays import Array
 from mono_nav.atomic import replacing, require_writable
 from mono_nav.errors import InputError, OutputError, RouteError
 from mono_nav.geometry.camera import Camera
+from mono_nav.geometry.geodesy import GeoOrigin
 from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.route.geography import PLACEMENT, Geography
 from mono_nav.route.path import Path
 from mono_nav.route.route import DESCRIPTOR, GAP, KEY_FRAME, LANDMARK, SIGHTING, VIEW, Route
 from mono_nav.route.table import BLOCK_ROWS, StoredTable, pack, whole
@@ -79,8 +81,11 @@ def require_replaceable(path: pathlib.Path) -> None:
 def save_route(route: Route, path: pathlib.Path) -> None:
     """Write a route. Whatever happens, `path` holds its old content or the whole new one."""
     tables = {name: _rows(getattr(route, name), dtype) for name, dtype in _TABLES.items()}
+    if route.geography:
+        tables["placements"] = route.geography.placements
     header = json.dumps(
         {
+            **({"origin": dataclasses.asdict(route.geography.origin)} if route.geography else {}),
             **{name: dataclasses.asdict(getattr(route, name)) for name in _CAMERAS},
             "base_from_camera": route.base_from_camera.tolist(),
             **{name: getattr(route, name) for name in _FACTS},
@@ -138,10 +143,10 @@ class _Blocks:
         self._database, self._path = database, path
         weakref.finalize(self, database.close)
 
-    def table(self, name: str, count: int) -> StoredTable:
+    def table(self, name: str, dtype: np.dtype[Any], count: int) -> StoredTable:
         for index in range(-(-count // BLOCK_ROWS)):
             self._read(name, index)
-        return StoredTable(partial(self._read, name), _TABLES[name], count)
+        return StoredTable(partial(self._read, name), dtype, count)
 
     def _read(self, name: str, index: int) -> bytes:
         query = "SELECT data, crc FROM blocks WHERE name = ? AND block = ?"
@@ -173,8 +178,13 @@ def _read(database: sqlite3.Connection, blocks: _Blocks) -> Route:
     if zlib.crc32(text) != crc:
         raise ValueError("the header fails its checksum")
     header = json.loads(text)
-    tables: dict[str, Any] = {name: blocks.table(name, header["rows"][name]) for name in _TABLES}
+    tables: dict[str, Any] = {
+        name: blocks.table(name, dtype, header["rows"][name]) for name, dtype in _TABLES.items()
+    }
     tables.update({name: table.whole() for name, table in tables.items() if name not in _LARGE_TABLES})
+    if "origin" in header:
+        placements = blocks.table("placements", PLACEMENT, header["rows"]["placements"])
+        tables["geography"] = Geography(GeoOrigin(**header["origin"]), placements.whole())
     return Route(
         camera=_camera(**header["camera"]),
         refined_camera=_camera(**header["refined_camera"]),

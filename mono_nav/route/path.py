@@ -11,7 +11,7 @@ from scipy.sparse.linalg import spsolve
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
-from mono_nav.geometry.pose import wrap_angle
+from mono_nav.geometry.pose import wrap_angle, yaw_of
 
 SPACING_M = 0.05  # between samples: a chord then strays 0.1 mm from a turn of 3 m radius
 SMOOTHING_M = 0.4  # wiggles shorter than about six times this are noise, not steering
@@ -114,6 +114,16 @@ class Path:
             ahead /= max(1 - lateral * float(self.curvature[index]), 0.1)
         s = float(self.s[index]) + ahead
         return Deviation(s, lateral, wrap_angle(yaw - _between(self.heading, *self._interval(s))))
+
+    def places_of(self, bases: Array) -> list[float]:
+        """The s of consecutive poses, each sought near the last so that a crossing cannot mislead."""
+        places, last = [0.0], bases[0, :2, 3]
+        for (x, y), yaw in zip(bases[1:, :2, 3], yaw_of(bases[1:]), strict=True):
+            step = math.dist((x, y), last)
+            near = (places[-1] + step) % self.length if self.is_closed else places[-1] + step
+            places.append(self.deviation(x, y, yaw, near, reach=2 * step).s)
+            last = np.array([x, y])
+        return places
 
     def _interval(self, s: float) -> tuple[int, float]:
         """The sample before `s`, and how far `s` is towards the next."""

@@ -9,6 +9,7 @@ from mono_nav.errors import RouteError
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import turned_left
 from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.route.geography import Geography
 from mono_nav.route.path import Path
 from mono_nav.route.table import Table
 
@@ -26,6 +27,7 @@ SIGHTING = np.dtype([("view", "<i4"), ("pixel", "<f4", 2)])
 # A stretch of path over which the teach run could not be matched; odometry may have measured it.
 GAP = np.dtype([("begin", "<f8"), ("end", "<f8"), ("measured", "?")])
 _MAX_DRIVE_M = 50_000.0
+_USUAL_CAMERA_HEIGHT_M = 1.5
 
 
 def covariances_of(landmarks: Array) -> Array:
@@ -49,9 +51,7 @@ class Route:
     refined_camera: Camera  # as the adjustment found it
     base_from_camera: Array  # the mount, as the vehicle file gave it
     mount_yaw_error: float  # radians by which the base, so mounted, pointed left of its travel
-    scale_source: (
-        str  # "path_length", "odometry", "camera_height", "gnss", several with "+", or UNSCALED
-    )
+    scale_source: str  # what measured it, such as "odometry" or "gnss+city"; or UNSCALED
     focal: float  # pixels to the radian at which patches and descriptors were taken
     reprojection_rms: float  # in those pixels
     trajectory: Trajectory  # map_from_camera of every taught frame that has a pose
@@ -64,6 +64,7 @@ class Route:
     path: Path
     gaps: Array
     revision: int = 0  # how many updates it has had
+    geography: Geography | None = None
 
     @property
     def scaled(self) -> bool:
@@ -75,6 +76,18 @@ class Route:
         """``map_from_camera`` (k, 4, 4) of the key frames."""
         poses: Array = self.trajectory.poses[self.key_frames["frame"]]
         return poses
+
+    @property
+    def camera_height(self) -> float:
+        """Above the road. Without a vehicle file it is not known, and a car's is assumed."""
+        return float(self.base_from_camera[2, 3]) or _USUAL_CAMERA_HEIGHT_M
+
+    def ground_at(self, point: Array) -> float:
+        """The road's z, where the route comes nearest to a point."""
+        cameras = self.trajectory.positions
+        return (
+            float(cameras[((cameras - point)[:, :2] ** 2).sum(axis=1).argmin(), 2]) - self.camera_height
+        )
 
     def camera_for(self, camera: Camera) -> Camera:
         """The refined calibration if `camera` is the teach camera, at any size; otherwise `camera`."""

@@ -21,6 +21,7 @@ from mono_nav.route.file import load_route, save_route
 COMMANDS = {
     "map": "map drive --rate 10 --camera camera.yaml --path-length 2.7 --out out/a.route",
     "update": "update hall.route drive --rate 10 --out out/a.route",
+    "georef": "georef hall.route --anchors anchors.csv --out out/a.route",
 }
 
 KILLER = Path(__file__).with_name("killed_at_every_step.py")
@@ -33,6 +34,7 @@ def inputs(tmp_path_factory, hall_frames, hall_route):
     for index, frame in enumerate(hall_frames[:10]):
         cv2.imwrite(str(folder / "drive" / f"{index}.png"), frame.image)
     write_calibration(folder / "camera.yaml", FISHEYE)
+    (folder / "anchors.csv").write_text(f"frame,lat,lon\n0,45,3\n{len(hall_frames) - 1},45.00016,3\n")
     for name in ("hall.route", "out/a.route"):
         save_route(hall_route, folder / name)
     return folder
@@ -54,7 +56,7 @@ def test_a_kill_at_any_step_leaves_the_old_route_or_the_whole_new_one(verb, old,
     assert set(routes) == {old, routes[-1]}
     route = load_route(left[-1] / "a.route")
 
-    littered = next(folder for folder in left if len(os.listdir(folder)) > 1)
+    littered = next(folder for folder in left if any(folder.glob("*.part")))
     save_route(route, littered / "a.route")
     assert os.listdir(littered) == ["a.route"]
 

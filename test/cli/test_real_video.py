@@ -2,9 +2,11 @@
 
 import json
 
+import numpy as np
 import pytest
 from command import mono_nav
 from scoring import lateral_errors, rms_error, similarity
+from town import horizontal_error
 
 from mono_nav.io.trajectory_file import read_trajectory
 from mono_nav.route.file import load_route
@@ -32,6 +34,16 @@ def street(real_data, tmp_path_factory):
     return mapped(real_data, tmp_path_factory.mktemp("street"), "street/teach")
 
 
+@pytest.fixture(scope="module")
+def on_the_globe(real_data, street):
+    data, route = real_data / "street", street.with_name("globe.route")
+    options = "--city", data / "buildings.geojson", "--gnss", data / "teach/gnss.gpx"
+    assert (
+        mono_nav("georef", street, *options, "--origin", "48.983990757,8.392460724", "--out", route) == 0
+    )
+    return route
+
+
 @pytest.mark.parametrize(("name", "frames", "limit_m"), [("stretch", 130, 0.22), ("street", 700, 4.1)])
 def test_the_street_is_mapped_unbroken(real_data, request, name, frames, limit_m):
     trajectory = load_route(request.getfixturevalue(name)).trajectory
@@ -39,12 +51,10 @@ def test_the_street_is_mapped_unbroken(real_data, request, name, frames, limit_m
     assert rms_error(trajectory, read_trajectory(real_data / "street/teach/truth.tum")) <= limit_m
 
 
-@pytest.mark.parametrize(
-    ("name", "options"), [("stretch", []), ("street", []), ("street", ["--independent"])]
-)
-def test_a_second_pass_agrees_with_the_reference(real_data, request, tmp_path, name, options):
+@pytest.mark.parametrize("name", ["stretch", "street"])
+def test_a_second_pass_agrees_with_the_reference(real_data, request, tmp_path, name):
     route = request.getfixturevalue(name)
-    assert localized(route, real_data / "street/repeat", tmp_path, *options) >= 64
+    assert localized(route, real_data / "street/repeat", tmp_path) >= 64
     teach, repeat = (
         read_trajectory(real_data / f"street/reference/{n}.tum") for n in ("teach", "repeat")
     )
@@ -52,6 +62,31 @@ def test_a_second_pass_agrees_with_the_reference(real_data, request, tmp_path, n
         load_route(route).trajectory, teach, read_trajectory(tmp_path / "trajectory.tum"), repeat
     )
     assert errors[:, 0].std() <= 0.02
+
+
+def test_the_city_model_puts_the_street_within_a_metre(real_data, on_the_globe):
+    truth = read_trajectory(real_data / "street/teach/truth.tum")
+    assert horizontal_error(load_route(on_the_globe).trajectory, truth) <= 1.0
+
+
+def test_the_corrected_street_is_repeated_as_well_and_from_lone_photographs(
+    real_data, street, on_the_globe, tmp_path
+):
+    teach, repeat = (
+        read_trajectory(real_data / f"street/reference/{n}.tum") for n in ("teach", "repeat")
+    )
+    found, spreads = [], []
+    for route, options in ((street, []), (on_the_globe, []), (on_the_globe, ["--independent"])):
+        assert localized(route, real_data / "street/repeat", tmp_path, *options) == 66
+        found.append(read_trajectory(tmp_path / "trajectory.tum"))
+        spreads.append(
+            lateral_errors(load_route(route).trajectory, teach, found[-1], repeat)[:, 0].std()
+        )
+    print(f"lateral deviations {spreads}")
+    assert spreads[1] <= spreads[0] + 0.001
+    assert np.linalg.norm(found[2].positions - found[1].positions, axis=1).max() <= 0.3
+    other = real_data / "stereo/teach", tmp_path, "--camera", real_data / "stereo/camera.yaml"
+    assert localized(on_the_globe, *other, "--independent") == 0
 
 
 def test_the_right_camera_repeats_the_left(real_data, tmp_path):

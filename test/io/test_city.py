@@ -63,6 +63,5 @@ def test_the_index_finds_what_a_full_search_finds():
     ends = rng.uniform(0, 100, (60, 1, 2)) + rng.normal(0, 8, (60, 2, 2))
     walls, points = Facades(ends, np.tile([0, 9], (60, 1)), np.arange(60)), rng.uniform(0, 100, (300, 3))
     distances = np.array([walls.distances(points, np.full(300, wall)) for wall in range(60)])
-    nearest, _ = walls.nearest(points, 4.0)
-    np.testing.assert_array_equal(nearest, np.where(distances.min(0) <= 4, distances.argmin(0), -1))
-    assert walls.nearest(points + 1e4, 4.0)[0].max() == -1
+    np.testing.assert_array_equal(walls.near(points, 4.0), np.nonzero(distances.T <= 4))
+    assert not walls.near(points + 1e4, 4.0)[0].size

@@ -1,0 +1,168 @@
+"""The fine step: bundle adjustment with the facades (Lothe et al. 2009, section 4).
+
+As in the paper, only the key frames are unknown: a landmark follows the rays that see it, and is
+triangulated and associated anew in each round. The paper makes each landmark lie on the model. Here the
+model has an error of its own, and both that and the route's drift are estimated from how well they agree.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from mono_nav.arrays import Array
+from mono_nav.geometry.adjustment import moved, retriangulated
+from mono_nav.geometry.bundle import Bundle, ReducedSystem, position_jacobians
+from mono_nav.georef.association import Pairs
+from mono_nav.georef.facades import Facades
+from mono_nav.georef.panels import Panels, find_panels
+from mono_nav.georef.priors import Priors
+from mono_nav.georef.skeleton import Skeleton
+from mono_nav.georef.terms import Term, geman_mcclure, normal_equations, solver
+
+_ROUNDS, _STEADY_ROUNDS = 14, 2  # at most; and with one noise, after which it is no longer sought
+_SETTLED = 0.3  # of the model's error
+_NOISE_FACTOR = 1.6  # by which a round may change either estimate
+_LEAN_RAD = 0.02  # of a face, by its balconies and eaves
+_GAUGE = 7  # the freedoms of a similarity, which no image holds
+_COVARIANCE_SAMPLES = 60
+
+
+class Noise(NamedTuple):
+    """Standard deviations."""
+
+    pixels: float  # the noise in each sight that would explain the route's drift
+    model: float  # metres, of a wall
+
+
+_FIRST_NOISE, _LEAST_NOISE, _MOST_NOISE = Noise(4.0, 0.5), Noise(0.5, 0.02), Noise(30.0, 2.0)
+
+
+class Adjusted(NamedTuple):
+    """The result, and what it rests on."""
+
+    skeleton: Skeleton
+    panels: Panels
+    noise: Noise
+    sigmas: Array  # (k, 3) of each key frame's east, north and up, if all errors are independent
+
+
+class _Solution(NamedTuple):
+    noise: Noise
+    step: Array
+    factors: Any
+    surprise: float  # -2 log of the evidence under that noise, but for a constant
+
+
+def adjust_to_facades(skeleton: Skeleton, facades: Facades, priors: Priors) -> Adjusted:
+    """Alternate triangulation, association and a Gauss-Newton step of the key frames."""
+    noise, steady = _FIRST_NOISE, 0
+    for _ in range(_ROUNDS):
+        skeleton = _triangulated(skeleton)
+        problem = _Problem(skeleton, facades, priors, noise)
+        solution = problem.solve(noise) if steady >= _STEADY_ROUNDS else problem.likeliest_near(noise)
+        noise, steady = solution.noise, steady + 1 if solution.noise == noise else 0
+        steps, system = solution.step.reshape(-1, 6), problem.system
+        skeleton = replace(skeleton, bundle=moved(skeleton.bundle, system, steps, system.point_steps))
+        if steady and np.abs(steps).max() < _SETTLED * noise.model:
+            break
+    skeleton = _triangulated(skeleton)
+    return Adjusted(skeleton, find_panels(skeleton, facades), noise, _position_sigmas(solution.factors))
+
+
+class _Problem:
+    """The equations of one round."""
+
+    def __init__(self, skeleton: Skeleton, facades: Facades, priors: Priors, noise: Noise) -> None:
+        bundle = skeleton.bundle
+        errors = bundle.errors()
+        self.system = bundle.reduce(_sight_weights(errors), 0)
+        self._stiffness, self._strain = (
+            _band(self.system.blocks),
+            np.sum(errors[np.isfinite(errors)] ** 2),
+        )
+        pairs, self._offsets, leans = find_panels(skeleton, facades)
+        by_keys = _distances_by_key_frames(bundle, self.system, pairs, facades)
+        self._slopes = self._offsets.sums @ by_keys
+        self._trust = geman_mcclure(
+            self._offsets.values, np.sqrt(self._offsets.variances + noise.model**2)
+        )
+        sigmas = np.sqrt(leans.variances + _LEAN_RAD**2)
+        plumb = self._trust * geman_mcclure(leans.values, sigmas) / sigmas**2
+        self._others = [*priors.terms(bundle.poses), Term(leans.sums @ by_keys, leans.values, plumb)]
+
+    def solve(self, noise: Noise) -> _Solution:
+        """The step under that noise."""
+        variances = self._offsets.variances + noise.model**2
+        terms = [*self._others, Term(self._slopes, self._offsets.values, self._trust / variances)]
+        hessian, slope = normal_equations(terms)
+        images, pull = self._stiffness / noise.pixels**2, self.system.slope.ravel() / noise.pixels**2
+        factors = solver(hessian + images)
+        step = factors.solve(slope + pull)
+        cost = self._strain / noise.pixels**2 + step @ (images @ step - 2 * pull)
+        cost += sum(term.cost(step) for term in terms)
+        volume = (len(step) - _GAUGE) * math.log(noise.pixels**2) + self._trust @ np.log(variances)
+        return _Solution(
+            noise, step, factors, cost + volume + np.log(np.abs(factors.U.diagonal())).sum()
+        )
+
+    def likeliest_near(self, noise: Noise) -> _Solution:
+        """The step under that noise, or under a neighbour that explains the evidence clearly better."""
+        best = self.solve(noise)
+        for name, low, high in zip(Noise._fields, _LEAST_NOISE, _MOST_NOISE, strict=True):
+            for value in (getattr(noise, name) / _NOISE_FACTOR, getattr(noise, name) * _NOISE_FACTOR):
+                tried = (
+                    self.solve(best.noise._replace(**{name: value})) if low <= value <= high else best
+                )
+                if tried.surprise < best.surprise - 1:
+                    best = tried
+                    break
+        return best
+
+
+def _sight_weights(errors: Array) -> Array:
+    """The sights are the route's own, so none is false; but a kink can put a landmark behind a camera."""
+    return np.isfinite(errors).astype(float)
+
+
+def _triangulated(skeleton: Skeleton) -> Skeleton:
+    bundle = skeleton.bundle
+    for _ in range(2):
+        bundle = retriangulated(bundle, _sight_weights(bundle.errors()))
+    return replace(skeleton, bundle=bundle)
+
+
+def _band(blocks: Array) -> sparse.csr_matrix:
+    """The symmetric matrix whose upper blocks are given, as `ReducedSystem` has them."""
+    rows, bands = np.nonzero(blocks.any(axis=(2, 3)))
+    halved = blocks[rows, bands] / np.where(bands, 1, 2)[:, None, None]
+    starts = np.searchsorted(rows, np.arange(len(blocks) + 1))
+    upper = sparse.bsr_matrix((halved, rows + bands, starts), (6 * len(blocks),) * 2).tocsr()
+    return upper + upper.T
+
+
+def _distances_by_key_frames(
+    bundle: Bundle, system: ReducedSystem, pairs: Pairs, facades: Facades
+) -> sparse.csr_matrix:
+    """The derivatives (n, 6k) of the pairs' distances, when each landmark follows its rays."""
+    shape = 3 * len(bundle.points), 6 * len(bundle.poses)
+    by_points = (
+        facades.normals[pairs.walls, None] @ position_jacobians(bundle.points[pairs.landmarks])[:, :2]
+    )
+    rows = np.arange(len(by_points) + 1)
+    distances = sparse.bsr_matrix((by_points, pairs.landmarks, rows), (len(by_points), shape[0]))
+    points = sparse.bsr_matrix((-system.couplings, bundle.cameras, bundle.starts), shape)
+    return (distances @ points).tocsr()
+
+
+def _position_sigmas(factors: Any) -> Array:
+    """Taken at some key frames, and interpolated between them."""
+    count = factors.shape[0] // 6
+    samples = np.unique(np.linspace(0, count - 1, _COVARIANCE_SAMPLES).astype(int))
+    entries = (6 * samples[:, None] + range(3)).ravel(), np.arange(3 * len(samples))
+    units = np.zeros((6 * count, 3 * len(samples)))
+    units[entries] = 1
+    sigmas = np.sqrt(factors.solve(units)[entries]).reshape(-1, 3)
+    return np.column_stack([np.interp(range(count), samples, column) for column in sigmas.T])

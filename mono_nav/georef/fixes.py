@@ -1,0 +1,155 @@
+"""Known places along a route, from a receiver or from anchors, and the first placement by them."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.transform import Rotation
+
+from mono_nav.arrays import Array
+from mono_nav.errors import InputError
+from mono_nav.geometry.geodesy import GeoOrigin, GnssTrack
+from mono_nav.geometry.pose import from_parts, invert
+from mono_nav.georef.skeleton import Skeleton
+from mono_nav.route.route import Route
+
+_USUAL_SIGMA_M = 2.0  # of east or north, by a consumer receiver or a click on a map
+_LEAST_SIGMA_M = 0.2  # The antenna is not at the camera, and the clocks are not quite one.
+_CORRELATION_S = 10.0  # A receiver's errors last: fixes within this time count as one.
+_HEIGHT_RATIO = 6.0  # Its heights are much worse, and stay wrong for much longer.
+_GROUND_SIGMA_M, _GROUND_SHARE = 1.0, 0.1  # of a height that a model gives a key frame
+_LEAST_SPAN = (
+    8.0  # standard deviations, between the farthest fixes: then the heading is within 10 degrees
+)
+_DAY_S = 86400.0
+_TRIED_PAIRS = 60
+
+
+@dataclass(frozen=True)
+class Fixes:
+    """Where the camera is said to have been."""
+
+    from_keys: sparse.csr_matrix  # (n, k) interpolates the key frames' positions at each fix
+    points: Array  # (n, 3) east, north and up; the last is NaN where unknown
+    sigmas: Array  # (n,) of east and of north
+    shares: Array  # (n,) the part of an independent measurement that each one is
+
+    @classmethod
+    def of(cls, track: GnssTrack, route: Route, origin: GeoOrigin, independent: bool) -> "Fixes":
+        """From a track that `during` has cut to the teach run."""
+        points = origin.to_enu(track.places)
+        points[:, 2] = track.places[:, 2] - origin.height  # as a city model's are taken
+        sigmas = np.maximum(np.nan_to_num(track.sigmas, nan=_USUAL_SIGMA_M), _LEAST_SIGMA_M)
+        reach = np.searchsorted(
+            track.stamps, track.stamps[:, None] + np.array([-0.5, 0.5]) * _CORRELATION_S
+        )
+        shares = np.ones(len(track)) if independent else 1 / (reach[:, 1] - reach[:, 0])
+        fixes = cls(between_key_frames(route, track.stamps), points, sigmas, shares)
+        span, least = math.hypot(*np.ptp(points[:, :2], axis=0)), _LEAST_SPAN * float(np.median(sigmas))
+        if span < least:
+            raise InputError(
+                f"the known places span {span:.0f} m, too little for a heading and a scale; "
+                f"at their accuracy, {least:.0f} m is needed"
+            )
+        return fixes
+
+    @classmethod
+    def of_heights(cls, key_frames: Array, heights: Array, count: int) -> "Fixes":
+        """Heights alone, of some of `count` key frames."""
+        each, ones = sparse.identity(count, format="csr")[key_frames], np.ones(len(heights))
+        return cls(each, np.outer(heights, [0, 0, 1]), _GROUND_SIGMA_M * ones, _GROUND_SHARE * ones)
+
+    def heights(self) -> "Fixes | None":
+        """Those that have a height, with its standard deviation."""
+        known = np.flatnonzero(np.isfinite(self.points[:, 2]))
+        columns = self.from_keys, self.points, _HEIGHT_RATIO * self.sigmas, self.shares
+        return Fixes(*(column[known] for column in columns)) if len(known) else None
+
+    def misses(self, centres: Array) -> Array:
+        """From each fix to the route (n, 3), when its key frames are at `centres`."""
+        misses: Array = self.from_keys @ centres - self.points
+        return misses
+
+    def weights(self, misses: Array) -> Array:
+        """Inverse variances of fixes that miss by these distances. Cauchy's loss discounts a jump."""
+        sigmas = np.maximum(self.sigmas, np.median(misses) / 2)
+        weights: Array = self.shares / (self.sigmas**2 * (1 + (misses / (2.5 * sigmas)) ** 4))
+        return weights
+
+
+def during(track: GnssTrack, route: Route, name: str) -> GnssTrack:
+    """The fixes of the teach run. A track of another time is refused."""
+    begin, end = route.trajectory.stamps[[0, -1]]
+    stamps = track.stamps
+    if stamps[-1] < 2 * _DAY_S < begin:  # A log with no date is taken to be of the run's day.
+        stamps = stamps + _DAY_S * round((begin - stamps[0]) / _DAY_S)
+    inside = (stamps >= begin - 1e-3) & (stamps <= end + 1e-3)
+    if np.count_nonzero(inside) < 2:
+        apart = max(stamps[0] - end, begin - stamps[-1])
+        if apart <= 0:
+            raise InputError(f"{name} has fewer than two places within the teach run")
+        when = "after the teach run" if stamps[0] > end else "before the teach run"
+        raise InputError(
+            f"{name} is from {_duration(apart)} {when}; it must be of the same drive, "
+            "and the frames' stamps must be Unix time"
+        )
+    return replace(
+        track, stamps=stamps[inside], places=track.places[inside], sigmas=track.sigmas[inside]
+    )
+
+
+def between_key_frames(route: Route, stamps: Array) -> sparse.csr_matrix:
+    """The shares (n, k) of the key frames around each time, by distance: a vehicle may stand still."""
+    frames, count = route.trajectory, len(route.key_frames)
+    along = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(frames.positions, axis=0), axis=1))])
+    at = np.interp(
+        np.interp(stamps, frames.stamps, along), along[route.key_frames["frame"]], range(count)
+    )
+    first, rows = np.minimum(at.astype(int), count - 2), np.arange(len(stamps))
+    entries = np.concatenate([1 - (at - first), at - first])
+    return sparse.csr_matrix(
+        (entries, (np.tile(rows, 2), np.concatenate([first, first + 1]))), (len(stamps), count)
+    )
+
+
+def placed(skeleton: Skeleton, fixes: Fixes, base_from_camera: Array) -> Skeleton:
+    """The skeleton, upright on average, under the similarity that brings it nearest most of the fixes."""
+    poses = skeleton.bundle.poses
+    up = (poses @ invert(base_from_camera))[:, :3, 2].mean(axis=0)
+    level = Rotation.align_vectors([[0, 0, 1]], [up])[0].as_matrix()
+    own, known = flat(fixes.from_keys @ poses[:, :3, 3] @ level.T), flat(fixes.points)
+    ratio, shift = least_median_similarity(own, known)
+    rotation = Rotation.from_euler("z", np.angle(ratio)).as_matrix() @ level
+    centres = abs(ratio) * poses[:, :3, 3] @ rotation.T + [shift.real, shift.imag, 0]
+    centres[:, 2] -= centres[0, 2]
+    return skeleton.bent(
+        from_parts(rotation @ poses[:, :3, :3], centres), np.full(len(poses), abs(ratio))
+    )
+
+
+def flat(points: Array) -> Array:
+    """Points (..., 2 or 3) seen from above, as complex numbers: a similarity is then a product and a sum."""
+    return np.asarray(points[..., 0] + 1j * points[..., 1])
+
+
+def least_median_similarity(own: Array, known: Array) -> tuple[complex, complex]:
+    """Of the similarities through two fixes, the one that misses least for most of the others."""
+    tried = np.unique(np.linspace(0, len(own) - 1, _TRIED_PAIRS).astype(int))
+    first, second = (tried[index] for index in np.triu_indices(len(tried), 1))
+    apart = np.abs(own[second] - own[first])
+    if not apart.max() > 0:
+        raise InputError("the camera stood still between all the known places")
+    first, second = (index[apart > apart.max() / 3] for index in (first, second))
+    ratios = (known[second] - known[first]) / (own[second] - own[first])
+    shifts = known[first] - ratios * own[first]
+    misses = np.abs(ratios[:, None] * own[tried] + shifts[:, None] - known[tried])
+    best = np.argmin(np.where(ratios == 0, np.inf, np.quantile(misses, 0.7, axis=1)))
+    return complex(ratios[best]), complex(shifts[best])
+
+
+def _duration(seconds: float) -> str:
+    for name, size in (("years", 365.25 * _DAY_S), ("days", _DAY_S), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 0.99 * size:
+            return f"{seconds / size:.1f} {name}"
+    return f"{seconds:.0f} seconds"
