@@ -20,3 +20,11 @@ slam:
   states: 1000                      # The size of the filter's state
   max_coast: 1.5                    # Seconds without a match before the pose is lost
   detector: auto                    # harris or phase_congruency; auto takes the second if thermal
+
+edges:
+  units: auto                       # The model's: m, cm, mm, in or ft; auto is the file's own, or metres
+  crease_angle: 0.55                # Radians by which two faces must bend to make an edge
+  planar: false                     # Keep the height and the tilt of the first pose
+  camera_height: 0.0                # The camera's z in the model, for finding the first pose; 0 if unknown
+  max_position_sigma: 0.1           # Largest standard deviation of a pose's position, in metres
+  min_support: 0.3                  # Least share of the visible edges that the image must show

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         type=Address.or_path,
         metavar="FILE",
-        help="a route, source, calibration, city model or track",
+        help="a route, source, calibration, city model, CAD model or track",
     )
     parser.add_argument("--crs", help="a city model's coordinate system, such as EPSG:28992")
     parser.add_argument("--json", action="store_true", help="print one JSON object")

@@ -3,17 +3,21 @@
 import re
 from dataclasses import asdict, fields
 from datetime import datetime, timezone
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mono_nav.arrays import Array
+from mono_nav.edges.settings import EdgeSettings
+from mono_nav.edges.units import check_size
 from mono_nav.errors import InputError
 from mono_nav.io.address import Address
 from mono_nav.io.bag.contents import IMAGE_TYPES
 from mono_nav.io.bag.reader import Bag, is_bag
 from mono_nav.io.bag.source import BagSource
+from mono_nav.io.cad.reader import READERS, model_of, read_drawing
 from mono_nav.io.calibration import check_centred
 from mono_nav.io.calibration_formats import read_entries
 from mono_nav.io.city.mesh import MESH_SUFFIXES
@@ -69,6 +73,8 @@ def describe_file(path: Path | Address, crs: str | None = None) -> Facts:
             "height": image.shape[0],
             "bits": 8 * image.itemsize,
         }
+    if suffix in READERS:
+        return _describe_model(path, crs)
     if suffix in (*MESH_SUFFIXES, ".pbf"):
         return _describe_city(path, crs)
     text = _start_of_text(path, head)
@@ -173,6 +179,24 @@ def _describe_gnss(path: Path) -> Facts:
     known = track.sigmas[np.isfinite(track.sigmas)]
     sigma = float(np.median(known)) if len(known) else None
     return {**facts, "length": track.trajectory().length, "sigma": sigma}
+
+
+def _describe_model(path: Path, crs: str | None) -> Facts:
+    """A mesh may serve as a CAD model, and as a city model too."""
+    drawing = read_drawing(path)
+    facts: Facts = {"kind": "CAD model", "format": path.suffix[1:].upper(), "units": drawing.units}
+    facts |= {"triangles": len(drawing.triangles), "lines": len(drawing.lines)}
+    if path.suffix.lower() in MESH_SUFFIXES and len(drawing.triangles) and find_spec("trimesh"):
+        facts |= _describe_city(path, crs)
+    try:
+        model = model_of(drawing, path, EdgeSettings())
+        facts |= {"edges": len(model.sharp), "size": np.ptp(model.bounds, axis=0).tolist()}
+        check_size(model, path)
+    except InputError as error:
+        if not len(drawing.triangles) + len(drawing.lines):
+            raise
+        facts |= {"edges": facts.get("edges", 0), "cad_problem": str(error)}
+    return facts
 
 
 def _describe_city(path: Path, crs: str | None) -> Facts:

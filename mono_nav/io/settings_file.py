@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from mono_nav.edges.settings import EdgeSettings
 from mono_nav.errors import InputError
 from mono_nav.io.text import read_yaml
 from mono_nav.localization.settings import LocalizerSettings
@@ -18,6 +19,7 @@ class AllSettings(Settings):
     mapping: MappingSettings = field(default_factory=MappingSettings)
     localizer: LocalizerSettings = field(default_factory=LocalizerSettings)
     slam: SlamSettings = field(default_factory=SlamSettings)
+    edges: EdgeSettings = field(default_factory=EdgeSettings)
 
 
 def read_settings(path: Path | None) -> AllSettings:

@@ -1,0 +1,103 @@
+"""``mono-nav track``."""
+
+import argparse
+import math
+import time
+from pathlib import Path
+
+from mono_nav.cli.arguments import add_source_arguments
+
+SUMMARY = "localize every frame of a source against a CAD model's edges"
+_SAMPLES = 6
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the verb's arguments."""
+    parser.add_argument("model", type=Path, metavar="MODEL", help="an OBJ, STL, PLY, DXF or CAO file")
+    add_source_arguments(parser)
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add(
+        "--units",
+        choices=("m", "cm", "mm", "in", "ft"),
+        help="the model's; default: the file's own, or m",
+    )
+    add("--planar", action="store_true", help="keep the height (z) and the tilt of the first pose")
+    add("--odometry", metavar="FILE|TOPIC", help="a rough prior for large steps; needs --vehicle")
+    group = parser.add_argument_group("the first pose (or with --vehicle alone, the floor is searched)")
+    first = group.add_mutually_exclusive_group().add_argument
+    first(
+        "--initial-pose",
+        type=_pose,
+        metavar='"x y z qx qy qz qw"',
+        help="the optical frame's, in the model, in metres",
+    )
+    first(
+        "--matches",
+        type=Path,
+        metavar="FILE",
+        help="three or more rows of x1 y1 z1 x2 y2 z2 u1 v1 u2 v2",
+    )
+    group.add_argument(
+        "--camera-height", type=float, metavar="M", help="search the floor for a camera at this z"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    """Localize every frame, and write the results and their report."""
+    import numpy as np
+
+    from mono_nav.atomic import require_writable
+    from mono_nav.cli.inputs import open_inputs
+    from mono_nav.cli.track_inputs import open_odometry, open_tracker
+    from mono_nav.edges.drawing import draw_model
+    from mono_nav.evaluation import edge_log
+    from mono_nav.evaluation.localization_report import Sample
+    from mono_nav.evaluation.report import write_report
+    from mono_nav.evaluation.run_log import RunLog
+    from mono_nav.geometry.pose import to_xyz_quaternion
+    from mono_nav.io.run_output import write_run
+
+    inputs = open_inputs(args)
+    require_writable(args.out / "report.html")
+    moved, tracker = open_odometry(args, inputs), open_tracker(args, inputs)
+    log, samples, rivals = RunLog(edge_log.DETAIL_NAMES), [], list[list[float]]()
+    shown = np.linspace(0, len(inputs.source) - 1, _SAMPLES).round()
+    for index, frame in enumerate(inputs.frames("tracking")):
+        motion, started = moved(frame.stamp), time.perf_counter()
+        outcome = tracker.localize(frame, motion)
+        ms = 1e3 * (time.perf_counter() - started)
+        record = edge_log.record_of(outcome, frame.stamp, ms, tracker.pixel_size)
+        log.records.append(record)
+        rivals = rivals or [to_xyz_quaternion(pose).round(4).tolist() for pose in outcome.rivals]
+        if index in shown:
+            caption = f"frame {index}: {record.details.get('reason', f'{record.inliers} edges')}"
+            samples.append(
+                Sample(caption, draw_model(tracker.reduced(frame.image), outcome), np.zeros((0, 2)))
+            )
+
+    write_run(args.out, log, {**log.summary(), **edge_log.fit_figures(log), "ambiguous_poses": rivals})
+    table = {**log.table(), **edge_log.fit_table(log)}
+    if rivals:
+        table["Ambiguous"] = "these poses fit alike: " + "; ".join(
+            " ".join(map(str, pose)) for pose in rivals
+        )
+    names = {"Model": str(args.model), "Source": str(args.source)}
+    figures = edge_log.edge_figures(tracker.viewer.model, log, samples)
+    write_report(
+        args.out / "report.html", "Localization against a CAD model", {**names, **table}, figures
+    )
+    for name, value in {**table, "Report": args.out / "report.html"}.items():
+        print(f"{name:10}{value}")
+
+
+def _pose(text: str) -> list[float]:
+    try:
+        values = [float(word) for word in text.strip("[]() ").replace(",", " ").split()]
+    except ValueError:
+        values = []
+    if len(values) != 7 or not all(abs(value) < 1e9 for value in values):
+        raise argparse.ArgumentTypeError(f"'{text}' is not seven numbers, \"x y z qx qy qz qw\"")
+    if abs(math.hypot(*values[3:]) - 1) > 0.05:
+        raise argparse.ArgumentTypeError("qx qy qz qw is not a unit quaternion")
+    return values

@@ -1,0 +1,66 @@
+"""Opening what the arguments of ``mono-nav track`` name."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.cli.inputs import Inputs, open_poses
+from mono_nav.edges.given_matches import poses_from_matches
+from mono_nav.edges.search import Stance
+from mono_nav.edges.tracker import EdgeTracker
+from mono_nav.edges.warm_up import compile_kernels
+from mono_nav.errors import InputError
+from mono_nav.geometry.pose import from_xyz_quaternion, invert
+from mono_nav.io.cad.reader import read_model
+from mono_nav.io.matches_file import read_matches
+
+_ODOMETRY_LEAD_S = 0.25  # by which a frame may lie outside its samples
+
+
+def open_tracker(args: argparse.Namespace, inputs: Inputs) -> EdgeTracker:
+    """A tracker that has its model, and a way to its first pose."""
+    flags = {"units": args.units, "planar": args.planar, "camera_height": args.camera_height}
+    settings = replace(inputs.settings.edges, **{name: value for name, value in flags.items() if value})
+    model = read_model(args.model, settings)
+    stance = Stance.of(settings.camera_height, inputs.base_from_camera)
+    tracker = EdgeTracker(model, inputs.camera, settings, stance, inputs.mask)
+    if args.initial_pose:
+        tracker.start_at(from_xyz_quaternion(np.array(args.initial_pose)))
+    elif args.matches:
+        edges, pixels = read_matches(args.matches)
+        try:
+            tracker.start_at(*poses_from_matches(edges, pixels, inputs.camera))
+        except InputError as error:
+            raise InputError(f"{args.matches}: {error}") from error
+    elif stance is None:
+        raise InputError(
+            'the first pose is needed: give --initial-pose "x y z qx qy qz qw" or --matches FILE; '
+            "or to search the model's floor for it, --camera-height M"
+        )
+    compile_kernels()
+    return tracker
+
+
+def open_odometry(args: argparse.Namespace, inputs: Inputs) -> Callable[[float], Array | None]:
+    """Given each frame's stamp in turn, it tells the camera's motion since the one before, if it can."""
+    if not args.odometry:
+        return lambda stamp: None
+    if (mount := inputs.base_from_camera) is None:
+        raise InputError("--odometry needs the camera's place on the vehicle: give --vehicle FILE")
+    odometry, before = open_poses(args.odometry, inputs.bag, "--odometry"), -np.inf
+    if len(odometry) < 2:
+        raise InputError(f"{args.odometry} has fewer than two poses")
+
+    def moved(stamp: float) -> Array | None:
+        nonlocal before
+        stamps, before = np.array([before, stamp]), stamp
+        if np.abs(stamps - np.clip(stamps, *odometry.stamps[[0, -1]])).max() > _ODOMETRY_LEAD_S:
+            return None
+        start, end = odometry.at(stamps) @ mount
+        motion: Array = invert(start) @ end
+        return motion
+
+    return moved

@@ -1,0 +1,1 @@
+"""Image and CAD model to pose, by straight edges (Dhome et al. 1990)."""

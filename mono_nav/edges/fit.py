@@ -1,0 +1,141 @@
+"""How well a pose lays the model's edges on the image's, and how well that fixes it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import eigh
+
+from mono_nav.arrays import Array
+from mono_nav.edges.refinement import Linearised
+from mono_nav.edges.view import View
+from mono_nav.geometry.vectors import norm
+
+MATCH_PX = 2.0  # An image edge that is farther from the model's is another one.
+_LEAST_RUN = 3  # matched points in a row. Texture and noise match single points, and seldom more.
+_CLOSE_PX, ABSENCE_COST = 0.6, 0.3
+_LEAST_SIGMA_PX = 0.05
+_PARALLEL_COSINE = 0.996
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A pose, its view, and what the image shows at each point of that."""
+
+    model_from_camera: Array
+    view: View
+    state: Linearised
+    contrasts: Array  # (n,): the gradient of each point's image edge, along `view.across`
+    axes: Array  # that were free
+
+    @cached_property
+    def matched(self) -> Array:
+        """Which points lie on an image edge that runs along theirs."""
+        return self.in_runs(self.state.weights > 0)
+
+    def in_runs(self, chosen: Array) -> Array:
+        """Those of the chosen points that are among several in a row on one edge."""
+        runs = np.cumsum((np.diff(self.view.edges, prepend=-1) != 0) | np.diff(chosen, prepend=False))
+        kept: Array = chosen & (np.bincount(runs)[runs] >= _LEAST_RUN)
+        return kept
+
+    @cached_property
+    def pixels(self) -> Array:
+        """Where the points (n, 2) fall at this pose. The view was made just before its last refinement."""
+        offsets = self.view.offsets_from(self.model_from_camera)
+        pixels: Array = self.view.pixels + offsets[:, None] * self.view.across
+        return pixels
+
+    @property
+    def found_pixels(self) -> Array:
+        """Where the image's edge is, for each matched point."""
+        found: Array = self.pixels + self.state.distances[:, None] * self.view.across
+        return found[self.matched]
+
+    def shift_from(self, model_from_camera: Array) -> float:
+        """The mean number of pixels by which the points lie elsewhere from another pose."""
+        angles = norm(
+            self.view.rays_from(model_from_camera) - self.view.rays_from(self.model_from_camera)
+        )
+        return float(np.mean(angles * self.view.gains)) if len(angles) else math.inf
+
+    def polarities(self, edges: int) -> Array:
+        """For each of the model's edges, the sign of its contrast; 0 if that is unknown, or varies."""
+        owners, signs = self.view.edges[self.matched], np.sign(self.contrasts[self.matched])
+        sums, counts = np.bincount(owners, signs, edges), np.bincount(owners, minlength=edges)
+        return np.where(np.abs(sums) > 0.8 * counts, np.sign(sums), 0)
+
+    @property
+    def matched_edges(self) -> Array:
+        """Their indices in the model."""
+        return np.unique(self.view.edges[self.matched])
+
+    @property
+    def support(self) -> float:
+        """The share of the visible edges' length that is matched."""
+        return float(self.matched.sum() / max(len(self.view), 1))
+
+    @cached_property
+    def weakest_support(self) -> float:
+        """The same share, among the edges that resist the motion for which it is least.
+
+        A pose that has slid along a corridor keeps all the edges that run its way, and most of its
+        support. It loses those that cross it, and so this.
+        """
+        return self.weakest_share(self.matched)
+
+    def weakest_share(self, chosen: Array) -> float:
+        """The least share that those points have in resisting any one motion."""
+        rows = self.state.jacobians[:, self.axes]
+        rows = rows @ np.linalg.inv(np.linalg.cholesky(_gram(rows))).T
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-12  # Or one near edge would decide.
+        return float(eigh(rows[chosen].T @ rows[chosen], _gram(rows), eigvals_only=True)[0])
+
+    @property
+    def distance(self) -> float:
+        """The mean, in pixels, from the matched points to their image edges."""
+        return float(np.abs(self.state.distances[self.matched]).sum() / max(self.matched.sum(), 1))
+
+    @cached_property
+    def closeness(self) -> Array:
+        """For each point: 1 on its image edge, less beside it, and 0 if it is not matched."""
+        closeness: Array = (
+            self.matched * self.view.shares / (1 + (self.state.distances / _CLOSE_PX) ** 2)
+        )
+        return closeness
+
+    @property
+    def score(self) -> float:
+        """For comparing poses: pixels of edge that the image shows, less a charge for those it lacks."""
+        return float(self.view.spacing * (self.closeness.sum() - ABSENCE_COST * (~self.matched).sum()))
+
+    @property
+    def is_parallel(self) -> bool:
+        """Whether the matched edges all run one way, so that the camera may slide along them."""
+        along = self.view.directions[self.matched]
+        return len(along) > 0 and bool(np.abs(along @ along[0]).min() > _PARALLEL_COSINE)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """(6, 6). An edge errs as a whole, so however long it is, it counts as two points at most."""
+        edges, rows = self.view.edges[self.matched], self.state.jacobians[self.matched][:, self.axes]
+        counts = np.bincount(edges)[edges]
+        information = _gram(rows * np.sqrt(2 / (counts + 2))[:, None])
+        variance = np.square(self.state.distances[self.matched]).sum() / max(len(edges), 1)
+        covariance = np.zeros((6, 6))
+        covariance[np.ix_(self.axes, self.axes)] = np.linalg.inv(information)
+        # The more of the model is missing from the image, the likelier are the matches to be wrong too.
+        return covariance * float(variance + _LEAST_SIGMA_PX**2) / max(self.weakest_support, 0.01) ** 2
+
+    @property
+    def position_sigma(self) -> float:
+        """Metres."""
+        return math.sqrt(max(self.covariance[:3, :3].trace(), 0))
+
+
+def _gram(rows: Array) -> Array:
+    """``rows' rows``, made invertible."""
+    gram: Array = rows.T @ rows
+    gram += (1e-12 * gram.trace() + 1e-12) * np.eye(len(gram))
+    return gram

@@ -1,0 +1,107 @@
+"""Module M2: the pose that best puts any number of image points on their edges.
+
+A step, like a covariance, is the shift of the camera along the model's axes and then its rotation
+about them. Planar motion frees only x, y and the rotation about z.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from mono_nav.arrays import Array, kernel
+from mono_nav.geometry.pose import rotation_from_vector
+
+ALL_AXES, PLANAR_AXES = np.arange(6), np.array([0, 1, 5])
+_DAMPING = 1e-5  # as a share of the information: an axis that nothing fixes stays where it is
+
+
+class Sightings(NamedTuple):
+    """Points of the image that should lie on edges. Each may be any one of several rays."""
+
+    points: Array  # (n, 3): some point of the edge, in the model's frame
+    directions: Array  # (n, 3): along the edge, likewise
+    rays: Array  # (n, k, 3), in the camera's frame
+    weights: Array  # (n, k); zero where there is no such ray
+    gains: Array  # (n,): pixels to the radian
+
+
+class Linearised(NamedTuple):
+    """The sightings at one pose, each by its best ray."""
+
+    distances: Array  # (n,): pixels from the edge's image, signed
+    jacobians: Array  # (n, 6)
+    weights: Array  # (n,): zero for an outlier
+    choices: Array  # (n,): which ray
+
+    @property
+    def information(self) -> Array:
+        """The weighted normal matrix (6, 6)."""
+        matrix: Array = (self.jacobians.T * self.weights) @ self.jacobians
+        return matrix
+
+
+def sightings_of_segments(edges: Array, rays: Array, focal: float) -> Sightings:
+    """Matches of edges (n, 2, 3) with segments, given by their end rays (n, 2, 3)."""
+    along = edges[:, 1] - edges[:, 0]
+    along /= np.linalg.norm(along, axis=1, keepdims=True)
+    count = 2 * len(edges)
+    return Sightings(
+        np.repeat(edges[:, 0], 2, axis=0),
+        np.repeat(along, 2, axis=0),
+        np.array(rays).reshape(count, 1, 3),
+        np.ones((count, 1)),
+        np.full(count, focal),
+    )
+
+
+def refine(model_from_camera: Array, sightings: Sightings, gates: Iterable[float], axes: Array) -> Array:
+    """One Gauss-Newton step for each gate: the distance in pixels at which Tukey's weight ends."""
+    pose = np.array(model_from_camera)
+    for gate in gates:
+        state = linearise(pose, sightings, gate)
+        if np.count_nonzero(state.weights) < len(axes):
+            break
+        information = state.information
+        damping = _DAMPING * np.repeat(information.diagonal().reshape(2, 3).sum(axis=1), 3)
+        slope = (state.weights * state.distances) @ state.jacobians
+        step = np.zeros(6)
+        step[axes] = -np.linalg.solve((information + np.diag(damping))[axes][:, axes], slope[axes])
+        pose[:3, :3] = rotation_from_vector(step[3:]) @ pose[:3, :3]
+        pose[:3, 3] += step[:3]
+    return pose
+
+
+def linearise(model_from_camera: Array, sightings: Sightings, gate: float) -> Linearised:
+    """Distances from the interpretation planes, with their derivatives and robust weights."""
+    return Linearised(*_linearise(np.array(model_from_camera, order="C"), *sightings, float(gate)))
+
+
+@kernel
+def _linearise(
+    pose: Array, points: Array, directions: Array, rays: Array, priors: Array, gains: Array, gate: float
+) -> tuple[Array, Array, Array, Array]:
+    count = len(points)
+    distances, jacobians = np.zeros(count), np.zeros((count, 6))
+    weights, choices = np.zeros(count), np.zeros(count, np.int64)
+    for i in range(count):
+        dx, dy, dz = directions[i, 0], directions[i, 1], directions[i, 2]
+        px, py, pz = points[i, 0] - pose[0, 3], points[i, 1] - pose[1, 3], points[i, 2] - pose[2, 3]
+        nx, ny, nz = py * dz - pz * dy, pz * dx - px * dz, px * dy - py * dx
+        away = max(math.sqrt(nx * nx + ny * ny + nz * nz), 1e-12)
+        nx, ny, nz, gain = nx / away, ny / away, nz / away, gains[i]
+        for k in range(rays.shape[1]):
+            u, v, w = rays[i, k, 0], rays[i, k, 1], rays[i, k, 2]
+            x = pose[0, 0] * u + pose[0, 1] * v + pose[0, 2] * w
+            y = pose[1, 0] * u + pose[1, 1] * v + pose[1, 2] * w
+            z = pose[2, 0] * u + pose[2, 1] * v + pose[2, 2] * w
+            sine = x * nx + y * ny + z * nz
+            weight = priors[i, k] * max(1 - (gain * sine / gate) ** 2, 0.0) ** 2
+            if k == 0 or weight > weights[i]:
+                distances[i], weights[i], choices[i] = gain * sine, weight, k
+                x, y, z = gain * (x - sine * nx), gain * (y - sine * ny), gain * (z - sine * nz)
+                jacobians[i, 0], jacobians[i, 3] = (y * dz - z * dy) / away, y * nz - z * ny
+                jacobians[i, 1], jacobians[i, 4] = (z * dx - x * dz) / away, z * nx - x * nz
+                jacobians[i, 2], jacobians[i, 5] = (x * dy - y * dx) / away, x * ny - y * nx
+    return distances, jacobians, weights, choices

@@ -1,0 +1,65 @@
+"""Module M4: match every visible edge, refine the pose, and repeat until the matches are stable.
+
+Each point of an edge is matched on its own, to any of several steps of brightness across it. So an
+edge that clutter or texture breaks into pieces too short for segments still counts.
+"""
+
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.edges.fit import MATCH_PX, Fit
+from mono_nav.edges.refinement import Sightings, linearise, refine
+from mono_nav.edges.view import SPACING_PX, View, Viewer
+from mono_nav.vision.gradients import Gradients
+
+NEAR_PX = 3  # the reach of every round but the first
+_MAX_ROUNDS, _STEPS_A_ROUND = 4, 7
+_STABLE_PX = 0.3
+_FULL_WEIGHT_POINTS = 25  # of one edge: beyond this, more length adds little
+_TIGHTENINGS, _GATE_IN_MEDIANS, _LEAST_GATE_PX = 3, 6.0, 0.4
+_TWIN_WEIGHT = 0.15
+
+
+def rematch(
+    viewer: Viewer,
+    gradients: Gradients,
+    pose: Array,
+    reach: int,
+    axes: Array,
+    spacing: float = SPACING_PX,
+) -> Fit:
+    """The fit nearest a ``model_from_camera`` whose edges are within `reach` pixels of their images."""
+    for _ in range(_MAX_ROUNDS):
+        view = viewer.view(pose, spacing)
+        sightings, contrasts = _search(view, gradients, reach)
+        pose = refine(pose, sightings, np.geomspace(1.5 * reach, MATCH_PX, _STEPS_A_ROUND), axes)
+        if not len(view) or (reach == NEAR_PX and np.abs(view.offsets_from(pose)).mean() < _STABLE_PX):
+            break
+        reach = NEAR_PX
+    pose = _tightened(pose, view, sightings, axes)
+    state = linearise(pose, sightings, MATCH_PX)
+    return Fit(pose, view, state, contrasts[np.arange(len(view)), state.choices], axes)
+
+
+def _search(view: View, gradients: Gradients, reach: int) -> tuple[Sightings, Array]:
+    """The steps of brightness across each point, and their signed gradients."""
+    offsets, contrasts = gradients.steps(view.pixels, view.across, reach)
+    rays = view.rays[:, None] + (offsets / view.gains[:, None])[..., None] * view.planes[:, None]
+    weights = np.abs(contrasts)
+    weights /= weights.max(axis=1, keepdims=True) + gradients.floor
+    weights /= 1 + np.bincount(view.edges)[view.edges, None] / _FULL_WEIGHT_POINTS
+    return Sightings(view.points, view.directions, rays, weights, view.gains), contrasts
+
+
+def _tightened(pose: Array, view: View, sightings: Sightings, axes: Array) -> Array:
+    """Where model and image agree to a tenth of a pixel, an edge that is one pixel off is another edge."""
+    sightings = sightings._replace(
+        weights=sightings.weights * np.where(view.twinned, _TWIN_WEIGHT, 1)[:, None]
+    )
+    for _ in range(_TIGHTENINGS):
+        state = linearise(pose, sightings, MATCH_PX)
+        distances = np.abs(state.distances[state.weights > 0])
+        if not len(distances) or (gate := _GATE_IN_MEDIANS * float(np.median(distances))) > MATCH_PX:
+            break
+        pose = refine(pose, sightings, [max(gate, _LEAST_GATE_PX)] * 2, axes)
+    return pose

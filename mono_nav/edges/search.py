@@ -1,0 +1,179 @@
+"""The ways to look for the pose of one frame: at a guess, around a prior, or anywhere."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.edges import verdict
+from mono_nav.edges.fit import MATCH_PX, Fit
+from mono_nav.edges.floor_search import places
+from mono_nav.edges.orientation import are_parallel, tilt_of
+from mono_nav.edges.refinement import ALL_AXES, PLANAR_AXES
+from mono_nav.edges.rematching import NEAR_PX, rematch
+from mono_nav.edges.result import Fault, Outcome
+from mono_nav.edges.settings import EdgeSettings
+from mono_nav.edges.units import MISREADINGS, is_plausible, misread
+from mono_nav.edges.view import SPACING_PX, Viewer
+from mono_nav.edges.voting import Prior, vote
+from mono_nav.geometry.pose import turned_left
+from mono_nav.geometry.vectors import norm
+from mono_nav.vision.gradients import Gradients
+from mono_nav.vision.segments import Segments, find_segments
+
+_FAR_PX = 10  # how far M4 reaches from a poor guess
+_PLACES, _SHORT_LIST, _FINALISTS = 600, 30, 5
+_FINALIST_DOUBT, _FINALIST_DOUBT_RAD = 0.1, math.radians(6)  # the first, of the edges' distance
+_PLACE_ERROR_M, _HEIGHT_ERROR_M = 0.06, 0.3
+_EXPECTED_PX = 25.0  # from a pose that was given by hand
+_AXLE_HEIGHTS_M = 0.0, 0.12, 0.24, 0.36, 0.48
+
+
+class Stance(NamedTuple):
+    """What is known of a camera that stands somewhere on the floor of a model whose z is up."""
+
+    heights: Sequence[float]  # its z is near one of these
+    tilt: Array | None  # its rotation (3, 3) at any one heading; None if it is only roughly upright
+
+    @classmethod
+    def of(cls, height: float, base_from_camera: Array | None) -> "Stance | None":
+        """From a height, or 0. A mount is measured from the axle, whose own height must then be sought."""
+        if base_from_camera is None:
+            return cls([height], None) if height else None
+        heights = [height] if height else [base_from_camera[2, 3] + axle for axle in _AXLE_HEIGHTS_M]
+        return cls(heights, base_from_camera[:3, :3])
+
+    def allows(self, model_from_camera: Array) -> bool:
+        """Whether a pose is at about such a height."""
+        return bool(np.abs(np.subtract(self.heights, model_from_camera[2, 3])).min() < _HEIGHT_ERROR_M)
+
+
+class Search:
+    """One image. In planar motion, `level` is a pose whose height and tilt all others share."""
+
+    def __init__(
+        self, viewer: Viewer, image: Array, settings: EdgeSettings, level: Array | None = None
+    ) -> None:
+        self._viewer, self._settings, self._level = viewer, settings, level
+        self._image, self._gradients = image, Gradients.of(image)
+        self.axes = ALL_AXES if level is None else PLANAR_AXES
+
+    @cached_property
+    def segments(self) -> Segments:
+        """Found only when they are needed: M4 does without."""
+        return find_segments(self._gradients, self._viewer.camera, self._viewer.mask)
+
+    def settle(self, pose: Array, reach: int = NEAR_PX, spacing: float = SPACING_PX) -> Fit:
+        """M4, from a good guess."""
+        return rematch(self._viewer, self._gradients, self._levelled(pose), reach, self.axes, spacing)
+
+    def around(self, prior: Prior, polarities: Array | None = None) -> list[Fit]:
+        """M3, and M4 from each of its poses."""
+        polarities = np.zeros(len(self._viewer.model.ends)) if polarities is None else polarities
+        poses = vote(self._viewer, self.segments, prior, polarities)
+        return [self.settle(prior.pose, _FAR_PX), *map(self.settle, poses)]
+
+    def anywhere(
+        self, stance: Stance | None, priors: Sequence[Prior] = (), trusted: bool = False
+    ) -> Outcome:
+        """The best fit near a prior or on the floor. Among equals, only a single `trusted` prior decides."""
+        if stance is None and not priors:
+            return Outcome(None, Fault.NO_START)
+        if not len(self.segments):
+            return Outcome(None, Fault.NO_EDGES)
+        fits = [fit for prior in priors for fit in (self.settle(prior.pose), *self.around(prior))]
+        favourite = self._favourite(fits, priors[0]) if trusted else None
+        stance = stance or self._stance_at(max(fits, key=lambda fit: fit.score).model_from_camera)
+        fits += self._on_the_floor(stance) if stance else []
+        outcome = self.judge(fits, favourite)
+        if (
+            outcome.accepted
+            and outcome.fit is not favourite
+            and not verdict.is_compelling(outcome.accepted)
+        ):
+            outcome = replace(outcome, fault=Fault.BAD_FIT)
+        return (
+            replace(outcome, fault=Fault.NOT_FOUND)
+            if not priors and outcome.fault is Fault.BAD_FIT
+            else outcome
+        )
+
+    def judge(self, fits: Sequence[Fit], favourite: Fit | None) -> Outcome:
+        """The one fit to believe, or why there is none. The `favourite` wins a tie."""
+        outcome = verdict.choose(fits, favourite) if fits else Outcome(None, Fault.BAD_FIT)
+        if outcome.fit is not None:
+            fault = self._fault_of(outcome.fit, expected=outcome.fit is favourite)
+            outcome = Outcome(outcome.fit, fault) if fault else outcome
+        if outcome.fault is None:
+            return outcome
+        if not len(self.segments):
+            return Outcome(outcome.fit, Fault.NO_EDGES)
+        return Outcome(outcome.fit, Fault.PARALLEL) if are_parallel(self.segments) else outcome
+
+    def check_units(self, stance: Stance | None, poses: Sequence[Array]) -> None:
+        """Raise an error if the model fits in other units: near one of the poses, or if none on the floor."""
+        scores = {}
+        for factor in MISREADINGS:
+            model = self._viewer.model.scaled(factor)
+            if is_plausible(model, stance.heights if stance and not poses else None):
+                other = Search(
+                    Viewer(model, self._viewer.camera, self._viewer.mask), self._image, self._settings
+                )
+                fits = [other.settle(pose, _FAR_PX) for pose in poses]
+                outcome = other.judge(fits, fits[0]) if fits else other.anywhere(stance)
+                if outcome.fit and outcome.fault in (None, Fault.AMBIGUOUS):
+                    scores[factor] = outcome.fit.score
+        if scores:
+            raise misread(max(scores, key=scores.__getitem__))
+
+    def _fault_of(self, fit: Fit, expected: bool) -> Fault | None:
+        return verdict.fault_of(fit, self._gradients, self._settings, expected)
+
+    def _favourite(self, fits: Sequence[Fit], prior: Prior) -> Fit | None:
+        """The best clear fit around a given pose; failing that, the best close one that will do."""
+        if clear := list(filter(verdict.is_clear, fits)):
+            return max(clear, key=lambda fit: fit.score)
+        close = (fit for fit in fits if fit.shift_from(prior.pose) < _EXPECTED_PX)
+        passable = (fit for fit in close if not self._fault_of(fit, expected=True))
+        return max(passable, key=lambda fit: fit.score, default=None)
+
+    def _on_the_floor(self, stance: Stance) -> list[Fit]:
+        tilt = tilt_of(self.segments) if stance.tilt is None else stance.tilt
+        poses = places(self._viewer.model, self.segments, tilt, stance.heights, _PLACES)
+        poses = sorted(poses, key=self._glance, reverse=True)[:_SHORT_LIST]
+        rough = sorted(
+            (self.settle(pose, _FAR_PX, 2 * SPACING_PX) for pose in poses), key=lambda fit: -fit.score
+        )
+        fits = []
+        for fit in verdict.distinct(rough)[:_FINALISTS]:
+            prior = Prior(fit.model_from_camera, _FINALIST_DOUBT * fit.view.depth, _FINALIST_DOUBT_RAD)
+            fits += [self.settle(prior.pose), *self.around(prior)]
+        return [fit for fit in fits if stance.allows(fit.model_from_camera)]
+
+    def _glance(self, pose: Array) -> float:
+        """A cheap score: the votes knew nothing of hidden edges, nor of edges that the image lacks."""
+        view = self._viewer.view(pose, 3 * SPACING_PX)
+        offsets, contrasts = self._gradients.steps(view.pixels, view.across, _FAR_PX)
+        slack = MATCH_PX + view.gains * _PLACE_ERROR_M / (
+            norm(view.points - pose[:3, 3]) + _PLACE_ERROR_M
+        )
+        found = ((contrasts != 0) & (np.abs(offsets) < slack[:, None])).any(axis=1)
+        return float(view.shares[found].sum() - (~found).sum())
+
+    def _stance_at(self, pose: Array) -> Stance | None:
+        """A camera among the model's parts is in a site, where other places may look alike."""
+        low, high = self._viewer.model.bounds
+        is_inside = (low < pose[:3, 3]).all() and (pose[:3, 3] < high).all()
+        return Stance([pose[2, 3]], pose[:3, :3]) if is_inside else None
+
+    def _levelled(self, pose: Array) -> Array:
+        if self._level is None:
+            return pose
+        turn = pose[:3, :3] @ self._level[:3, :3].T
+        levelled = turned_left(self._level, math.atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1]))
+        levelled[:2, 3] = pose[:2, 3]
+        return levelled

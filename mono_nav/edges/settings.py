@@ -1,0 +1,29 @@
+"""What a user may choose about edge localization."""
+
+from dataclasses import dataclass
+
+from mono_nav.edges.model import CREASE_ANGLE_RAD
+from mono_nav.edges.units import METRES
+from mono_nav.settings import Settings, setting
+
+
+@dataclass(frozen=True)
+class EdgeSettings(Settings):
+    """The section ``edges`` of the settings file, and parameters of ``edge_localizer``."""
+
+    units: str = setting(
+        "auto", "The model's; auto is the file's own, or metres", choices=("auto", *METRES)
+    )
+    crease_angle: float = setting(
+        CREASE_ANGLE_RAD, "Radians by which two faces must bend to make an edge", low=0.01, high=1.5
+    )
+    planar: bool = setting(False, "Keep the height and the tilt of the first pose")
+    camera_height: float = setting(
+        0.0, "The camera's z in the model, for finding the first pose; 0 if unknown", low=-1e4, high=1e4
+    )
+    max_position_sigma: float = setting(
+        0.1, "Largest standard deviation of a pose's position, in metres", low=0.0001, high=100
+    )
+    min_support: float = setting(
+        0.3, "Least share of the visible edges that the image must show", low=0.05, high=1
+    )

@@ -1,0 +1,160 @@
+"""Localization against a CAD model, frame after frame (Dhome et al. 1990)."""
+
+import math
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.edges import flow
+from mono_nav.edges.fit import Fit
+from mono_nav.edges.model import EdgeModel
+from mono_nav.edges.result import Fault, Outcome
+from mono_nav.edges.search import Search, Stance
+from mono_nav.edges.settings import EdgeSettings
+from mono_nav.edges.verdict import is_clear
+from mono_nav.edges.view import Viewer
+from mono_nav.edges.voting import Prior
+from mono_nav.geometry.camera import Camera
+from mono_nav.geometry.pose import invert, scale_motion, vector_from_rotation
+from mono_nav.geometry.vectors import norm
+from mono_nav.vision.frame import Frame
+
+_MAX_PIXELS = 700_000  # Larger frames are reduced.
+_SURPRISE_PX, _LARGE_MOVE_PX = 6.0, 30.0
+_FIRM_SHARE = 0.003  # of the edges' distance. A fit that is less sure is more easily led astray.
+_USUAL_SUPPORT, _USUAL_WEAKEST = 0.85, 0.6  # as shares of the last fit's
+_ODOMETRY_ERROR = 0.5  # the most, as a share of each move
+_LEVER_M = 1.0  # An error of turning moves a camera that is this far from the axle.
+_LEAST_DOUBT, _LEAST_DOUBT_RAD = 0.04, math.radians(4)  # the first, as a share of the edges' distance
+_BLIND_DOUBT, _BLIND_DOUBT_RAD = 0.3, math.radians(25)  # with no odometry, or of a pose given by hand
+_MAX_LOST_FRAMES = 5  # after which the camera may be anywhere
+_SEARCH_PERIOD_S = 0.5
+
+
+@dataclass(frozen=True)
+class _Last:
+    """The last frame that had a pose."""
+
+    stamp: float
+    image: Array
+    fit: Fit
+    step: (
+        tuple[float, Array] | None
+    )  # how long it took to come there from the one before, and the motion
+
+
+class EdgeTracker:
+    """Give it a first pose with `start_at`, or a `stance` with which to find its own."""
+
+    def __init__(
+        self,
+        model: EdgeModel,
+        camera: Camera,
+        settings: EdgeSettings | None = None,
+        stance: Stance | None = None,
+        mask: Array | None = None,
+    ) -> None:
+        shrink = min(math.sqrt(_MAX_PIXELS / (camera.width * camera.height)), 1.0)
+        self._size = round(shrink * camera.width), round(shrink * camera.height)
+        if mask is not None:
+            mask = cv2.resize(mask.astype(np.uint8), self._size, interpolation=cv2.INTER_NEAREST)
+        self.viewer = Viewer(model, camera.resized(*self._size), mask)
+        self.settings, self.stance = settings or EdgeSettings(), stance
+        self._level: Array | None
+        self.pixel_size, self._doubts_units = (
+            1 / shrink,
+            True,
+        )  # the first, of a fit's pixels in a frame's
+        self.start_at()
+
+    def start_at(self, *model_from_camera: Array) -> None:
+        """Forget the past. The camera is near one of those poses; or with none, anywhere."""
+        self._given, self._level = list(model_from_camera), None
+        self._last: _Last | None = None
+        self._moved: Array | None = None  # since the last pose, by odometry
+        self._lost_frames, self._searched_at, self._fault = 0, -math.inf, Fault.NO_START
+
+    def localize(self, frame: Frame, moved: Array | None = None) -> Outcome:
+        """`moved` is the camera's pose in that of the frame before, by odometry.
+
+        Raises an error, once, if the first pose would be found with the model in other units.
+        """
+        image = self.reduced(frame.image)
+        search = Search(self.viewer, image, self.settings, self._level)
+        self._moved = None if moved is None or self._moved is None else self._moved @ moved
+        if self._last is not None and self._lost_frames < _MAX_LOST_FRAMES:
+            outcome = self._track(search, frame.stamp, image, self._last)
+        else:
+            outcome = self._start(search, frame.stamp)
+        self._remember(outcome, frame.stamp, image)
+        return outcome
+
+    def reduced(self, image: Array) -> Array:
+        """The image at the size to which the pixels of a fit refer."""
+        fits = image.shape[::-1] == self._size
+        return image if fits else cv2.resize(image, self._size, interpolation=cv2.INTER_AREA)
+
+    def _track(self, search: Search, stamp: float, image: Array, last: _Last) -> Outcome:
+        """After a small move, M4 alone. After a large one, or if the fit has worsened, M3 before it."""
+        prior, view = self._predict(last, stamp), last.fit.view
+        followed = flow.follow(view, last.image, image, self.viewer.camera, prior.pose, search.axes)
+        fit = search.settle(followed)
+        is_small = fit.shift_from(prior.pose) < _SURPRISE_PX
+        is_firm = fit.position_sigma < _FIRM_SHARE * view.depth
+        is_small &= fit.shift_from(view.model_from_camera) < (
+            _LARGE_MOVE_PX if is_firm else 2 * _SURPRISE_PX
+        )
+        is_usual = fit.support > _USUAL_SUPPORT * last.fit.support
+        if is_small and is_usual and fit.weakest_support > _USUAL_WEAKEST * last.fit.weakest_support:
+            return search.judge([fit], fit)
+        rivals = search.around(prior, last.fit.polarities(len(self.viewer.model.ends)))
+        is_rough = not is_clear(last.fit)  # A rough model has many fits, and only continuity can choose.
+        is_steady = fit.shift_from(followed) < _SURPRISE_PX and (is_small or is_usual or is_rough)
+        return search.judge(
+            [fit, *rivals], fit if is_steady and (is_rough or not self._lost_frames) else None
+        )
+
+    def _start(self, search: Search, stamp: float) -> Outcome:
+        """With no recent pose, a fit must also be better than any other in the whole site."""
+        if 0 <= stamp - self._searched_at < _SEARCH_PERIOD_S and self._lost_frames >= _MAX_LOST_FRAMES:
+            return Outcome(None, self._fault)
+        self._searched_at = stamp
+        if self._last is not None:
+            return search.anywhere(self.stance, [self._predict(self._last, stamp)])
+        self._given = [pose if self._moved is None else pose @ self._moved for pose in self._given]
+        self._moved = np.eye(4)
+        priors = [
+            Prior(pose, _BLIND_DOUBT * self.viewer.view(pose).depth, _BLIND_DOUBT_RAD)
+            for pose in self._given
+        ]
+        outcome = search.anywhere(self.stance, priors, trusted=len(priors) == 1)
+        if self._doubts_units and outcome.fault not in (Fault.NO_EDGES, Fault.NO_START):
+            self._doubts_units = False
+            if outcome.fault not in (None, Fault.AMBIGUOUS):
+                search.check_units(self.stance, self._given)
+        return outcome
+
+    def _predict(self, last: _Last, stamp: float) -> Prior:
+        pose, depth = last.fit.model_from_camera, last.fit.view.depth
+        if self._moved is not None:
+            distance, turn = norm(self._moved[:3, 3]), norm(vector_from_rotation(self._moved[:3, :3]))
+            metres = _ODOMETRY_ERROR * float(distance + turn * _LEVER_M) + _LEAST_DOUBT * depth
+            return Prior(pose @ self._moved, metres, _ODOMETRY_ERROR * float(turn) + _LEAST_DOUBT_RAD)
+        if last.step is not None and not self._lost_frames:
+            pose = pose @ scale_motion(last.step[1], min(max((stamp - last.stamp) / last.step[0], 0), 2))
+        return Prior(pose, _BLIND_DOUBT * depth, _BLIND_DOUBT_RAD)
+
+    def _remember(self, outcome: Outcome, stamp: float, image: Array) -> None:
+        fit, last = outcome.accepted, self._last
+        if fit is None:
+            self._lost_frames, self._fault = self._lost_frames + 1, outcome.fault or self._fault
+            return
+        self._last = _Last(stamp, image, fit, None)
+        if last is not None and stamp > last.stamp and not self._lost_frames:
+            motion = invert(last.fit.model_from_camera) @ fit.model_from_camera
+            self._last = replace(self._last, step=(stamp - last.stamp, motion))
+        self._moved, self._lost_frames = np.eye(4), 0
+        if self.settings.planar and self._level is None:
+            self._level = fit.model_from_camera

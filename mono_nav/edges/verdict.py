@@ -1,0 +1,111 @@
+"""Whether a fit can be believed, and which of several."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mono_nav.edges.fit import ABSENCE_COST, MATCH_PX, Fit
+from mono_nav.edges.result import Fault, Outcome
+from mono_nav.edges.settings import EdgeSettings
+from mono_nav.geometry.vectors import norm
+from mono_nav.vision.gradients import Gradients
+
+_LEAST_EDGES = 4  # Three can always be made to fit.
+_CLEAR_SUPPORT, _CLEAR_WEAKEST, _CLEAR_DISTANCE_PX = 0.55, 0.22, 0.55
+_COMPELLING_WEAKEST = 0.25
+_LEAST_WEAKEST, _LEAST_ABOVE_CHANCE = 0.08, 0.12
+_NEARBY_PX, _CHANCE_PX = 8, 5.0
+_NEARBY_SUPPORT, _NEARBY_WEAKEST = 0.75, 0.38
+_MAX_SIGMA_SHARE, _MAX_SIGMA_RAD = 0.08, math.radians(5)  # the first, of the distance to the edges
+_DECISIVE_RATIO, _DECISIVE_SHARE = 2.0, 0.02
+_CLOSENESS_NOISE = 0.2
+_SAME_PLACE_SHARE = 0.01  # of that distance
+
+
+def is_clear(fit: Fit) -> bool:
+    """Whether most of the model is seen, and closely, whichever way the camera might be displaced."""
+    close = fit.distance < _CLEAR_DISTANCE_PX
+    return close and fit.support > _CLEAR_SUPPORT and fit.weakest_support > _CLEAR_WEAKEST
+
+
+def is_compelling(fit: Fit) -> bool:
+    """Whether it can stand with no prior at all: some wrong place in a whole site often fits fairly."""
+    return fit.weakest_support > max(_COMPELLING_WEAKEST, 1 - fit.support)
+
+
+def fault_of(fit: Fit, gradients: Gradients, settings: EdgeSettings, expected: bool) -> Fault | None:
+    """A fit that is not clear will do only where it was `expected`, and if there is a reason for its gaps."""
+    if not len(fit.view):
+        return Fault.OUT_OF_VIEW
+    if fit.is_parallel and fit.support > settings.min_support:
+        return Fault.PARALLEL
+    if fit.support < settings.min_support or len(fit.matched_edges) < _LEAST_EDGES:
+        return Fault.BAD_FIT
+    if not is_clear(fit) and not (expected and _is_passable(fit, gradients)):
+        return Fault.BAD_FIT
+    limit = min(settings.max_position_sigma, _MAX_SIGMA_SHARE * fit.view.depth)
+    if fit.position_sigma > limit or fit.covariance[3:, 3:].trace() > _MAX_SIGMA_RAD**2:
+        return Fault.UNCERTAIN
+    return None
+
+
+def _is_passable(fit: Fit, gradients: Gradients) -> bool:
+    """A rough model misses its edges narrowly. A wrong pose lays them across blank surfaces."""
+    offsets, contrasts = gradients.steps(fit.view.pixels, fit.view.across, _NEARBY_PX)
+    found = contrasts != 0
+    beside = [(found & (np.abs(offsets - k * _CHANCE_PX) < MATCH_PX)).any(axis=1) for k in (-1, 1)]
+    chance = np.mean([fit.in_runs(near) for near in beside])
+    if fit.weakest_support < _LEAST_WEAKEST or fit.support < chance + _LEAST_ABOVE_CHANCE:
+        return False
+    nearby = found.any(axis=1)
+    is_rough = nearby.mean() > _NEARBY_SUPPORT and fit.weakest_share(nearby) > _NEARBY_WEAKEST
+    return bool(is_rough or fit.distance < _CLEAR_DISTANCE_PX / 2)  # or exact, and partly hidden
+
+
+def choose(fits: Sequence[Fit], favourite: Fit | None = None) -> Outcome:
+    """The favourite, unless a clear fit beats it. With none, the best fit, if it beats all the others."""
+    ranked = sorted(fits, key=lambda fit: -fit.score)
+    best = ranked[0]
+    if favourite is not None and not (is_clear(best) and _beats(best, favourite)):
+        return Outcome(best if is_clear(best) and _is_same(best, favourite) else favourite)
+    rivals = [best, *(fit for fit in distinct(ranked)[1:] if not _beats(best, fit))]
+    if len(rivals) == 1:
+        return Outcome(best)
+    return Outcome(best, Fault.AMBIGUOUS, tuple(rival.model_from_camera for rival in rivals))
+
+
+def distinct(fits: Sequence[Fit]) -> list[Fit]:
+    """The first of each group of fits that have the same pose."""
+    kept: list[Fit] = []
+    for fit in fits:
+        if not any(_is_same(other, fit) for other in kept):
+            kept.append(fit)
+    return kept
+
+
+def _is_same(first: Fit, second: Fit) -> bool:
+    if not len(first.view):
+        return False
+    apart = float(norm(first.model_from_camera[:3, 3] - second.model_from_camera[:3, 3]))
+    facing = first.model_from_camera[:3, 2] @ second.model_from_camera[:3, 2] > 0.99
+    return bool(facing and apart < _SAME_PLACE_SHARE * first.view.depth)
+
+
+def _beats(first: Fit, second: Fit) -> bool:
+    """In a repetitive site, two poses share most of their evidence. Only the rest can tell them apart."""
+    if not first.matched.any() or not second.matched.any():
+        return bool(first.matched.any())
+    margin = _DECISIVE_SHARE * float(first.closeness.sum())
+    return _sole_evidence(first, second) > _DECISIVE_RATIO * _sole_evidence(second, first) + margin
+
+
+def _sole_evidence(fit: Fit, other: Fit) -> float:
+    """The image's edges that one fit explains better than the other, and the model's that it misses less."""
+    own, others = fit.closeness[fit.matched], np.append(other.closeness[other.matched], 0)
+    _, nearest = cKDTree(other.found_pixels).query(
+        fit.found_pixels, distance_upper_bound=0.75 * fit.view.spacing
+    )
+    absences = max(int((~other.matched).sum() - (~fit.matched).sum()), 0)
+    return float(np.maximum(own - others[nearest] - _CLOSENESS_NOISE, 0).sum() + ABSENCE_COST * absences)

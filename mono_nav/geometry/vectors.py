@@ -1,0 +1,36 @@
+"""Operations on stacks (..., 3) of vectors."""
+
+import numpy as np
+
+from mono_nav.arrays import Array
+
+_TINY = 1e-300
+
+
+def dot(first: Array, second: Array) -> Array:
+    """Scalar products."""
+    products: Array = np.einsum("...i,...i->...", first, second)
+    return products
+
+
+def norm(vectors: Array) -> Array:
+    """Lengths."""
+    lengths: Array = np.sqrt(dot(vectors, vectors))
+    return lengths
+
+
+def unit(vectors: Array) -> Array:
+    """Directions. Zero stays zero."""
+    directions: Array = vectors / np.maximum(norm(vectors), _TINY)[..., None]
+    return directions
+
+
+def perpendicular(vectors: Array) -> Array:
+    """Some unit vector at right angles to each."""
+    return unit(np.cross(vectors, np.eye(3)[np.abs(vectors).argmin(axis=-1)]))
+
+
+def ranks(counts: Array) -> tuple[Array, Array]:
+    """For groups of those sizes laid end to end: each member's group, and its place in it."""
+    groups = np.repeat(np.arange(len(counts)), counts)
+    return groups, np.arange(len(groups)) - (np.cumsum(counts) - counts)[groups]

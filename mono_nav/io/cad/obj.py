@@ -1,0 +1,34 @@
+"""Wavefront OBJ: vertices, faces and lines."""
+
+import re
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from mono_nav.io.cad.drawing import Drawing, pick
+from mono_nav.io.cad.words import numbers, on_line, statements
+from mono_nav.io.text import read_text
+
+
+def read_obj(path: Path) -> Drawing:
+    """Materials, normals and free-form surfaces are passed over."""
+    vertices: list[list[float]] = []
+    faces: list[list[int]] = []
+    lines: list[tuple[int, int]] = []
+    for number, statement in statements(re.sub(r"\\[ \t]*\n", " ", read_text(path))):
+        keyword, *words = statement.lower().split()
+        with on_line(number, statement):
+            if keyword == "v":
+                vertices.append(numbers(words, 3))
+            elif keyword in ("f", "l"):
+                given = (int(word.partition("/")[0]) for word in words)
+                indices = [index + len(vertices) if index < 0 else index - 1 for index in given]
+                if keyword == "f":
+                    faces.append(indices)
+                else:
+                    lines += pairwise(indices)
+    drawing, points = Drawing(), np.reshape(vertices, (-1, 3))
+    drawing.add_faces(points, faces)
+    drawing.add_lines(pick(points, lines).reshape(-1, 2, 3))
+    return drawing
