@@ -17,9 +17,20 @@ localizer:
   max_coast: 0.0                    # Metres that odometry may carry the pose past the last fix
 
 slam:
-  states: 1000                      # The size of the filter's state
+  states: 1000                      # The most entries that the filter's state may have
   max_coast: 1.5                    # Seconds without a match before the pose is lost
   detector: auto                    # harris or phase_congruency; auto takes the second if thermal
+  imu:                              # Its pose in base_link, as in a URDF, and its noise
+    x: 0.0
+    y: 0.0
+    z: 0.0
+    roll: 0.0
+    pitch: 0.0
+    yaw: 0.0
+    gyroscope_noise: 0.0005         # rad/s/sqrt(Hz)
+    gyroscope_walk: 0.00005         # Of its bias, in rad/s/sqrt(s)
+    accelerometer_noise: 0.01       # m/s^2/sqrt(Hz)
+    accelerometer_walk: 0.002       # Of its bias, in m/s^2/sqrt(s)
 
 edges:
   units: auto                       # The model's: m, cm, mm, in or ft; auto is the file's own, or metres

@@ -15,13 +15,14 @@ from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.geodesy import GnssTrack
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.io.bag.contents import read_bag_calibration, read_fixes, read_poses
+from mono_nav.io.bag.contents import read_bag_calibration, read_fixes, read_imu_topic, read_poses
 from mono_nav.io.bag.reader import Bag, is_bag
 from mono_nav.io.bag.source import BagSource
 from mono_nav.io.calibration import split_name
 from mono_nav.io.camera_info import Calibration
 from mono_nav.io.gnss import read_gnss
 from mono_nav.io.images import read_mask
+from mono_nav.io.imu_file import read_imu
 from mono_nav.io.live_source import LiveSource
 from mono_nav.io.settings_file import AllSettings, read_settings
 from mono_nav.io.sources import Source, open_source
@@ -92,6 +93,12 @@ def open_gnss(name: Path | str, bag: Bag | None = None) -> GnssTrack:
     """The track of a file, of ``BAG`` or ``BAG:TOPIC``, or of a topic of the source's `bag`."""
     bag, topic = _bag_and_topic(name, bag)
     return read_fixes(bag, topic) if bag else read_gnss(Path(name))
+
+
+def open_imu(name: Path | str, bag: Bag | None = None) -> Array:
+    """The readings (n, 7) of a file, of ``BAG`` or ``BAG:TOPIC``, or of a topic of the source's `bag`."""
+    bag, topic = _bag_and_topic(name, bag)
+    return read_imu_topic(bag, topic) if bag else read_imu(Path(name))
 
 
 def _bag_and_topic(name: Path | str, source_bag: Bag | None) -> tuple[Bag | None, str | None]:

@@ -1,19 +1,26 @@
-"""The recorded odometry that a verb hands to the filter, a little ahead of each frame."""
+"""The recorded odometry or IMU that a verb hands to the filter, a little ahead of each frame."""
 
 import argparse
 from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from mono_nav.cli.inputs import Inputs, open_poses
+from mono_nav.cli.inputs import Inputs, open_imu, open_poses
 from mono_nav.errors import InputError
-from mono_nav.slam.sensors import Wheels
+from mono_nav.geometry.pose import BODY_FROM_OPTICAL
+from mono_nav.slam.imu import Imu
+from mono_nav.slam.prediction import Sensor
+from mono_nav.slam.wheels import Wheels
 
 Feed = Callable[[float], None]  # gives the sensor its samples up to the first one after a stamp
 
 
-def open_sensor(args: argparse.Namespace, inputs: Inputs) -> tuple[Wheels | None, Feed]:
-    """What ``--odometry`` names, if anything."""
+def open_sensor(args: argparse.Namespace, inputs: Inputs) -> tuple[Sensor | None, Feed]:
+    """What ``--odometry`` or ``--imu`` names, if anything."""
+    if args.imu:
+        mount = BODY_FROM_OPTICAL if inputs.base_from_camera is None else inputs.base_from_camera
+        imu, rows = Imu(mount, inputs.settings.slam.imu), open_imu(args.imu, inputs.bag)
+        return imu, _feed(zip(rows[:, 0], rows[:, 1:], strict=True), imu.add)
     if not args.odometry:
         return None, lambda stamp: None
     if inputs.base_from_camera is None:

@@ -17,7 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--thermal", action="store_true", help="the frames are a thermal camera's, of up to 16 bits")
-    add("--odometry", metavar="FILE|TOPIC", help="wheel odometry, which gives the result metres")
+    add = parser.add_argument_group("metric scale").add_mutually_exclusive_group().add_argument
+    add("--odometry", metavar="FILE|TOPIC", help="wheel odometry: a TUM file, or a topic of the bag")
+    add("--imu", metavar="FILE|TOPIC", help="an IMU: rows of 'stamp wx wy wz ax ay az', or a topic")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -30,10 +32,11 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.evaluation.localization_report import Sample
     from mono_nav.evaluation.report import write_report
     from mono_nav.evaluation.run_log import RunLog
-    from mono_nav.evaluation.slam_log import DETAIL_NAMES, record_of, slam_figures
+    from mono_nav.evaluation.slam_log import DETAIL_NAMES, in_metres, record_of, slam_figures
     from mono_nav.io.run_output import write_run
     from mono_nav.slam.drawing import draw_searches
     from mono_nav.slam.filter import Slam
+    from mono_nav.slam.warm_up import compile_kernels
 
     inputs = open_inputs(args, raw=args.thermal)
     require_writable(args.out / "report.html")
@@ -41,19 +44,24 @@ def run(args: argparse.Namespace) -> None:
     slam = Slam(
         inputs.camera, inputs.base_from_camera, inputs.mask, inputs.settings.slam, sensor, args.thermal
     )
-    log, samples = RunLog(DETAIL_NAMES), []
+    compile_kernels()
+    log, samples, scaled = RunLog(DETAIL_NAMES), [], False
     shown = np.linspace(0, len(inputs.source) - 1, _SAMPLES + 1).round()[1:]
     for index, frame in enumerate(inputs.frames("tracking")):
         feed(frame.stamp)
         started = time.perf_counter()
         step = slam.track(frame)
-        log.records.append(record_of(step, 1e3 * (time.perf_counter() - started)))
+        record = record_of(step, 1e3 * (time.perf_counter() - started))
+        if step.scaled and not scaled:
+            log.records[:], scaled = [in_metres(early, slam.metres) for early in log.records], True
+        log.records.append(record)
         if index in shown:
             picture = draw_searches(slam.image, step.searches)
             samples.append(Sample(f"frame {index}: {step.inliers} inliers", picture, np.zeros((0, 2))))
 
     if sensor is not None and not slam.scaled:
-        logging.getLogger(__name__).warning("the odometry has no samples at the frames' stamps")
+        or_else = ", or the camera hardly accelerated" if args.imu else ""
+        logging.getLogger(__name__).warning("no scale: no samples are at the frames' stamps%s", or_else)
     write_run(args.out, log, {**log.summary(), "scaled": slam.scaled, "restarts": slam.restarts})
     table = {**log.table(), "Scale": "metres" if slam.scaled else "unscaled: lengths have no unit"}
     figures = slam_figures(log, slam.scaled, samples)

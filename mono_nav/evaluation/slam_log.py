@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from matplotlib.figure import Figure
 
 from mono_nav.evaluation.localization_report import Sample, health_plot, samples_plot
 from mono_nav.evaluation.report import new_figure
 from mono_nav.evaluation.run_log import FrameRecord, RunLog
+from mono_nav.slam.metres import Metres
 from mono_nav.slam.result import Status, Step
 
 DETAIL_NAMES = "position_sigma", "states", "restarts", "reason"
@@ -24,6 +26,16 @@ def record_of(step: Step, ms: float) -> FrameRecord:
         details["reason"] = step.reason.value
     pose = None if step.status is Status.LOST else step.odom_from_camera
     return FrameRecord(step.stamp, step.status.value, step.inliers, ms, pose, details)
+
+
+def in_metres(record: FrameRecord, metres: Metres) -> FrameRecord:
+    """A record from before the scale was known, once it is."""
+    if record.map_from_camera is None:
+        return record
+    pose = record.map_from_camera.copy()
+    pose[:3, 3] = metres.placed(pose[:3, 3] - metres.origin)
+    sigma = metres.a_unit * float(record.details["position_sigma"])
+    return replace(record, map_from_camera=pose, details={**record.details, "position_sigma": sigma})
 
 
 def slam_figures(log: RunLog, scaled: bool, samples: Sequence[Sample]) -> dict[str, Figure]:

@@ -1,4 +1,4 @@
-"""The ``ekf_slam`` node: odometry from the camera, alone or with wheels."""
+"""The ``ekf_slam`` node: odometry from the camera, alone or with wheels or an IMU."""
 
 from collections import deque
 from dataclasses import dataclass, field
@@ -9,6 +9,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Image
+from sensor_msgs.msg import Imu as ImuMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mono_nav.arrays import Array
@@ -26,14 +27,16 @@ from mono_nav.ros.transforms import TransformSender
 from mono_nav.settings import setting
 from mono_nav.slam.drawing import draw_searches
 from mono_nav.slam.filter import Slam
+from mono_nav.slam.imu import Imu
 from mono_nav.slam.odometry import BaseMotion, BaseOdometry
+from mono_nav.slam.prediction import Sensor
 from mono_nav.slam.result import Reason, Status, Step
-from mono_nav.slam.sensors import Wheels
 from mono_nav.slam.settings import SlamSettings
+from mono_nav.slam.warm_up import compile_kernels
+from mono_nav.slam.wheels import Wheels
 
 _DRAW_S, _TRAIL_POINTS = 0.5, 5000
-_SAMPLES_QUEUED = 200
-_SCALE_FIX_SIGMA_M = 0.05  # A less certain pose teaches no scale.
+_SAMPLES_QUEUED = 1000
 _UNKNOWN_VARIANCE = 1e6
 _LEVELS = {Status.OK: OK, Status.PREDICTED: WARN, Status.LOST: ERROR}
 
@@ -43,7 +46,7 @@ class SlamNodeSettings(SlamSettings):
     """The node's parameters."""
 
     vehicle: str = setting("", "The vehicle file")
-    motion: str = setting("none", "What drives the prediction", choices=("none", "wheels"))
+    motion: str = setting("none", "What drives the prediction", choices=("none", "wheels", "imu"))
     thermal: bool = setting(False, "The images are a thermal camera's, of up to 16 bits")
     publish_tf: bool = setting(False, "Publish odom to base_link, for a base that does not")
     camera: CameraInputSettings = field(default_factory=CameraInputSettings)
@@ -56,8 +59,9 @@ class SlamNode(BaseNode):
         super().__init__("ekf_slam")
         self._settings = settings = declare_settings(self, SlamNodeSettings)
         self._mount = read_vehicle(required_path(settings.vehicle, "vehicle")).base_from_camera
+        compile_kernels()
         self._sensor = self._subscribe_to_motion()
-        self._odometry = BaseOdometry(self._mount, scaled=self._sensor is not None)
+        self._odometry = BaseOdometry(self._mount, has_sensor=self._sensor is not None)
         self._slam: tuple[Camera, Slam] | None = None
         self._trail: deque[Array] = deque(maxlen=_TRAIL_POINTS)
         self._motions = self.create_publisher(Odometry, topics.SLAM_ODOMETRY, 10)
@@ -69,23 +73,29 @@ class SlamNode(BaseNode):
         self.every(_DRAW_S, self._draw)
         self.report(WARN, "waiting for an image")
 
-    def _subscribe_to_motion(self) -> Wheels | None:
+    def _subscribe_to_motion(self) -> Sensor | None:
         qos = _best_effort(_SAMPLES_QUEUED)
+        if self._settings.motion == "imu":
+            imu = Imu(self._mount, self._settings.imu)
+            self.create_subscription(ImuMessage, topics.IMU, lambda message: _feed(imu, message), qos)
+            return imu
         if self._settings.motion == "wheels":
-            self.create_subscription(Odometry, topics.ODOMETRY, self._take_motion, qos)
+            self.create_subscription(Odometry, topics.ODOMETRY, self._take_pose, qos)
             return Wheels(self._mount)
-        self.create_subscription(PoseWithCovarianceStamped, topics.POSE, self._take_motion, qos)
+        self.create_subscription(PoseWithCovarianceStamped, topics.POSE, self._take_pose, qos)
         return None
 
-    def _take_motion(self, message: Odometry | PoseWithCovarianceStamped) -> None:
+    def _take_pose(self, message: Odometry | PoseWithCovarianceStamped) -> None:
         stamp = seconds(message.header.stamp)
         try:
-            if self._sensor is not None:
-                self._sensor.add(stamp, pose_from(message.pose.pose))
-            elif np.reshape(message.pose.covariance, (6, 6))[:2, :2].trace() < _SCALE_FIX_SIGMA_M**2:
-                self._odometry.take_fix(stamp, pose_from(message.pose.pose))
+            pose = pose_from(message.pose.pose)
         except InputError as error:
             self.complain(str(error))
+            return
+        if isinstance(self._sensor, Wheels):
+            self._sensor.add(stamp, pose)
+        else:
+            self._odometry.take_fix(stamp, pose, np.reshape(message.pose.covariance, (6, 6)))
 
     def _take_image(self, message: ImageMessage) -> None:
         try:
@@ -100,12 +110,13 @@ class SlamNode(BaseNode):
             return
         motion = self._odometry.take_step(step)
         level, news = _LEVELS[step.status], step.reason.value if step.reason else "tracking"
-        scaled = motion is not None and (self._sensor is None or slam.scaled)
-        if motion is not None and scaled:
+        if motion is not None:
             self._publish(step, motion)
         elif step.status is Status.OK:
             level, news = WARN, "tracking, but unscaled: no odometry is published"
-        self.report(level, news, status=step.status.value, scaled=scaled, restarts=step.restarts)
+        self.report(
+            level, news, status=step.status.value, scaled=motion is not None, restarts=step.restarts
+        )
         if self._searches.get_subscription_count():
             self._searches.publish(
                 image_message(draw_searches(slam.image, step.searches), message.header)
@@ -143,14 +154,19 @@ class SlamNode(BaseNode):
             )
 
     def _draw(self) -> None:
-        if self._slam is None or self._odometry.scale is None:
+        if self._slam is None:
             return
         slam, latest = self._slam[1], header(0.0, topics.ODOMETRY_FRAME)
-        self._trail.append(self._odometry.placed(slam.state.odom_from_camera[:3, 3]))
+        self._trail.append(self._odometry.position)
         if self._trails.get_subscription_count() and len(self._trail) > 1:
             self._trails.publish(trail_marker(self._trail, latest))
         if self._landmarks.get_subscription_count():
             self._landmarks.publish(landmark_markers(slam, self._odometry, latest))
+
+
+def _feed(imu: Imu, message: ImuMessage) -> None:
+    rate, force = message.angular_velocity, message.linear_acceleration
+    imu.add(seconds(message.header.stamp), np.array([rate.x, rate.y, rate.z, force.x, force.y, force.z]))
 
 
 def _best_effort(depth: int) -> QoSProfile:

@@ -21,9 +21,9 @@ def landmark_markers(slam: Slam, odometry: BaseOdometry, stamped: Header) -> Mar
     positions, covariances, anchored = slam.landmarks.gaussians()
     variances, axes = np.linalg.eigh(covariances)
     axes[:, :, 0] *= np.sign(np.linalg.det(axes))[:, None]
-    sizes = 2 * _SIGMAS * (odometry.scale or 1.0) * np.sqrt(np.abs(variances))
+    sizes = 2 * _SIGMAS * odometry.scale * slam.metres.a_unit * np.sqrt(np.abs(variances))
     markers = [Marker(header=stamped, action=Marker.DELETEALL)]
-    for i, position in enumerate(odometry.placed(positions)):
+    for i, position in enumerate(odometry.placed(slam.metres.placed(positions))):
         marker = shape(Marker.SPHERE, 1.0, ORANGE if anchored[i] else GREEN)
         marker.header, marker.ns, marker.id = stamped, "anchored" if anchored[i] else "euclidean", i
         marker.pose, marker.color.a = pose_message(from_parts(axes[i], position)), _OPACITY

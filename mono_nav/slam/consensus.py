@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mono_nav.arrays import Array, kernel
+from mono_nav.slam.matrices import part_of
 
 GATE = 11.8  # chi-squared with two degrees of freedom: 99.7%
 _DRAWN, _HYPOTHESES = 3, 24
@@ -30,12 +31,6 @@ def rows_of(items: Array) -> Array:
     """The two rows of each item, in a joint covariance."""
     rows: Array = (2 * items[:, None] + (0, 1)).ravel()
     return rows
-
-
-def part_of(covariance: Array, items: Array) -> Array:
-    """The joint covariance of some items."""
-    rows = rows_of(items)
-    return covariance.take(rows, 0).take(rows, 1)
 
 
 def own_blocks(covariance: Array) -> Array:

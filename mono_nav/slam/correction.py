@@ -3,19 +3,20 @@
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from mono_nav.arrays import Array
+from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.pose import rotation_from_vector
 from mono_nav.slam import points
-from mono_nav.slam.consensus import GATE, part_of, rows_of
+from mono_nav.slam.consensus import GATE, rows_of
+from mono_nav.slam.gauge import carry, gauge_of
 from mono_nav.slam.landmarks import Landmarks
+from mono_nav.slam.matrices import add_blocks, part_of
 from mono_nav.slam.search import Linearised, Matches, linearise
-from mono_nav.slam.state import LENS, ROTATION, WHEEL_SCALE, State, add_blocks
+from mono_nav.slam.state import LENS, ROTATION, State
 
 MIN_INLIERS = 8
 _MIN_INLIER_SHARE = 0.2  # of the landmarks sought
 _MAX_PASSES = 4
-_SETTLED_PX = 0.3  # A pass whose linear model errs by less is the last.
-_REMAINDER_SHARE = 0.0  # of the prior's second-order term, that is left about a corrected estimate
+_SETTLED_PX, _UNSETTLED_SHARE = 0.3, 0.05  # A pass whose linear model seldom errs by more is the last.
 _FULL_WEIGHT = 2.0  # the squared error, in sigmas, beyond which a match counts for less
 
 
@@ -36,33 +37,23 @@ def correct(state: State, landmarks: Landmarks, matches: Matches, min_baseline: 
         errors += shifts @ change[LENS]
         if factor is None or not np.isfinite(errors).all():
             return used[:0]
-        foreseen = _apply(model.rows.values[kept], model.rows.columns[kept], change) - innovations
-        information = np.linalg.inv(noises + model.remainders[kept])
-        distances = np.einsum("ni,nij,nj->n", errors, information, errors)
-        if done == _MAX_PASSES - 1 or (
-            done and np.quantile(np.abs(errors - foreseen), 0.95) < _SETTLED_PX
-        ):
+        foreseen = model.rows.times(change)[kept] - innovations
+        distances = _squared_sigmas(errors, noises + model.remainders[kept])
+        unsettled = np.count_nonzero(np.abs(errors - foreseen) > _SETTLED_PX) / errors.size
+        if done == _MAX_PASSES - 1 or (done and unsettled < _UNSETTLED_SHARE):
             break
-        model, kept = linearise(state, rows, min_baseline, _REMAINDER_SHARE), np.arange(len(used))
-        innovations = _apply(*rows, change) - errors
+        # Taken at the noisy pixels, this slope would reward any lens that shrinks their noise.
+        rows.values[:, :, -shifts.shape[2] :] = landmarks.lens_shifts(matches.pixels[used] + errors)
+        carry(rows, change)
+        model, kept = linearise(state, rows, min_baseline, corrected=True), np.arange(len(used))
+        innovations = rows.times(change) - errors
         weighted = noises * np.maximum(distances / _FULL_WEIGHT, 1.0)[:, None, None]
     inliers: Array = used[distances < GATE]
     if len(inliers) < needed:
         return used[:0]
     whitened = blas.dtrsm(1.0, factor, model.cross.T, side=1, lower=1, trans_a=1, overwrite_b=True).T
-    state.correct(change, whitened, *_gauge(state, landmarks.entries, change, whitened))
+    state.correct(change, whitened, *gauge_of(state, landmarks.entries, change, whitened))
     return inliers
-
-
-def _gauge(state: State, entries: Array, change: Array, whitened: Array) -> tuple[Array, Array]:
-    """What `State.correct` needs to keep the images from telling the scene's turn or size."""
-    gauge = points.gauge_change(change, entries)
-    if state.covariance[WHEEL_SCALE, WHEEL_SCALE] > 0:
-        return gauge, (np.arange(len(change)) == WHEEL_SCALE).astype(float)
-    variances = state.covariance.diagonal() - np.einsum("ij,ij->j", whitened, whitened)
-    growth, reader = points.unit_of_length(state.mean + change, variances, entries)
-    gauge[:, 3] = -growth
-    return gauge, reader
 
 
 def _solve(
@@ -78,6 +69,12 @@ def _solve(
     return None if failed else factor, weights @ model.cross
 
 
-def _apply(values: Array, columns: Array, change: Array) -> Array:
-    moved: Array = np.einsum("nrc,nc->nr", values, change[columns])
-    return moved
+@kernel
+def _squared_sigmas(errors: Array, covariances: Array) -> Array:
+    """The squared Mahalanobis lengths of errors (n, 2)."""
+    distances = np.empty(len(errors))
+    for i in range(len(errors)):
+        x, y = errors[i, 0], errors[i, 1]
+        a, b, c = covariances[i, 0, 0], covariances[i, 0, 1], covariances[i, 1, 1]
+        distances[i] = (c * x * x - 2 * b * x * y + a * y * y) / (a * c - b * b)
+    return distances

@@ -7,26 +7,25 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
-from mono_nav.geometry.pose import BODY_FROM_OPTICAL
+from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_parts
 from mono_nav.slam.correction import MIN_INLIERS, correct
 from mono_nav.slam.landmarks import Landmarks
-from mono_nav.slam.motion import ConstantVelocity
+from mono_nav.slam.metres import Metres
 from mono_nav.slam.points import is_anchored
+from mono_nav.slam.prediction import Predictor, Sensor
 from mono_nav.slam.result import Reason, Searches, Status, Step
 from mono_nav.slam.search import min_baseline, search
-from mono_nav.slam.sensors import Wheels
 from mono_nav.slam.settings import SlamSettings
-from mono_nav.slam.start import first_motion
-from mono_nav.slam.state import LENS, POSE, TWIST, VELOCITY, State
+from mono_nav.slam.state import LENS, POSE, POSITION, TWIST, State
 from mono_nav.slam.view import View
+from mono_nav.slam.wheels import SCALE_SIGMA, Wheels
 from mono_nav.vision.frame import Frame
 from mono_nav.vision.thermal import ThermalImager
 
 _DEFAULTS = SlamSettings()
-_STATES_A_CELL = 10
-_LENS_SIGMAS = np.array([0.003, 0.01, 0.003])  # shares of the radius, at the image's corner
+_STATES_A_CELL, _MIN_CELLS = 16, 32
+_LENS_SIGMA = 0.003  # as a share of the radius, at the image's corner
 _REWOUND_FRAMES = 3  # So many stamps in order, all in the past, mean that the clock was set back.
-_FIRST_MOTION_SIGMA = 0.05  # of the speed, and in rad/s
 _EARLIER_S = 1e-4  # Stamps nearer than this are the same.
 _NO_SEARCHES = Searches()
 
@@ -40,36 +39,34 @@ class Slam:
         base_from_camera: Array | None = None,
         mask: Array | None = None,
         settings: SlamSettings = _DEFAULTS,
-        sensor: Wheels | None = None,
+        sensor: Sensor | None = None,
         thermal: bool = False,
     ) -> None:
-        self._shape, self._settings, self._sensor = (camera.height, camera.width), settings, sensor
+        self._shape, self._settings = (camera.height, camera.width), settings
         usual = "phase_congruency" if thermal else "harris"
         detector = usual if settings.detector == "auto" else settings.detector
-        self._view = View(camera, mask, settings.states // _STATES_A_CELL, detector)
+        self._view = View(camera, mask, max(settings.states // _STATES_A_CELL, _MIN_CELLS), detector)
         self._imager = ThermalImager() if thermal else None
-        start = np.array(BODY_FROM_OPTICAL if base_from_camera is None else base_from_camera)
-        if sensor is None:
-            start[:3, 3] = 0  # Metres mean nothing here.
-        self.state = State(settings.states, start)
-        self.state.forget(LENS, _LENS_SIGMAS)
+        mount = BODY_FROM_OPTICAL if base_from_camera is None else base_from_camera
+        origin = mount[:3, 3] * (sensor is not None)  # Without a sensor, metres mean nothing.
+        self.metres = Metres(origin, SCALE_SIGMA * isinstance(sensor, Wheels))
+        self.state = State(settings.states, from_parts(mount[:3, :3], np.zeros(3)))
+        self.state.forget(LENS, _LENS_SIGMA)
         self.landmarks = Landmarks(self.state, self._view.camera)
-        self._motion = ConstantVelocity()
-        self._motion.forget(self.state, self.landmarks.nearness)
+        self._predictor = Predictor(self.state, self.landmarks, self._view, sensor)
         self._stamp: float | None = None
         self._matched_at = -math.inf
         self._early: list[float] = []  # the latest run of stamps from the past
         self._raw: Array | None = None
-        self._unmatched: Array | None = None  # the last image, if it gave landmarks and matched none
-        self._sensed = False
-        self._taken = np.zeros((0, 2))  # the pixels of the last inliers
-        self.restarts, self._broken = 0, False
+        self._seeded = False  # whether the last frame gave landmarks, and matched none
+        self._mapped = False
+        self.restarts = 0
         self.image = np.zeros(self._shape, np.uint8)  # the last frame, in 8 bits
 
     @property
     def scaled(self) -> bool:
-        """Whether lengths are in metres: there is a sensor, and its samples have been used."""
-        return self._sensed
+        """Whether lengths are in metres: the wheels' samples have been used, or the IMU's have sufficed."""
+        return self._predictor.on_wheels or self.metres.known
 
     def track(self, frame: Frame) -> Step:
         """Take the next frame."""
@@ -79,11 +76,11 @@ class Slam:
         first = self._stamp is None
         duration = 0.0 if self._stamp is None else frame.stamp - self._stamp
         image = self._prepare(frame.image)
-        bridged = self._predict(frame.stamp, image)
+        bridged = self._predict(frame.stamp, None if isinstance(image, Reason) else image)
         if isinstance(image, Reason):
             return self._coast(frame.stamp, image)
         searches = self._observe(image, duration)
-        self._renew(image, searches)
+        self._renew(frame.stamp, image, searches)
         if searches.inliers.any() or (first and len(self.landmarks.table) >= MIN_INLIERS):
             self._matched_at = frame.stamp
             return self._step(frame.stamp, Status.OK, None, searches)
@@ -114,70 +111,36 @@ class Slam:
         image = self._view.prepare(self.image)
         return Reason.BLANK if self._view.is_blank(image) else Reason.FROZEN if repeated else image
 
-    def _predict(self, stamp: float, image: Array | Reason) -> bool:
+    def _predict(self, stamp: float, image: Array | None) -> bool:
         """Move the state to `stamp`. False if the time since the last frame cannot be bridged."""
-        state, before, self._stamp = self.state, self._stamp, stamp
-        unmatched, self._unmatched = self._unmatched, None
+        before, self._stamp = self._stamp, stamp
+        seeded, self._seeded = self._seeded, False
         if before is None:
-            if self._sensor is not None:
-                self._sensor.start(state, stamp)
             return True
-        duration = stamp - before
-        if duration < 0:
+        if stamp < before:
             self._matched_at, self._early = -math.inf, []
-        bridged = 0 < duration <= max(self._settings.max_coast, 1.0)
-        if bridged and unmatched is not None and not isinstance(image, Reason):
-            self._seed_velocity(unmatched, image, duration, before)
-        if duration > 0 and self._sensor is not None and self._sensor.predict(state, before, stamp):
-            self._sensed = True
-            return True
-        if not bridged or (unmatched is None and self._is_lost(stamp)):
-            self._hold(abs(duration))
-        else:
-            self._motion.predict(state, duration, self.landmarks.nearness)
+        bridged = 0 < stamp - before <= max(self._settings.max_coast, 1.0)
+        self._predictor.predict(
+            before, stamp, image, not bridged or (self._is_lost(stamp) and not seeded)
+        )
         return bridged
-
-    def _hold(self, duration: float) -> None:
-        """Keep the pose where it is, and let its covariance say that the camera may be elsewhere."""
-        self._motion.forget(self.state, self.landmarks.nearness)
-        self._motion.predict(self.state, min(duration, 1.0), self.landmarks.nearness)
-        self._motion.forget(self.state, self.landmarks.nearness)
-
-    def _seed_velocity(self, before: Array, after: Array, duration: float, since: float) -> None:
-        state, known = self.state, bool(self.landmarks.table["matches"].any())
-        if self._sensor is not None:
-            return
-        motion = first_motion(self._view, before, after)
-        if motion is None:
-            return
-        velocity = motion[0] / (self.landmarks.nearness * duration)
-        speed, coasting = float(np.linalg.norm(velocity)), float(np.linalg.norm(state.mean[VELOCITY]))
-        if not self._is_lost(since) and speed / 3 < coasting < 3 * speed:  # It carries the unit over.
-            velocity, speed = velocity * coasting / speed, coasting
-        state.mean[TWIST] = np.r_[velocity, motion[1] / duration]
-        state.forget(TWIST, _FIRST_MOTION_SIGMA * np.repeat([speed, 1.0], 3))
-        if known:
-            state.covariance[VELOCITY, VELOCITY] += np.outer(velocity, velocity) / 4
 
     def _observe(self, image: Array, duration: float) -> Searches:
         """Seek the landmarks, and correct the state with those that are found."""
         state, landmarks, view = self.state, self.landmarks, self._view
-        matches = search(state, landmarks, view, image)
+        matches = search(state, landmarks, view, image, self._predictor.slack)
         twist = state.mean[TWIST].copy()
         inliers = correct(state, landmarks, matches, min_baseline(landmarks, view))
         found, anchored = matches.landmarks[inliers], is_anchored(landmarks.entries[matches.landmarks])
+        earlier_matches = landmarks.table["matches"][found]
+        self._count_restart(earlier_matches)
         if len(found):
-            if not self.scaled and landmarks.table["matches"][found].max() > 1:
-                self._motion.learn(state.mean[TWIST] - twist, duration, landmarks.nearness)
-            if self.restarts or self._matched_at > -math.inf:
-                known = int(np.count_nonzero(landmarks.table["matches"][found]))
-                self.restarts += self._broken and known < MIN_INLIERS
+            if earlier_matches.max() > 1:
+                self._predictor.learn(state.mean[TWIST] - twist, duration)
             landmarks.note_matches(found, image, matches.pixels[inliers], matches.warps[inliers])
-        self._broken = duration != 0 and not len(found)
-        landmarks.review(matches.landmarks, np.delete(matches.landmarks, inliers))
         agreed = np.zeros(len(anchored), bool)
         agreed[inliers] = True
-        self._taken = matches.pixels[inliers]
+        landmarks.review(matches.landmarks[~agreed])
         return Searches(
             view.to_given(matches.centres),
             view.areas_to_given(matches.ellipses),
@@ -186,9 +149,17 @@ class Slam:
             view.to_given(matches.pixels),
         )
 
-    def _renew(self, image: Array, searches: Searches) -> None:
-        self.landmarks.add(image, self._view.corners(image, self._taken))
-        self._unmatched = None if searches.inliers.any() else image
+    def _count_restart(self, earlier_matches: Array) -> None:
+        """It is one when few of the landmarks that are found were ever found before."""
+        if len(earlier_matches) and not self._predictor.waiting:
+            self.restarts += self._mapped and int(np.count_nonzero(earlier_matches)) < MIN_INLIERS
+            self._mapped = True
+
+    def _renew(self, stamp: float, image: Array, searches: Searches) -> None:
+        self.landmarks.add(image, self._view.corners(image, self.landmarks.occupied()))
+        self._seeded = not searches.inliers.any()
+        deep = np.count_nonzero(searches.inliers & ~searches.anchored) >= MIN_INLIERS
+        self._predictor.note(stamp, image, not self._seeded, bool(deep))
 
     def _is_lost(self, stamp: float) -> bool:
         return stamp - self._matched_at > self._settings.max_coast
@@ -201,16 +172,19 @@ class Slam:
     def _step(
         self, stamp: float, status: Status, reason: Reason | None, searches: Searches = _NO_SEARCHES
     ) -> Step:
-        state = self.state
+        state, metres = self.state, self.metres
+        metres.update(state)
+        twist, covariance = metres.motion(state)
         return Step(
             stamp,
             status,
             reason,
-            state.odom_from_camera,
-            state.covariance[POSE, POSE].copy(),
-            state.mean[TWIST].copy(),
-            state.covariance[TWIST, TWIST].copy(),
+            from_parts(state.rotation, metres.placed(state.mean[POSITION])),
+            covariance[POSE, POSE],
+            twist,
+            covariance[TWIST, TWIST],
+            self.scaled,
             searches,
-            len(state.mean) - state.room,
+            state.used,
             self.restarts,
         )

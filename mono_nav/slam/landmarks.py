@@ -1,11 +1,20 @@
 """The landmarks: their entries in the state, their appearance, and when they come and go."""
 
+import math
+
 import numpy as np
 
-from mono_nav.arrays import Array
+from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.camera import Camera
 from mono_nav.slam import points
-from mono_nav.slam.points import ANCHOR, ANCHORED_SIZE, EUCLIDEAN_TAIL, INVERSE_DISTANCE
+from mono_nav.slam.points import (
+    ANCHOR,
+    ANCHORED_SIZE,
+    DIRECTION,
+    EUCLIDEAN_TAIL,
+    INVERSE_DISTANCE,
+    RAY_SIZE,
+)
 from mono_nav.slam.state import LENS, POSITION, Rows, State
 from mono_nav.vision.patches import PATCH_SIZE, cut_patches
 from mono_nav.vision.warps import facing_axes, stretches
@@ -19,6 +28,10 @@ _FARTHEST = 1e-3  # of the usual inverse distance: anything less is at infinity
 _NEAREST_QUANTILE = 0.97
 _MAX_MISSES = 3  # in a row
 _FRESH_STRETCH = 1.5  # A patch that has grown or shrunk by more is cut anew.
+_BEHIND_RAD = (
+    0.15  # Out of view, and passed by this angle since it was last found, it has fallen behind.
+)
+_ANCHORING = Rows(np.eye(3)[None], np.zeros((1, 0), np.int64), np.r_[POSITION])
 
 _RECORD = np.dtype(
     [
@@ -26,12 +39,17 @@ _RECORD = np.dtype(
         ("patch", np.uint8, (PATCH_SIZE, PATCH_SIZE)),
         ("axes", np.float64, (3, 2)),  # of the patch, at a distance of 1 from where it was last seen
         ("seen_from", np.float64, (3,)),
-        ("seen_at", np.int64),  # a count of frames
+        ("seen_at", np.int64),  # the count of frames when it was last in view
+        ("sought_at", np.int64),
+        ("pixel", np.float64, (2,)),  # where it was last found, or else expected
         ("matches", np.int64),
         ("misses", np.int64),
     ],
     align=True,
 )
+_BYTES = np.dtype(
+    (np.void, _RECORD.itemsize)
+)  # NumPy copies records much faster when it sees no fields.
 
 
 def usual_nearness(inverse_distances: Array) -> float:
@@ -39,8 +57,9 @@ def usual_nearness(inverse_distances: Array) -> float:
 
     With the plain mean, the scene would grow without end, as most points are farther than that.
     """
-    clipped = inverse_distances.clip(0, max(np.quantile(inverse_distances, _NEAREST_QUANTILE), 1e-9))
-    return float((clipped**2).sum() / max(clipped.sum(), 1e-9))
+    nearest = np.sort(inverse_distances)[round(_NEAREST_QUANTILE * (len(inverse_distances) - 1))]
+    clipped = np.minimum(np.maximum(inverse_distances, 0), max(nearest, 1e-9))
+    return float(clipped @ clipped / max(clipped.sum(), 1e-9))
 
 
 class Landmarks:
@@ -66,31 +85,55 @@ class Landmarks:
         blocks = self._state.covariance[entries[:, :, None], entries[:, None]]
         return positions, slopes @ blocks @ slopes.transpose(0, 2, 1), points.is_anchored(entries)
 
+    def lens_shifts(self, pixels: Array) -> Array:
+        """How pixels (n, 2) move (n, 2, 3) with the lens's states."""
+        return points.lens_shifts(self._camera, pixels)
+
     def sights(self, pixels: Array) -> tuple[Array, Array]:
         """The sights of pixels through the lens as it is now estimated, and their `lens_shifts`."""
-        shifts = points.lens_shifts(self._camera, pixels)
+        shifts = self.lens_shifts(pixels)
         return self._camera.sights(pixels - shifts @ self._state.mean[LENS]), shifts
+
+    def occupied(self) -> Array:
+        """The pixels of those that are in view, and did not fail when last sought."""
+        table = self.table
+        pixels: Array = table["pixel"][(table["seen_at"] == self._frame) & (table["misses"] == 0)]
+        return pixels
 
     def add(self, image: Array, pixels: Array) -> None:
         """Start anchored points at pixels, as far as there is room once those out of view have gone."""
-        self._make_room(ANCHORED_SIZE * len(pixels))
+        state = self._state
+        self._make_room(ANCHOR.stop + RAY_SIZE * len(pixels))
         sights, shifts = self.sights(pixels)
-        taken = np.flatnonzero(np.isfinite(sights).all((1, 2)))[: self._state.room // ANCHORED_SIZE]
+        room = max(state.room - ANCHOR.stop, 0) // RAY_SIZE
+        taken = np.flatnonzero(np.isfinite(sights.sum((1, 2))))[:room]
         if not len(taken):
             return
-        means, rows, by_pixel = points.new_points(
-            self._state, sights[taken], shifts[taken], self.nearness
-        )
-        noises = PIXEL_SIGMA**2 * by_pixel @ by_pixel.transpose(0, 2, 1)
-        noises[:, INVERSE_DISTANCE, INVERSE_DISTANCE] = (_DEPTH_PRIOR_SIGMA * self.nearness) ** 2
+        rays, rows, by_pixel = points.new_rays(state, sights[taken], shifts[taken], self.nearness)
+        noises = np.zeros((len(taken), RAY_SIZE, RAY_SIZE))
+        noises[:, :3, :3] = PIXEL_SIGMA**2 * by_pixel @ by_pixel.transpose(0, 2, 1)
+        noises[:, 3, 3] = (_DEPTH_PRIOR_SIGMA * self.nearness) ** 2
         new = np.zeros(len(taken), _RECORD)
-        new["entries"], new["patch"] = (
-            self._state.extend(means, rows, noises),
-            cut_patches(image, pixels[taken]),
+        new["entries"][:, ANCHOR] = state.extend(
+            state.mean[None, POSITION], _ANCHORING, np.zeros((1, 3, 3))
         )
-        new["axes"], new["seen_from"] = by_pixel[:, points.DIRECTION], self._state.mean[POSITION]
-        new["seen_at"] = self._frame
-        self.table = np.concatenate([self.table, new], dtype=_RECORD)
+        new["entries"][:, ANCHOR.stop :] = state.extend(rays, rows, noises)
+        new["patch"], new["pixel"] = cut_patches(image, pixels[taken]), pixels[taken]
+        new["axes"], new["seen_from"], new["seen_at"] = by_pixel, state.mean[POSITION], self._frame
+        self.table = np.concatenate([self.table.view(_BYTES), new.view(_BYTES)]).view(_RECORD)
+
+    def note_view(self, in_view: Array, pixels: Array) -> None:
+        """Begin a frame, in which these are expected at these pixels."""
+        self._frame += 1
+        self.table["seen_at"][in_view], self.table["pixel"][in_view] = self._frame, pixels
+
+    def due(self, in_view: Array, most: float) -> Array:
+        """Which of those in view to seek: the anchored ones, then those that have waited longest."""
+        sought_at = self.table["sought_at"]
+        ranks = np.where(points.is_anchored(self.entries)[in_view], -1, sought_at[in_view])
+        chosen = np.sort(np.argsort(ranks, kind="stable")[: int(most)])
+        sought_at[in_view[chosen]] = self._frame
+        return chosen
 
     def note_matches(self, found: Array, image: Array, pixels: Array, warps: Array) -> None:
         """Remember how landmarks looked. The first patch is kept while it serves, as it cannot drift."""
@@ -102,43 +145,59 @@ class Landmarks:
         table["axes"][found] = facing @ np.where(stale[:, None, None], np.eye(2), warps)
         table["seen_from"][found], table["misses"][found] = state.mean[POSITION], 0
         table["matches"][found] += 1
+        table["pixel"][found] = pixels
         means = state.mean[self.entries[found]]
-        distances = np.linalg.norm(points.bearings(means, state.mean[POSITION]), axis=1)
+        distances = np.linalg.norm(points.bearings(means, state.mean[None, POSITION]), axis=1)
         usual = usual_nearness(means[:, INVERSE_DISTANCE] / distances)
         self.nearness *= max(usual / self.nearness, 0.5) ** (1 - _NEARNESS_MEMORY)
 
-    def review(self, in_view: Array, missed: Array) -> None:
-        """End a frame: drop those that keep failing, and make Euclidean those that are well known."""
-        self._frame += 1
-        table = self.table
-        table["seen_at"][in_view] = self._frame
+    def review(self, missed: Array) -> None:
+        """End a frame: drop those that fail or fall behind, and make Euclidean those that are well known."""
+        table, means = self.table, self._state.mean[self.entries]
         table["misses"][missed] += 1
-        self.drop(table["misses"] >= np.minimum(table["matches"] + 1, _MAX_MISSES))
-        self._make_euclidean()
+        towards = points.bearings(means, self._state.mean[None, POSITION])
+        passed = _angles(towards, points.bearings(means, table["seen_from"].copy())) > _BEHIND_RAD
+        behind = (table["seen_at"] < self._frame) & (passed | (table["matches"] < _MAX_MISSES))
+        dropped = behind | (table["misses"] >= np.minimum(table["matches"] + 1, _MAX_MISSES))
+        variances = self._state.covariance.diagonal()[self.entries[:, INVERSE_DISTANCE]]
+        linear = points.linearity(means, variances, towards) < _LINEAR
+        self._make_euclidean(np.flatnonzero(linear & points.is_anchored(self.entries) & ~dropped))
+        self._drop(dropped)
 
-    def drop(self, dropped: Array) -> None:
-        """Remove the landmarks that a mask picks."""
-        if dropped.any():
-            self._state.release(self.entries[dropped].ravel())
-            self.table = self.table[~dropped]
+    def clear(self) -> None:
+        """Drop them all."""
+        self._drop(np.ones(len(self.table), bool))
+
+    def _drop(self, dropped: Array) -> None:
+        self.table = self.table.view(_BYTES)[~dropped].view(_RECORD)
+        self._state.keep(self.entries)
 
     def _make_room(self, wanted: int) -> None:
+        if wanted <= self._state.room:
+            return
         oldest = np.argsort(self.table["seen_at"], kind="stable")
-        sizes = np.where(points.is_anchored(self.entries[oldest]), ANCHORED_SIZE, ANCHOR.stop)
-        needed = np.cumsum(sizes) - sizes < wanted - self._state.room
+        sizes = np.where(points.is_anchored(self.entries[oldest]), RAY_SIZE, ANCHOR.stop)
         dropped = np.zeros(len(oldest), bool)
-        dropped[oldest[needed]] = True
-        self.drop(dropped & (self.table["seen_at"] < self._frame))
+        dropped[oldest[np.cumsum(sizes) - sizes < wanted - self._state.room]] = True
+        self._drop(dropped & (self.table["seen_at"] < self._frame))
 
-    def _make_euclidean(self) -> None:
-        state, anchored = self._state, np.flatnonzero(points.is_anchored(self.entries))
-        entries = self.entries[anchored]
-        rho = entries[:, INVERSE_DISTANCE]
-        sigmas = np.sqrt(np.abs(state.covariance[rho, rho]))
-        ready = points.linearity(state.mean[entries], sigmas, state.mean[POSITION]) < _LINEAR
-        if ready.any():
-            entries = entries[ready]
-            positions, values = points.to_euclidean(state.mean[entries])
-            state.replace(entries[:, ANCHOR], positions, Rows(values, entries))
-            state.release(entries[:, ANCHOR.stop :].ravel())
-            self.entries[anchored[ready], ANCHOR.stop :] = EUCLIDEAN_TAIL
+    def _make_euclidean(self, ready: Array) -> None:
+        """The position takes the direction's entries, as the anchor's may serve others."""
+        if len(ready):
+            entries = self.entries[ready]
+            positions, values = points.to_euclidean(self._state.mean[entries])
+            self._state.replace(entries[:, DIRECTION], positions, Rows(values, entries, entries[0, :0]))
+            self.entries[ready, ANCHOR] = entries[:, DIRECTION]
+            self.entries[ready, ANCHOR.stop :] = EUCLIDEAN_TAIL
+
+
+@kernel
+def _angles(first: Array, second: Array) -> Array:
+    angles = np.empty(len(first))
+    for i in range(len(first)):
+        across = squared = other = 0.0
+        for k in range(3):
+            across += first[i, k] * second[i, k]
+            squared, other = squared + first[i, k] ** 2, other + second[i, k] ** 2
+        angles[i] = math.acos(min(max(across / math.sqrt(squared * other), -1.0), 1.0))
+    return angles

@@ -1,5 +1,7 @@
 """The prediction with no other sensor: constant velocities in the camera's axes (equation 15)."""
 
+import math
+
 import numpy as np
 
 from mono_nav.arrays import Array
@@ -22,10 +24,9 @@ def turn_jacobian(turn: Array) -> Array:
 
 
 def glide(mean: Array, rotation: Array, duration: float) -> tuple[Array, Array]:
-    """Move `mean` along the arc of its velocities. Returns the new rotation, and the Jacobian."""
+    """Move `mean` along the arc of its velocities. Returns the turn in fixed axes, and the Jacobian."""
     turn, step = mean[TURN_RATE] * duration, mean[VELOCITY] * duration
-    half = rotation_from_vector(turn / 2)
-    midway = rotation @ half
+    midway = rotation @ rotation_from_vector(turn / 2)
     chord = midway @ step
     jacobian = np.eye(MOTION_SIZE)
     jacobian[POSITION, ROTATION] = -skew(chord)
@@ -33,7 +34,7 @@ def glide(mean: Array, rotation: Array, duration: float) -> tuple[Array, Array]:
     jacobian[POSITION, TURN_RATE] = -skew(chord) @ rotation @ turn_jacobian(turn / 2) * duration / 2
     jacobian[ROTATION, TURN_RATE] = rotation @ turn_jacobian(turn) * duration
     mean[POSITION] += chord
-    return midway @ half, jacobian
+    return rotation @ turn, jacobian
 
 
 class ConstantVelocity:
@@ -46,8 +47,8 @@ class ConstantVelocity:
         """Move the state on."""
         shared = np.repeat(self._walk.reshape(2, 3).mean(1), 3)
         walk = _WALK_MARGIN * (0.8 * self._walk + 0.2 * shared) + _LEAST_WALK**2
-        rotation, jacobian = glide(state.mean, state.rotation, duration)
-        state.turn_to(rotation)
+        turn, jacobian = glide(state.mean, state.rotation, duration)
+        state.turn_by(turn)
         by_twist = jacobian[:, TWIST] * _units(nearness)
         state.propagate(jacobian, by_twist * (walk * duration) @ by_twist.T)
 
@@ -56,10 +57,16 @@ class ConstantVelocity:
         seen = (correction / _units(nearness)) ** 2 / duration
         self._walk += (seen - self._walk) * min(duration / _WALK_MEMORY_S, 0.5)
 
-    def forget(self, state: State, nearness: float) -> None:
-        """Stand still, with no idea of the velocities."""
-        state.mean[TWIST], self._walk = 0.0, _FIRST_WALK**2
-        state.forget(TWIST, _UNKNOWN_TWIST * _units(nearness))
+    def turn(self, state: State, duration: float) -> None:
+        """Move the state on, with the camera held in its place."""
+        state.mean[VELOCITY] = 0.0
+        state.forget(VELOCITY, 0.0)
+        self.predict(state, duration, math.inf)
+
+    def forget(self, state: State, nearness: float, entries: slice = TWIST) -> None:
+        """Stand still, with no idea of the velocities, or of the linear one alone."""
+        state.mean[entries], self._walk = 0.0, _FIRST_WALK**2
+        state.forget(entries, (_UNKNOWN_TWIST * _units(nearness))[: entries.stop - entries.start])
 
 
 def _units(nearness: float) -> Array:

@@ -3,31 +3,23 @@
 A point is seven entries of the state: an anchor a, a direction m and an inverse distance rho. It lies
 at a + m / rho, and a camera at p sees it along m + rho (a - p). A Euclidean point is the same with
 m = 0 and rho = 1: its last four entries are the state's constants, so one formula serves both.
+Points that start in one frame have one and the same anchor, so they share its three entries.
 """
+
+import math
 
 import numpy as np
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.camera import Camera
-from mono_nav.slam.state import (
-    LENS,
-    ONE,
-    POSE,
-    POSITION,
-    ROTATION,
-    VELOCITY,
-    WHEEL_SCALE,
-    ZERO,
-    Rows,
-    State,
-)
+from mono_nav.slam.state import LENS, ONE, POSE, POSITION, ROTATION, ZERO, Rows, State
 from mono_nav.vision.warps import facing_axes
 
 ANCHOR, DIRECTION, INVERSE_DISTANCE = slice(0, 3), slice(3, 6), 6
-ANCHORED_SIZE = 7
-_BEST_KNOWN = 0.03  # No distance counts as known to a smaller share.
+ANCHORED_SIZE, RAY_SIZE = 7, 4  # The ray is what a point does not share.
 EUCLIDEAN_TAIL = (ZERO, ZERO, ZERO, ONE)
 CAMERA_COLUMNS = np.r_[POSE, LENS]  # They follow a point's own seven in its Jacobian.
+_GENERATORS = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1).reshape(3, 9)
 
 
 def is_anchored(entries: Array) -> Array:
@@ -36,17 +28,22 @@ def is_anchored(entries: Array) -> Array:
     return anchored
 
 
+@kernel
 def bearings(points: Array, viewpoints: Array) -> Array:
-    """Vectors (n, 3) towards points (n, 7), each of length rho times the distance (equation 5)."""
-    towards: Array = points[:, DIRECTION] + points[:, 6:] * (points[:, ANCHOR] - viewpoints)
+    """Vectors (n, 3) to points (n, 7) from one or n places, of rho times the distance (equation 5)."""
+    towards = np.empty((len(points), 3))
+    for i in range(len(points)):
+        for k in range(3):
+            baseline = points[i, k] - viewpoints[min(i, len(viewpoints) - 1), k]
+            towards[i, k] = points[i, 3 + k] + points[i, 6] * baseline
     return towards
 
 
 def lens_shifts(camera: Camera, pixels: Array) -> Array:
-    """How pixels (n, 2) move (n, 2, 3) with the errors of the focal length and of two radial terms."""
+    """How pixels (n, 2) move (n, 2, 1) with an error of the radial distortion."""
     radial = pixels - (camera.cx, camera.cy)
-    squared = (radial**2).sum(1) / ((camera.width**2 + camera.height**2) / 4)
-    shifts: Array = radial[:, :, None] * squared[:, None, None] ** np.arange(3)
+    squared = radial**2 @ np.full(2, 4 / (camera.width**2 + camera.height**2))
+    shifts: Array = (radial * squared[:, None])[:, :, None]
     return shifts
 
 
@@ -56,14 +53,12 @@ def reprojection(
     """Where points should appear less where their sights are, in pixels (n, 2), and its Jacobian."""
     errors, values = _reproject(mean[entries], mean[POSITION], rotation, sights)
     values[:, :, -shifts.shape[2] :] = shifts
-    columns = np.empty((len(entries), values.shape[2]), np.int64)
-    columns[:, :ANCHORED_SIZE], columns[:, ANCHORED_SIZE:] = entries, CAMERA_COLUMNS
-    return errors, Rows(values, columns)
+    return errors, Rows(values, entries, CAMERA_COLUMNS)
 
 
 @kernel
 def _reproject(points: Array, position: Array, rotation: Array, sights: Array) -> tuple[Array, Array]:
-    errors, values = np.empty((len(points), 2)), np.zeros((len(points), 2, 16))
+    errors, values = np.empty((len(points), 2)), np.zeros((len(points), 2, 14))
     turned, bearing, slope = np.empty((3, 3)), np.empty(3), np.empty(3)
     for i in range(len(points)):
         rho, depth = points[i, 6], 0.0
@@ -89,28 +84,27 @@ def _reproject(points: Array, position: Array, rotation: Array, sights: Array) -
     return errors, values
 
 
-def new_points(state: State, sights: Array, shifts: Array, rho: float) -> tuple[Array, Rows, Array]:
-    """Anchored points (n, 7) along sights, and their Jacobians by the state and by the pixel (eq. 6)."""
+def new_rays(state: State, sights: Array, shifts: Array, rho: float) -> tuple[Array, Rows, Array]:
+    """New points' m and rho (n, 4), their Jacobian by the state, and that of m by the pixel (eq. 6)."""
     count = len(sights)
-    directions = sights[:, 2] @ state.rotation.T
-    by_pixel = np.zeros((count, ANCHORED_SIZE, 2))
-    by_pixel[:, DIRECTION] = facing_axes(sights, state.odom_from_camera, np.ones(count))
-    values = np.zeros((count, ANCHORED_SIZE, len(CAMERA_COLUMNS)))
-    values[:, ANCHOR, POSITION] = np.eye(3)
-    values[:, DIRECTION, ROTATION] = -skew(directions)
-    values[:, :, POSE.stop :] = -by_pixel @ shifts
-    points = np.column_stack(
-        [np.tile(state.mean[POSITION], (count, 1)), directions, np.full(count, rho)]
-    )
-    return points, Rows(values, np.tile(CAMERA_COLUMNS, (count, 1))), by_pixel
+    rays, values = np.full((count, RAY_SIZE), rho), np.zeros((count, RAY_SIZE, len(CAMERA_COLUMNS)))
+    rays[:, :3] = sights[:, 2] @ state.rotation.T
+    by_pixel = facing_axes(sights, state.odom_from_camera, np.ones(count))
+    values[:, :3, ROTATION], values[:, :3, POSE.stop :] = -skew(rays[:, :3]), -by_pixel @ shifts
+    return rays, Rows(values, np.zeros((count, 0), np.int64), CAMERA_COLUMNS), by_pixel
 
 
-def linearity(points: Array, rho_sigmas: Array, position: Array) -> Array:
-    """The linearity index of anchored points (equations 7 to 9); infinite where rho is not positive."""
-    towards, rho = bearings(points, position), points[:, INVERSE_DISTANCE]
-    along = np.abs((points[:, DIRECTION] * towards).sum(1))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(rho > 0, 4 * rho_sigmas * along / (rho * (towards**2).sum(1)), np.inf)
+@kernel
+def linearity(points: Array, rho_variances: Array, towards: Array) -> Array:
+    """The linearity index of points, given their `bearings` (equations 7 to 9); infinite at infinity."""
+    indices = np.full(len(points), np.inf)
+    for i in range(len(points)):
+        along = squared = 0.0
+        for k in range(3):
+            along, squared = along + points[i, 3 + k] * towards[i, k], squared + towards[i, k] ** 2
+        if points[i, 6] > 0:
+            indices[i] = 4 * math.sqrt(abs(rho_variances[i])) * abs(along) / (points[i, 6] * squared)
+    return indices
 
 
 def to_euclidean(points: Array) -> tuple[Array, Array]:
@@ -122,38 +116,7 @@ def to_euclidean(points: Array) -> tuple[Array, Array]:
     return points[:, ANCHOR] + points[:, DIRECTION] * distances, values
 
 
-def gauge_change(change: Array, entries: Array) -> Array:
-    """How a `change` of the state moves its derivatives (size, 4) by a turn and a growth of the scene."""
-    gauge = np.zeros((len(change), 4), order="F")
-    places = np.vstack([np.r_[POSITION], entries[:, ANCHOR]])
-    vectors = np.vstack([places, entries[:, DIRECTION]])
-    gauge[vectors, :3] = -skew(change[vectors])
-    gauge[places, 3] = change[places]
-    gauge[entries[:, INVERSE_DISTANCE], 3] = -change[entries[:, INVERSE_DISTANCE]]
-    gauge[[ZERO, ONE, WHEEL_SCALE]] = 0.0
-    return gauge
-
-
-def unit_of_length(mean: Array, variances: Array, entries: Array) -> tuple[Array, Array]:
-    """How the state grows with the scene about the camera, and weights that read that growth off it.
-
-    With images alone the unit is ours to choose. It is tied to the best-known distances, or the whole
-    map would swell and shrink under the poses that have already been given out.
-    """
-    growth, reader, anchored = np.zeros(len(mean)), np.zeros(len(mean)), is_anchored(entries)
-    rhos, places = entries[anchored, INVERSE_DISTANCE], entries[~anchored, ANCHOR]
-    growth[entries[:, ANCHOR]] = mean[entries[:, ANCHOR]] - mean[POSITION]
-    growth[rhos], growth[VELOCITY] = -mean[rhos], mean[VELOCITY]
-    reader[rhos] = growth[rhos] / (variances[rhos] + (_BEST_KNOWN * growth[rhos]) ** 2 + 1e-18)
-    doubts = (variances[places] + (_BEST_KNOWN * growth[places]) ** 2).sum(1, keepdims=True)
-    reader[places] = growth[places] / doubts
-    reader[POSITION] = -reader[places].sum(0)
-    return growth, reader / max(float(reader @ growth), 1.0)
-
-
 def skew(vectors: Array) -> Array:
     """The matrices (..., 3, 3) of the cross products by vectors (..., 3)."""
-    matrices = np.zeros((*vectors.shape, 3))
-    matrices[..., (2, 0, 1), (1, 2, 0)] = vectors
-    matrices[..., (1, 2, 0), (2, 0, 1)] = -vectors
+    matrices: Array = (vectors @ _GENERATORS).reshape(*vectors.shape, 3)
     return matrices

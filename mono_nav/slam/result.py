@@ -48,6 +48,7 @@ class Step:
     covariance: Array  # of the position, then of the rotation about the fixed axes
     twist: Array  # (6,) linear, then angular, in the camera's axes
     twist_covariance: Array
+    scaled: bool  # whether lengths are in metres
     searches: Searches
     states: int  # in use
     restarts: int  # how often the filter has gone on with none of its earlier landmarks

@@ -10,15 +10,17 @@ import numpy as np
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.slam import points
-from mono_nav.slam.consensus import GATE, consensus, given, own_blocks, part_of
+from mono_nav.slam.consensus import GATE, consensus, given, own_blocks
 from mono_nav.slam.landmarks import PIXEL_SIGMA, Landmarks
-from mono_nav.slam.state import LENS, POSITION, Rows, State, add_blocks
+from mono_nav.slam.matrices import add_blocks, part_of
+from mono_nav.slam.state import LENS, POSITION, Rows, State
 from mono_nav.slam.view import View
 from mono_nav.vision.alignment import align
 from mono_nav.vision.ellipse_search import position_spreads, search_ellipses
 from mono_nav.vision.patches import warped_signatures
 from mono_nav.vision.warps import project_axes, stretches
 
+_SOUGHT_A_CELL = 1.3  # at the most. If more are in view, the Euclidean ones take turns.
 _SCOUTS, _MIN_SCOUTS = 18, 6
 _JOLT_RAD = 0.015  # The first round reaches this much farther, for what no motion model foresees.
 _MIN_RADIUS_PX, _MAX_SIGMA_RAD = 2.0, 0.07
@@ -57,10 +59,10 @@ class Matches(NamedTuple):
         return found[consensus((self.pixels - self.expected)[found], covariance)]
 
 
-def linearise(state: State, rows: Rows, min_baseline: float, share: float = 1.0) -> Linearised:
+def linearise(state: State, rows: Rows, min_baseline: float, corrected: bool = False) -> Linearised:
     """The covariances of measurements, with care for their one product of two unknowns."""
     remainders = _product_noise(
-        state.mean, state.covariance, rows.values, rows.columns, min_baseline, share
+        state.mean, state.store, rows.values, rows.own, min_baseline, float(not corrected)
     )
     cross, covariance = state.cross(rows)
     return Linearised(rows, cross, add_blocks(covariance, remainders), remainders)
@@ -71,9 +73,10 @@ def min_baseline(landmarks: Landmarks, view: View) -> float:
     return _MIN_PARALLAX_PX / (view.camera.focal * landmarks.nearness)
 
 
-def search(state: State, landmarks: Landmarks, view: View, image: Array) -> Matches:
-    """Seek every landmark that should be in view."""
+def search(state: State, landmarks: Landmarks, view: View, image: Array, slack: float) -> Matches:
+    """Seek the landmarks that should be in view. Each may be a further `slack` pixels off."""
     matches = _expect(state, landmarks, view)
+    matches.noises[:] += slack**2 * np.eye(2)
     patches = landmarks.table["patch"][matches.landmarks]
     signatures, focal = warped_signatures(patches, matches.warps), view.camera.focal
     spreads = position_spreads(signatures)
@@ -105,7 +108,7 @@ def search(state: State, landmarks: Landmarks, view: View, image: Array) -> Matc
 def _expect(state: State, landmarks: Landmarks, view: View) -> Matches:
     """Where and how the landmarks should appear."""
     table, means = landmarks.table, state.mean[landmarks.entries]
-    towards = points.bearings(means, state.mean[POSITION])
+    towards = points.bearings(means, state.mean[None, POSITION])
     ideal = view.camera.project(towards @ state.rotation)
     pixels = ideal
     for _ in range(2):  # The lens's shift is a function of the shifted pixel.
@@ -118,9 +121,11 @@ def _expect(state: State, landmarks: Landmarks, view: View) -> Matches:
     warps = project_axes(table["axes"][seen], sights, state.odom_from_camera, ranges)
     least, greatest = stretches(warps)
     usable = (least > 1 / _MAX_STRETCH) & (greatest < _MAX_STRETCH)
-    seen, count = seen[usable], int(np.count_nonzero(usable))
+    landmarks.note_view(seen[usable], pixels[seen[usable]])
+    due = np.flatnonzero(usable)[landmarks.due(seen[usable], view.cells * _SOUGHT_A_CELL)]
+    seen, count = seen[due], len(due)
     _, rows = points.reprojection(
-        state.mean, state.rotation, landmarks.entries[seen], sights[usable], shifts[seen]
+        state.mean, state.rotation, landmarks.entries[seen], sights[due], shifts[seen]
     )
     return Matches(
         seen,
@@ -129,7 +134,7 @@ def _expect(state: State, landmarks: Landmarks, view: View) -> Matches:
         pixels[seen],
         np.zeros((count, 2, 2)),
         pixels[seen],
-        warps[usable],
+        warps[due],
         np.full(count, -1.0),
         np.tile(PIXEL_SIGMA**2 * np.eye(2), (count, 1, 1)),
     )
@@ -142,10 +147,17 @@ def _scouts(covariances: Array, misses: Array) -> Array:
     return better[:: max(len(better) // _SCOUTS, 1)][:_SCOUTS]
 
 
+@kernel
 def _ellipses(covariances: Array, margin: float, max_sigma: float) -> Array:
     """The gates, widened by a margin and shrunk where a search would take too long."""
-    excess = np.maximum((covariances[:, 0, 0] + covariances[:, 1, 1]) / max_sigma**2, 1.0)
-    ellipses: Array = GATE * covariances / excess[:, None, None] + margin**2 * np.eye(2)
+    ellipses = np.empty((len(covariances), 2, 2))
+    for i in range(len(covariances)):
+        gain = GATE / max((covariances[i, 0, 0] + covariances[i, 1, 1]) / max_sigma**2, 1.0)
+        for row in range(2):
+            for column in range(2):
+                ellipses[i, row, column] = gain * covariances[i, row, column] + margin**2 * (
+                    row == column
+                )
     return ellipses
 
 

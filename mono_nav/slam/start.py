@@ -1,8 +1,10 @@
-"""A first velocity, for a camera that is already moving fast.
+"""The first motion, from two views.
 
-At zero velocity the filter's linear model knows nothing of depth. That is harmless while the first
-moves are a pixel or two, and fatal from a car at 10 Hz. So the first pair of frames is solved apart.
+With no depth known, the filter's linear model fails both ways. A car at 10 Hz moves too far for it. And
+a creep ahead looks like an orbit round the scene, which the filter would take up and never leave.
 """
+
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -14,25 +16,42 @@ from mono_nav.geometry.two_view import angle_between, fit_rotation, solve_relati
 from mono_nav.slam.landmarks import usual_nearness
 from mono_nav.slam.view import View
 
-_MIN_TRACKS = 20
+_MIN_TRACKS = 16
 _ROUND_TRIP_PX, _TOLERANCE_PX = 0.7, 0.7
-_MIN_PARALLAX_PX = 1.5  # that a quarter of the tracks must show
+_PARALLAX_QUANTILE = 0.75
 
 
-def first_motion(view: View, before: Array, after: Array) -> tuple[Array, Array] | None:
-    """The step, in units of the scene's distance, and the turn between two images; None if unclear."""
-    camera = view.camera
-    first, second = _tracks(camera, view.corners(before, np.zeros((0, 2))), before, after)
-    if len(first) < _MIN_TRACKS:
-        return None
-    parallax = angle_between(first, second @ fit_rotation(first, second).T)
-    if np.quantile(parallax, 0.75) * camera.focal < _MIN_PARALLAX_PX:
-        return None
-    pose = solve_relative_pose(first, second, _TOLERANCE_PX / camera.focal)
+class FirstView:
+    """A frame that later ones are compared with, and the camera's `rotation` at that time."""
+
+    def __init__(self, view: View, stamp: float, image: Array, rotation: Array) -> None:
+        self._view, self.stamp, self.image, self.rotation = view, stamp, image, rotation
+        self.overlaps = True  # with the last frame that it was compared with
+
+    @cached_property
+    def corners(self) -> Array:
+        """One (n, 2) for each cell."""
+        return self._view.corners(self.image, np.zeros((0, 2)))
+
+    def motion_to(self, image: Array, min_parallax: float) -> tuple[Array, Array] | None:
+        """The step, in units of the scene's distance, and the turn; None if too small or unclear."""
+        camera = self._view.camera
+        first, second = _tracks(camera, self.corners, self.image, image)
+        self.overlaps = len(first) >= _MIN_TRACKS
+        if not self.overlaps:
+            return None
+        parallax = angle_between(first, second @ fit_rotation(first, second).T)
+        if np.quantile(parallax, _PARALLAX_QUANTILE) * camera.focal < min_parallax:
+            return None
+        return _motion_between(first, second, _TOLERANCE_PX / camera.focal)
+
+
+def _motion_between(first: Array, second: Array, tolerance: float) -> tuple[Array, Array] | None:
+    pose = solve_relative_pose(first, second, tolerance)
     if pose is None:
         return None
     nearness, miss = triangulate(first, second @ pose[:3, :3].T, pose[:3, 3])
-    fits = (miss < 2 * _TOLERANCE_PX / camera.focal) & (nearness > 0)
+    fits = (miss < 2 * tolerance) & (nearness > 0)
     if np.count_nonzero(fits) < len(first) / 2:
         return None
     turn = vector_from_rotation(pose[:3, :3])

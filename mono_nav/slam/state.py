@@ -1,43 +1,52 @@
-"""The filter's state: one mean and one full covariance, of a fixed size.
+"""The filter's state: one mean and one full covariance, within a fixed budget.
 
 The camera's orientation is a quaternion, whose error is three angles about the fixed axes. Landmarks
-take any free entries; a free entry has no variance. So nothing is ever moved or reallocated.
+take the lowest free entries, and all work stops at the last entry in use. To marginalise an entry is
+to stop reading it, so nothing is ever moved, cleared or reallocated.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas
-from scipy.spatial.transform import Rotation
 
 from mono_nav.arrays import Array, kernel
-from mono_nav.geometry.pose import from_parts
+from mono_nav.geometry.pose import from_parts, to_xyz_quaternion
+from mono_nav.slam import matrices
 
 POSITION, ROTATION = slice(0, 3), slice(3, 6)  # of the camera, in odom
 VELOCITY, TURN_RATE = slice(6, 9), slice(9, 12)  # in the camera's own axes
-# Entries 12 to 17 are not in use.
-WHEEL_SCALE, WHEEL_CURVATURE = 18, 19  # the errors of a distance, as a share, and of a turn, in rad/m
-LENS = slice(20, 23)
-ZERO, ONE = 23, 24  # constants
-POSE, TWIST, MOTION_SIZE, FIXED_SIZE = slice(0, 6), slice(6, 12), 20, 25
-_BLOCK = 16  # rows and columns that are transposed together, within the cache
+GYRO_BIAS, FORCE_BIAS = slice(12, 15), slice(15, 18)  # likewise
+GRAVITY, METRE = slice(18, 21), 21  # in odom; the length of a metre, in the filter's unit
+WHEEL_CURVATURE = 22  # the error of their turns, in rad/m
+LENS = slice(23, 24)  # the error of its radial distortion
+ZERO, ONE = 24, 25  # constants
+POSE, TWIST, MOTION_SIZE, FIXED_SIZE = slice(0, 6), slice(6, 12), 23, 26
 
 
 class Rows(NamedTuple):
-    """Sparse Jacobians: each of n items has r rows, over its own c entries of the state."""
+    """Sparse Jacobians: each of n items has r rows, over c entries of its own and s that all share."""
 
-    values: Array  # (n, r, c)
-    columns: Array  # (n, c)
+    values: Array  # (n, r, c + s)
+    own: Array  # (n, c)
+    shared: Array  # (s,)
+
+    def times(self, change: Array) -> Array:
+        """How the items (n, r) move with a change of the state."""
+        return matrices.sparse_times(*self, change)
 
 
 class State:
     """A Gaussian over the camera, its sensors' errors and the landmarks."""
 
-    def __init__(self, size: int, odom_from_camera: Array) -> None:
-        self.mean, self.covariance = np.zeros(size), np.zeros((size, size))
+    def __init__(self, budget: int, odom_from_camera: Array) -> None:
+        self._mean, self.store = np.zeros(budget), np.zeros((budget, budget))
+        self._free, self._scratch = np.ones(budget, bool), np.empty(budget**2, np.float32)
+        self.keep(np.zeros(0, np.int64))
         self.mean[POSITION], self.mean[ONE] = odom_from_camera[:3, 3], 1.0
-        self.turn_to(odom_from_camera[:3, :3])
-        self._free = np.arange(size) >= FIXED_SIZE
+        self.quaternion = to_xyz_quaternion(odom_from_camera)[3:]
+        self.turn_by(np.zeros(3))
 
     @property
     def odom_from_camera(self) -> Array:
@@ -49,15 +58,19 @@ class State:
         """How many entries are free."""
         return int(np.count_nonzero(self._free))
 
-    def turn_to(self, rotation: Array) -> None:
-        """Set the orientation. The quaternion sheds the rounding that products of matrices gather."""
-        self.orientation = Rotation.from_matrix(rotation)
-        self.rotation: Array = self.orientation.as_matrix()
+    @property
+    def used(self) -> int:
+        """How many are not."""
+        return len(self._free) - self.room
+
+    def turn_by(self, turn: Array) -> None:
+        """Turn the camera by a rotation vector about the fixed axes."""
+        self.rotation: Array = _turn_quaternion(self.quaternion, turn)
 
     def forget(self, entries: slice | Array, sigma: float | Array) -> None:
         """Make entries independent of all others, with this standard deviation."""
         indices = np.arange(len(self.mean))[entries]
-        _clear(self.covariance, indices)
+        self.covariance[indices] = self.covariance[:, indices] = 0.0
         self.covariance[indices, indices] = np.square(sigma)
 
     def propagate(self, jacobian: Array, noise: Array) -> None:
@@ -68,130 +81,88 @@ class State:
         rows[:, :size] = (block + block.T) / 2
         self.covariance[:size], self.covariance[:, :size] = rows, rows.T
 
+    def widen(self, ways: Array) -> None:
+        """Add independent errors, each of which moves the state by a row (k, size)."""
+        self.covariance += ways.T @ ways
+
     def cross(self, rows: Rows) -> tuple[Array, Array]:
         """H P and H P H', for a Jacobian H."""
-        cross = _times(rows.values, rows.columns, self.covariance)
-        return cross, _sandwich(rows.values, rows.columns, cross)
+        count, height, width = rows.values.shape
+        dense = rows.values.reshape(count * height, width)[:, rows.own.shape[1] :]
+        cross = dense @ self.covariance[rows.shared]
+        matrices.add_own_rows(cross, rows.values, rows.own, self.store)
+        block = dense @ cross[:, rows.shared].T
+        matrices.add_own_columns(block, rows.values, rows.own, cross)
+        return cross, block
 
     def extend(self, means: Array, rows: Rows, noises: Array) -> Array:
         """Add items (n, r) that are functions of the state and of noises (n, r, r). Returns their entries."""
         entries = np.flatnonzero(self._free)[: means.size]
+        self._free[entries] = False
+        self._fit()
         cross, block = self.cross(rows)
-        cross[:, entries] = add_blocks(block, noises)
-        _place(self.covariance, entries, cross)
-        self.mean[entries], self._free[entries] = means.ravel(), False
+        self._place(entries, means, cross, matrices.add_blocks(block, noises))
         return entries.reshape(means.shape)
 
     def replace(self, entries: Array, means: Array, rows: Rows) -> None:
         """Overwrite entries (n, r) with functions of the state."""
-        cross, block = self.cross(rows)
-        cross[:, entries.ravel()] = block
-        _place(self.covariance, entries.ravel(), cross)
-        self.mean[entries] = means
+        self._place(entries.ravel(), means, *self.cross(rows))
 
-    def release(self, entries: Array) -> None:
-        """Marginalise entries out."""
-        entries = entries[entries >= FIXED_SIZE]
-        _clear(self.covariance, entries)
-        self.mean[entries], self._free[entries] = 0.0, True
+    def keep(self, entries: Array) -> None:
+        """Marginalise out every landmark's entry but these."""
+        self._free[:] = True
+        self._free[:FIXED_SIZE] = self._free[entries] = False
+        self._fit()
 
     def correct(self, change: Array, whitened: Array, gauge: Array, growth: Array) -> None:
         """Move the mean by `change`, and take W'W from the covariance, for W = inv(chol(S)) H P.
 
         No image tells how the whole scene is turned, or how large it is. But the directions of the
         state that mean so move with the estimate, and a plain EKF mistakes that for information.
-        `gauge` (size, 4) is how they have moved, and the covariance is carried along with them.
+        `gauge` (4, size) is how they have moved, and the covariance is carried along with them.
         `growth` (size,) reads the error of scale off an error of the state.
         """
+        size = len(change)
         self.mean += change
         self.mean[ROTATION] = 0.0
-        self.turn_to(Rotation.from_rotvec(change[ROTATION]).as_matrix() @ self.rotation)
-        lower, readers = self.covariance.T, np.zeros_like(gauge)  # BLAS counts by columns.
-        readers[ROTATION, :3], readers[:, 3] = np.eye(3), growth
-        along = self.covariance @ readers - whitened.T @ (whitened @ readers)
-        along += gauge @ (readers.T @ along) / 2
-        blas.dsyrk(-1.0, whitened.T, beta=1.0, c=lower, overwrite_c=True)
-        blas.dsyr2k(1.0, gauge, along, beta=1.0, c=lower, overwrite_c=True)
-        _mirror(self.covariance)
+        self.turn_by(change[ROTATION])
+        readers = np.zeros_like(gauge)
+        readers[:3, ROTATION], readers[3] = np.eye(3), growth
+        along = np.vstack([self.covariance[ROTATION], self.covariance @ growth])
+        along -= readers @ whitened.T @ whitened
+        along += along @ readers.T @ gauge / 2
+        # The one product that grows with the cube of the size. Single precision halves its time.
+        gained = self._scratch[: size**2].reshape(size, size)
+        blas.ssyrk(1.0, whitened.astype(np.float32).T, c=gained.T, overwrite_c=True)
+        matrices.downdate(self.store, gained, gauge, along)
+
+    def _place(self, entries: Array, means: Array, cross: Array, block: Array) -> None:
+        cross[:, entries], self.mean[entries] = block, means.ravel()
+        matrices.set_rows_and_columns(self.store, entries, cross)
+
+    def _fit(self) -> None:
+        """Kernels take the whole `store`, which is contiguous; all else takes these views of it."""
+        size = len(self._free) - int(np.argmin(self._free[::-1]))
+        self.mean: Array = self._mean[:size]
+        self.covariance: Array = self.store[:size, :size]
 
 
 @kernel
-def add_blocks(matrix: Array, blocks: Array) -> Array:
-    """Add blocks (n, r, r) along a matrix's diagonal, in place."""
-    size = blocks.shape[1]
-    for i in range(len(blocks)):
-        for row in range(size):
-            for column in range(size):
-                matrix[size * i + row, size * i + column] += blocks[i, row, column]
-    return matrix
-
-
-@kernel
-def _times(values: Array, columns: Array, covariance: Array) -> Array:
-    count, height, width = values.shape
-    product = np.zeros((count * height, len(covariance)))
-    used = np.empty(width + 3, np.int64)
-    gains = np.empty(width + 3)
-    for i in range(count):
-        for row in range(height):
-            terms = 0
-            for k in range(width):
-                if values[i, row, k] != 0 and columns[i, k] != ZERO and columns[i, k] != ONE:
-                    used[terms], gains[terms] = columns[i, k], values[i, row, k]
-                    terms += 1
-            for k in range(terms, terms + 3):
-                used[k], gains[k] = ZERO, 0.0
-            out = product[i * height + row]
-            for k in range(0, terms, 4):  # Four rows at a time spare most of the stores.
-                a, b = covariance[used[k]], covariance[used[k + 1]]
-                c, d = covariance[used[k + 2]], covariance[used[k + 3]]
-                p, q, r, s = gains[k], gains[k + 1], gains[k + 2], gains[k + 3]
-                for j in range(len(out)):
-                    out[j] += p * a[j] + q * b[j] + r * c[j] + s * d[j]
-    return product
-
-
-@kernel
-def _sandwich(values: Array, columns: Array, cross: Array) -> Array:
-    count, height, width = values.shape
-    block = np.empty((count * height, count * height))
-    for first in range(len(block)):
-        known = cross[first]
-        for i in range(first // height + 1):
-            for row in range(height):
-                total = 0.0
-                for k in range(width):
-                    total += values[i, row, k] * known[np.uint64(columns[i, k])]
-                block[first, i * height + row] = block[i * height + row, first] = total
-    return block
-
-
-@kernel
-def _place(covariance: Array, entries: Array, rows: Array) -> None:
-    for j in range(len(covariance)):
-        for k in range(len(entries)):
-            covariance[j, entries[k]] = rows[k, j]
-    for k in range(len(entries)):
-        target, source = covariance[entries[k]], rows[k]
-        for j in range(len(target)):
-            target[j] = source[j]
-
-
-@kernel
-def _clear(covariance: Array, entries: Array) -> None:
-    for j in range(len(covariance)):
-        for entry in entries:
-            covariance[j, entry] = 0.0
-    for entry in entries:
-        covariance[entry] = 0.0
-
-
-@kernel
-def _mirror(matrix: Array) -> None:
-    """Copy the lower triangle to the upper."""
-    size = len(matrix)
-    for top in range(0, size, _BLOCK):
-        for left in range(top, size, _BLOCK):
-            for row in range(top, min(top + _BLOCK, size)):
-                for column in range(max(left, row + 1), min(left + _BLOCK, size)):
-                    matrix[np.uint64(row), np.uint64(column)] = matrix[np.uint64(column), np.uint64(row)]
+def _turn_quaternion(quaternion: Array, turn: Array) -> Array:
+    """Turn a quaternion (x, y, z, w) in place. Returns its rotation matrix."""
+    angle = max(math.sqrt(turn[0] ** 2 + turn[1] ** 2 + turn[2] ** 2), 1e-12)
+    gain, d = math.sin(angle / 2) / angle, math.cos(angle / 2)
+    a, b, c = gain * turn[0], gain * turn[1], gain * turn[2]
+    p, q, r, s = quaternion[0], quaternion[1], quaternion[2], quaternion[3]
+    x, y = d * p + a * s + b * r - c * q, d * q + b * s + c * p - a * r
+    z, w = d * r + c * s + a * q - b * p, d * s - a * p - b * q - c * r
+    length = math.sqrt(x * x + y * y + z * z + w * w)
+    x, y, z, w = x / length, y / length, z / length, w / length
+    quaternion[0], quaternion[1], quaternion[2], quaternion[3] = x, y, z, w
+    return np.array(
+        (
+            (1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
+            (2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
+            (2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
+        )
+    )

@@ -34,7 +34,8 @@ class View:
         inner = np.s_[BORDER_PX:-BORDER_PX, BORDER_PX:-BORDER_PX]
         self._allowed[inner] = usable_area(self.camera, mask)[inner]
         self._cell = max(round(math.sqrt(np.count_nonzero(self._allowed) / cells)), BORDER_PX)
-        self._respond = harris_response if detector == "harris" else PhaseCongruency(self._size).corners
+        self.cells, self._half = cells, (self._size[0] // 2, self._size[1] // 2)
+        self._respond = harris_response if detector == "harris" else PhaseCongruency(self._half).corners
         self._min_response = _MIN_RESPONSE[detector]
 
     def prepare(self, image: Array) -> Array:
@@ -54,7 +55,10 @@ class View:
 
     def corners(self, image: Array, taken: Array) -> Array:
         """The best corner (n, 2) of each cell that has no `taken` pixel, strongest first."""
-        found = _best_in_empty_cells(self._respond(image), self._allowed, self._cell, taken)
+        # Half the size is enough: a landmark is the middle of its patch, wherever the corner is in it.
+        even = image[: 2 * self._half[1], : 2 * self._half[0]]
+        response = self._respond(cv2.resize(even, self._half, interpolation=cv2.INTER_AREA))
+        found = _best_in_empty_cells(response, self._allowed, self._cell // 2, taken / 2)
         found = found[found[:, 2] > self._min_response]
         return found[np.argsort(-found[:, 2]), :2]
 
@@ -79,7 +83,7 @@ def _allowed_at(allowed: Array, pixels: Array) -> Array:
 
 @kernel
 def _best_in_empty_cells(response: Array, allowed: Array, cell: int, taken: Array) -> Array:
-    """Rows of x, y and response. A margin in each cell keeps a corner off its neighbours' patches."""
+    """Rows of x, y and a response of half the size. Margins keep a corner off its neighbours."""
     height, width = response.shape
     rows, columns, margin = -(-height // cell), -(-width // cell), cell // 8
     full = np.zeros((rows, columns), np.bool_)
@@ -95,9 +99,13 @@ def _best_in_empty_cells(response: Array, allowed: Array, cell: int, taken: Arra
         for y in range(row * cell + margin, min((row + 1) * cell - margin, height)):
             line = response[y, left : (column + 1) * cell - margin]
             for k in range(len(line)):
-                if line[k] > strongest and allowed[y, left + k] and _is_peak(response, left + k, y):
+                if (
+                    line[k] > strongest
+                    and allowed[2 * y, 2 * (left + k)]
+                    and _is_peak(response, left + k, y)
+                ):
                     strongest = line[k]
-                    best[index, 0], best[index, 1], best[index, 2] = left + k, y, strongest
+                    best[index, 0], best[index, 1], best[index, 2] = 2 * (left + k), 2 * y, strongest
     return best
 
 

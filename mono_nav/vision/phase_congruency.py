@@ -8,7 +8,7 @@ from scipy import fft
 
 from mono_nav.arrays import Array
 
-_WAVELENGTHS_PX = np.array([5.0, 10.0, 20.0])
+_WAVELENGTHS_PX = np.array([3.0, 6.0, 12.0])
 _ORIENTATIONS = 4
 _BANDWIDTH = 0.55  # of a log-Gabor filter: the ratio of its deviation to its centre frequency
 _NOISE_SIGMAS = 2.0

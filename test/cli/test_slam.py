@@ -2,13 +2,18 @@
 
 import json
 
+import numpy as np
 import pytest
 from command import mono_nav
+from hall import MOUNT, PINHOLE
 from scoring import similarity
+from slam_drives import Weave, WithImu
 
 from mono_nav.control.vehicle import Vehicle
+from mono_nav.io.bag.writer import writing_bag
 from mono_nav.io.trajectory_file import read_trajectory
 from mono_nav.io.vehicle_file import write_vehicle
+from mono_nav.vision.frame import Frame
 
 
 @pytest.mark.parametrize(
@@ -63,3 +68,29 @@ def test_odometry_gives_metres(real_data, tmp_path):
     assert json.loads((tmp_path / "summary.json").read_text())["scaled"]
     ahead = read_trajectory(tmp_path / "trajectory.tum").positions[:, 0]
     assert ahead[-1] - ahead[0] == pytest.approx(5 * 0.86, rel=0.03)
+
+
+@pytest.mark.parametrize("place", ["topic", "file"])
+def test_an_imu_gives_every_frame_metres(hall, tmp_path, place):
+    drive, camera, stamps = Weave(2.0), PINHOLE.resized(320, 240), np.arange(40) / 10
+    rig = WithImu(drive, np.random.default_rng(2))
+    rows = np.array([[100 + stamp, *reading] for stamp, reading in rig.samples(stamps[-1])])
+    np.savetxt(tmp_path / "imu.txt", rows)
+    with writing_bag(tmp_path / "bag") as bag:
+        bag.add_static_transform(100, "base_link", "camera", MOUNT)
+        bag.add_camera_info("/camera_info", 100, camera, "camera")
+        for stamp in stamps:
+            bag.add_image(
+                "/image_raw", Frame(100 + stamp, hall.image(camera, drive.camera(stamp))), "camera"
+            )
+        for row in rows:
+            bag.add_imu("/imu/data", row[0], row[1:])
+    (tmp_path / "settings.yaml").write_text(
+        json.dumps({"slam": {"imu": {"x": 0.3, "y": -0.1, "z": 0.4, "yaw": 1.5}}})
+    )
+    imu = {"topic": "/imu/data", "file": tmp_path / "imu.txt"}[place]
+    options = "--imu", imu, "--config", tmp_path / "settings.yaml", "--out", tmp_path
+    assert mono_nav("slam", tmp_path / "bag", *options) == 0
+    assert json.loads((tmp_path / "summary.json").read_text())["scaled"]
+    truth = np.array([drive.camera(stamp)[:3, 3] for stamp in stamps])
+    assert read_trajectory(tmp_path / "trajectory.tum").positions == pytest.approx(truth, abs=0.4)

@@ -1,8 +1,12 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hall import MOUNT, PINHOLE
 from scoring import similarity
-from slam_drives import OnWheels, Weave
+from slam_drives import OnWheels, Weave, WithImu, nees
 
 from mono_nav.errors import InputError
 from mono_nav.sim.thermal import ThermalSensor
@@ -10,6 +14,7 @@ from mono_nav.slam.filter import Slam
 from mono_nav.slam.odometry import BaseOdometry
 from mono_nav.slam.result import Reason, Status
 from mono_nav.slam.settings import SlamSettings
+from mono_nav.slam.state import GYRO_BIAS
 from mono_nav.vision.frame import Frame
 
 DRIVE, CAMERA = Weave(2.0), PINHOLE.resized(320, 240)
@@ -29,14 +34,14 @@ def positions(steps):
 def test_images_alone_give_the_shape_and_fixes_give_the_scale(frames):
     slam, odometry = (
         Slam(CAMERA, MOUNT, settings=SlamSettings(states=600)),
-        BaseOdometry(MOUNT, scaled=False),
+        BaseOdometry(MOUNT, has_sensor=False),
     )
     steps, motions = [], []
     for frame in frames:
         steps.append(slam.track(frame))
         motions.append(odometry.take_step(steps[-1]))
         if frame.stamp < 2.5:
-            odometry.take_fix(frame.stamp, DRIVE.base(frame.stamp))
+            odometry.take_fix(frame.stamp, DRIVE.base(frame.stamp), np.zeros((6, 6)))
     assert {step.status for step in steps} == {Status.OK}
     assert not slam.scaled
     assert similarity(positions(steps), TRUTH)[1] < 0.05
@@ -55,6 +60,50 @@ def test_wheels_give_metres(frames):
         step = slam.track(frame)
     assert slam.scaled
     assert np.linalg.norm(step.odom_from_camera[:3, 3] - TRUTH[-1]) < 0.15
+
+
+def test_an_imu_gives_metres_and_its_bias(frames):
+    rig = WithImu(DRIVE, np.random.default_rng(0))
+    slam, steps = Slam(CAMERA, MOUNT, sensor=rig.sensor), []
+    for frame in frames:
+        rig.feed(frame.stamp)
+        steps.append(slam.track(frame))
+    assert (steps[3].scaled, steps[-1].scaled) == (False, True)
+    assert np.linalg.norm(steps[-1].odom_from_camera[:3, 3] - TRUTH[-1]) < 0.3
+    assert nees(steps[-1], DRIVE.camera(STAMPS[-1])) < 20
+    bias = MOUNT[:3, :3].T @ rig.SETTINGS.base_from_imu[:3, :3] @ rig.truth.biases[:3]
+    assert slam.state.mean[GYRO_BIAS] == pytest.approx(bias, abs=1e-3)
+
+
+def test_an_imu_at_a_steady_speed_claims_no_scale(hall):
+    steady = Weave(2.0, swing=0.0, surge=0.0)
+    rig = WithImu(steady, np.random.default_rng(1))
+    slam = Slam(CAMERA, MOUNT, sensor=rig.sensor)
+    for stamp in STAMPS:
+        rig.feed(stamp)
+        assert slam.track(Frame(stamp, hall.image(CAMERA, steady.camera(stamp)))).status is Status.OK
+    assert not slam.scaled
+
+
+def test_a_creep_from_rest_is_not_taken_for_an_orbit(hall):
+    creep, slam, stamps = Weave(2.0, run_up=3.0), Slam(CAMERA, MOUNT), np.arange(-10, 80) / 30
+    steps = [slam.track(Frame(stamp, hall.image(CAMERA, creep.camera(stamp)))) for stamp in stamps]
+    assert {(step.status, step.restarts) for step in steps} == {(Status.OK, 0)}
+    ours, truth = steps[-1].odom_from_camera, creep.camera(stamps[-1])
+    assert ours[:3, :3] == pytest.approx(truth[:3, :3], abs=0.01)
+    way = (truth - MOUNT)[:3, 3]
+    assert ours[:3, 3] / np.linalg.norm(ours[:3, 3]) == pytest.approx(
+        way / np.linalg.norm(way), abs=0.03
+    )
+
+
+def test_no_kernel_is_left_to_compile_after_the_warm_up(frames, tmp_path):
+    np.save(tmp_path / "frames.npy", [frame.image for frame in frames[:20]])
+    script = Path(__file__).with_name("late_kernels.py")
+    late = subprocess.run(
+        [sys.executable, script, tmp_path / "frames.npy"], capture_output=True, check=True
+    )
+    assert late.stdout.decode().split() == []
 
 
 def test_a_sensor_with_no_samples_gives_no_scale(frames):

@@ -1,4 +1,4 @@
-"""What a bag knows beside its images: calibration, mount, poses and GNSS."""
+"""What a bag knows beside its images: calibration, mount, poses, GNSS and IMU."""
 
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -13,6 +13,7 @@ from mono_nav.geometry.pose import BODY_FROM_OPTICAL, invert
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.io.bag.reader import Bag
 from mono_nav.io.camera_info import Calibration, info_topics_beside, is_housing_frame, is_rectified
+from mono_nav.io.imu_file import imu_from_rows
 from mono_nav.io.trajectory_file import trajectory_from_rows
 
 IMAGE_TYPES = ("Image", "CompressedImage")
@@ -83,6 +84,15 @@ def read_fixes(bag: Bag, topic: str | None = None) -> GnssTrack:
             sigma = variance**0.5 if fix.position_covariance_type and variance > 0 else np.nan
             rows.append((stamp, fix.latitude, fix.longitude, fix.altitude, sigma))
     return GnssTrack.from_rows(rows, f"{bag.path}, {topic}")
+
+
+def read_imu_topic(bag: Bag, topic: str | None = None) -> Array:
+    """Rows (n, 7) of the stamp, the turn rate and the specific force."""
+    topic, rows = bag.choose(topic, ["Imu"], "IMU readings", "--imu BAG:TOPIC"), []
+    for stamp, message in bag.messages(topic):
+        rate, force = message.angular_velocity, message.linear_acceleration
+        rows.append((stamp, rate.x, rate.y, rate.z, force.x, force.y, force.z))
+    return imu_from_rows(np.array(rows).reshape(-1, 7), f"{bag.path}, {topic}")
 
 
 def _row(stamp: float, place: Any, turn: Any) -> list[float]:

@@ -100,6 +100,13 @@ class BagWriter:
         )
         self._add(topic, stamp, message)
 
+    def add_imu(self, topic: str, stamp: float, reading: Array) -> None:
+        """An ``Imu`` with a turn rate and a specific force (6,), and no orientation."""
+        rate, force = (self._new("geometry_msgs/Vector3", *part) for part in reading.reshape(2, 3))
+        level, unknown = self._new("geometry_msgs/Quaternion", 0.0, 0.0, 0.0, 1.0), np.zeros(9)
+        fields = self._header(stamp, "imu"), level, unknown - 1, rate, unknown, force, unknown
+        self._add(topic, stamp, self._new("sensor_msgs/Imu", *fields))
+
     def add_static_transform(self, stamp: float, parent: str, child: str, pose: Array) -> None:
         """``parent_from_child``, on ``/tf_static``."""
         row = to_xyz_quaternion(pose)
