@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--scenario",
         default="street",
         metavar="NAME",
-        help="street (the default), corner, loop, detour, low-sun and more: see docs/simulator.md",
+        help="street (the default), corner, loop, detour, plant and more: see docs/simulator.md",
     )
     add("--seed", type=int, default=0, metavar="N", help="decides the street, the driver and all noise")
     add("--speed", type=float, default=2.0, metavar="M/S", help="of the repeat; default: %(default)s")

@@ -9,7 +9,7 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.cli.inputs import Inputs, open_poses
 from mono_nav.edges.given_matches import poses_from_matches
-from mono_nav.edges.search import Stance
+from mono_nav.edges.stance import Stance
 from mono_nav.edges.tracker import EdgeTracker
 from mono_nav.edges.warm_up import compile_kernels
 from mono_nav.errors import InputError
@@ -25,7 +25,9 @@ def open_tracker(args: argparse.Namespace, inputs: Inputs) -> EdgeTracker:
     flags = {"units": args.units, "planar": args.planar, "camera_height": args.camera_height}
     settings = replace(inputs.settings.edges, **{name: value for name, value in flags.items() if value})
     model = read_model(args.model, settings)
-    stance = Stance.of(settings.camera_height, inputs.base_from_camera)
+    stance = Stance([settings.camera_height]) if settings.camera_height else None
+    if inputs.base_from_camera is not None:
+        stance = Stance.on_vehicle(inputs.base_from_camera, settings.camera_height)
     tracker = EdgeTracker(model, inputs.camera, settings, stance, inputs.mask)
     if args.initial_pose:
         tracker.start_at(from_xyz_quaternion(np.array(args.initial_pose)))

@@ -6,6 +6,7 @@ from functools import cached_property
 from mono_nav.control.speed import check_steerable
 from mono_nav.control.target import cut
 from mono_nav.control.vehicle import Vehicle
+from mono_nav.errors import RouteError
 from mono_nav.route.path import Path
 from mono_nav.route.quality import check_corridor
 from mono_nav.route.route import Route
@@ -15,7 +16,7 @@ from mono_nav.route.route import Route
 class Itinerary:
     """Its paths raise an error, which names the place, if they cannot be driven."""
 
-    route: Route
+    route: Route | None  # None in a CAD model, where there is only a target
     vehicle: Vehicle
     laps: int = 1
     target: Path | None = None  # driven once, as it is, in place of the laps
@@ -24,6 +25,11 @@ class Itinerary:
     @cached_property
     def whole_path(self) -> Path:
         """The path to its very end."""
+        if self.route is None:
+            if self.target is None:
+                raise RouteError("there is no path: give one in the model's frame, as target_path")
+            check_steerable(self.target, self.vehicle)
+            return self.target
         self.route.require_scale()
         path = self.target or self.route.path_to_drive(self.laps)
         check_steerable(path, self.vehicle)

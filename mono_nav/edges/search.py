@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from mono_nav.edges.refinement import ALL_AXES, PLANAR_AXES
 from mono_nav.edges.rematching import NEAR_PX, rematch
 from mono_nav.edges.result import Fault, Outcome
 from mono_nav.edges.settings import EdgeSettings
+from mono_nav.edges.stance import Stance
 from mono_nav.edges.units import MISREADINGS, is_plausible, misread
 from mono_nav.edges.view import SPACING_PX, Viewer
 from mono_nav.edges.voting import Prior, vote
@@ -28,28 +28,8 @@ from mono_nav.vision.segments import Segments, find_segments
 _FAR_PX = 10  # how far M4 reaches from a poor guess
 _PLACES, _SHORT_LIST, _FINALISTS = 600, 30, 5
 _FINALIST_DOUBT, _FINALIST_DOUBT_RAD = 0.1, math.radians(6)  # the first, of the edges' distance
-_PLACE_ERROR_M, _HEIGHT_ERROR_M = 0.06, 0.3
+_PLACE_ERROR_M = 0.06  # of a peak of the votes
 _EXPECTED_PX = 25.0  # from a pose that was given by hand
-_AXLE_HEIGHTS_M = 0.0, 0.12, 0.24, 0.36, 0.48
-
-
-class Stance(NamedTuple):
-    """What is known of a camera that stands somewhere on the floor of a model whose z is up."""
-
-    heights: Sequence[float]  # its z is near one of these
-    tilt: Array | None  # its rotation (3, 3) at any one heading; None if it is only roughly upright
-
-    @classmethod
-    def of(cls, height: float, base_from_camera: Array | None) -> "Stance | None":
-        """From a height, or 0. A mount is measured from the axle, whose own height must then be sought."""
-        if base_from_camera is None:
-            return cls([height], None) if height else None
-        heights = [height] if height else [base_from_camera[2, 3] + axle for axle in _AXLE_HEIGHTS_M]
-        return cls(heights, base_from_camera[:3, :3])
-
-    def allows(self, model_from_camera: Array) -> bool:
-        """Whether a pose is at about such a height."""
-        return bool(np.abs(np.subtract(self.heights, model_from_camera[2, 3])).min() < _HEIGHT_ERROR_M)
 
 
 class Search:

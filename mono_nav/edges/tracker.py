@@ -11,8 +11,9 @@ from mono_nav.edges import flow
 from mono_nav.edges.fit import Fit
 from mono_nav.edges.model import EdgeModel
 from mono_nav.edges.result import Fault, Outcome
-from mono_nav.edges.search import Search, Stance
+from mono_nav.edges.search import Search
 from mono_nav.edges.settings import EdgeSettings
+from mono_nav.edges.stance import Stance
 from mono_nav.edges.verdict import is_clear
 from mono_nav.edges.view import Viewer
 from mono_nav.edges.voting import Prior

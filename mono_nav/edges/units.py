@@ -18,6 +18,10 @@ _PLAUSIBLE_M = 0.005, 2000.0
 _TALLER_THAN_CAMERA = 0.3, 40.0
 
 
+class UnitsError(InputError):
+    """A model was read in the wrong units."""
+
+
 def is_plausible(model: EdgeModel, camera_heights: Sequence[float] | None = None) -> bool:
     """Whether its size is between a small part's and a large site's, and suits the camera's height."""
     if camera_heights is not None:
@@ -31,14 +35,14 @@ def is_plausible(model: EdgeModel, camera_heights: Sequence[float] | None = None
 def check_size(model: EdgeModel, name: object) -> None:
     """Refuse a model of an implausible size."""
     if not is_plausible(model):
-        raise InputError(
+        raise UnitsError(
             f"{name} is {_size(model):.6g} m across, so it is in the wrong units; {_REMEDY}"
         )
 
 
-def misread(factor: float) -> InputError:
+def misread(factor: float) -> UnitsError:
     """The error for a model that fits the image only once it is multiplied by one of the `MISREADINGS`."""
-    return InputError(
+    return UnitsError(
         f"the model is in the wrong units: it fits the image at {factor:.4g} times its size, "
         f"{MISREADINGS[factor]}; {_REMEDY}"
     )

@@ -121,7 +121,8 @@ def _triplets(matches: Matches) -> Array:
 def _within(poses: Array, prior: Prior) -> Array:
     cosines = (np.einsum("nij,ij->n", poses[:, :3, :3], prior.pose[:3, :3]) - 1) / 2
     near: Array = norm(poses[:, :3, 3] - prior.pose[:3, 3]) < prior.metres
-    return near & (cosines > math.cos(min(prior.radians, math.pi)))
+    near &= cosines > math.cos(min(prior.radians, math.pi))
+    return near
 
 
 def _votes(poses: Array, matches: Matches, gate: float) -> Array:
@@ -143,4 +144,5 @@ def _best_distinct(poses: Array, votes: Array, view: View, focal: float, count: 
     while len(left) and len(kept) < count:
         kept.append(left[0])
         left = left[norm(rays[left] - rays[left[0]]).mean(axis=1) * focal > _SAME_PX]
-    return np.take(poses, kept, axis=0)
+    distinct: Array = poses[kept]
+    return distinct

@@ -1,11 +1,15 @@
 """The plots of a simulated teach and repeat."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.figure import Figure
 
+from mono_nav.arrays import Array
 from mono_nav.evaluation.demo import DemoRun
 from mono_nav.evaluation.localization_report import Sample, localization_figures
 from mono_nav.evaluation.report import new_figure
+from mono_nav.evaluation.run_log import RunLog
 
 _SAMPLES = 4
 
@@ -14,7 +18,9 @@ def demo_figures(run: DemoRun) -> dict[str, Figure]:
     """The truth first, and then what the localizer made of it."""
     return {
         "True deviation from the taught line": _true_deviation_plot(run),
-        **localization_figures(run.route, run.log, _samples(run)),
+        **localization_figures(
+            run.route, run.log, drawn_samples(run.log, run.pictures, run.repeat_truth.stamps[0])
+        ),
     }
 
 
@@ -33,12 +39,13 @@ def _true_deviation_plot(run: DemoRun) -> Figure:
     return figure
 
 
-def _samples(run: DemoRun) -> list[Sample]:
-    shown = [record for record in run.log.records if record.stamp in run.pictures]
-    start, drawn_already = run.repeat_truth.stamps[0], np.zeros((0, 2))
+def drawn_samples(log: RunLog, pictures: Mapping[float, Array], start: float) -> list[Sample]:
+    """A few of the localizer's own pictures, captioned with the time since `start`."""
+    shown, drawn_already = (
+        [record for record in log.records if record.stamp in pictures],
+        np.zeros((0, 2)),
+    )
     return [
-        Sample(
-            f"after {r.stamp - start:.0f} s: {r.inliers} inliers", run.pictures[r.stamp], drawn_already
-        )
+        Sample(f"after {r.stamp - start:.0f} s: {r.inliers} inliers", pictures[r.stamp], drawn_already)
         for r in shown[:: max(len(shown) // _SAMPLES, 1)][:_SAMPLES]
     ]

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from mono_nav.arrays import Array
+from mono_nav.atomic import write_text
 from mono_nav.errors import InputError
 from mono_nav.io.table import Table
 from mono_nav.io.trajectory_file import POSE_NAMES, TUM_COLUMNS
@@ -23,3 +24,8 @@ def read_path_points(path: Path) -> Array:
         raise InputError(f"{path} has one point, and a path needs two or more")
     points: Array = np.nan_to_num(np.column_stack([table.numbers(column) for column in columns]))
     return points
+
+
+def write_path_points(path: Path, points: Array) -> None:
+    """As ``x y z``."""
+    write_text(path, "".join(f"{x:.4f} {y:.4f} {z:.4f}\n" for x, y, z in points))

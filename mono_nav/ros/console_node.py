@@ -156,8 +156,9 @@ class ConsoleNode(BaseNode):
 
     def _take_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
-            if status.name in self._heard_at and status.hardware_id == self.get_namespace():
-                self._heard_at[status.name] = time.monotonic()
+            node = "localizer" if status.name == "edge_localizer" else status.name
+            if node in self._heard_at and status.hardware_id == self.get_namespace():
+                self._heard_at[node] = time.monotonic()
 
     def _take_status(self, node: str, status: DiagnosticStatus) -> None:
         old, new = self._facts(node), values_of(status)

@@ -59,6 +59,22 @@ def simulated(vehicle: Path, directory: Path, lockstep: bool = False) -> list[No
     ]
 
 
+def by_edges(nodes: list[NodeSpec], model: str, target_path: str) -> list[NodeSpec]:
+    """The same graph, with ``edge_localizer`` in the localizer's place, to drive a path in a CAD model."""
+
+    def changed(node: NodeSpec) -> NodeSpec:
+        if node.name == "navigator":
+            return node.with_parameters(
+                {"model": model, **({"target_path": target_path} if target_path else {})}
+            )
+        if node.name == "localizer":
+            stand_in = replace(node, name="edge_localizer").with_parameters({"model": model})
+            return stand_in.with_remappings({"edge_localizer/status": "localizer/status"})
+        return node
+
+    return list(map(changed, nodes))
+
+
 def in_simulation(node: NodeSpec) -> NodeSpec:
     """The node on a simulated clock, and unable to command a real base."""
     return node.with_parameters({"use_sim_time": True}).with_remappings(

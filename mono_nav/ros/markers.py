@@ -66,6 +66,13 @@ def route_markers(route: Route) -> MarkerArray:
     return MarkerArray(markers=list(markers.values()))
 
 
+def model_markers(edges: Array) -> MarkerArray:
+    """The edges (n, 2, 3) of a CAD model; of a very large one, an even share of them."""
+    marker = shape(Marker.LINE_LIST, 0.03, BLUE, _thinned(edges, 4 * _MOST_LINE_POINTS).reshape(-1, 3))
+    marker.ns, marker.header.frame_id = "model", topics.MAP_FRAME
+    return MarkerArray(markers=[marker])
+
+
 def landmark_cloud(route: Route) -> PointCloud2:
     """The landmarks; of a very long route, an even share of them."""
     points = _thinned(route.landmarks["position"], _MOST_LANDMARKS).astype("<f4")

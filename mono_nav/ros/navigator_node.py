@@ -53,7 +53,7 @@ class NavigatorNode(BaseNode):
         self._mission, self._refusals = Mission(), 0
         self._taught: Recording | None = None
         self._build: RouteBuild | None = None
-        self._route_file = self._localizer_route = ""
+        self._route_file = self._localizer_map = ""
 
         lockstep = Lockstep(self, settings.lockstep)
         self._recorder = Recorder(self, settings.camera, lockstep, self._recording_failed)
@@ -83,6 +83,9 @@ class NavigatorNode(BaseNode):
     def _start_with(self, settings: NavigatorSettings) -> None:
         if not HAS_TF:
             self.get_logger().warning("TF is off, since tf2_ros is not installed")
+        if settings.model:
+            self._choice.begin(Itinerary(None, self._vehicle))
+            self._mission.finish(self._readiness())
         if settings.route:  # On a command line, a path may be relative.
             given = Path(settings.route)
             self._load(
@@ -105,6 +108,7 @@ class NavigatorNode(BaseNode):
         return self._mission.message
 
     def _teach(self) -> str:
+        self._require_routes()
         self._taught = self._recorder.start(self._directory)
         return f"recording in {self._taught.folder}"
 
@@ -118,14 +122,22 @@ class NavigatorNode(BaseNode):
     def _repeat(self) -> str:
         self._require_ready()
         if self._live.current.update and self._mission.state is State.IDLE:
+            self._require_routes()
             self._recorder.start(self._directory)
         self._follower.start()
-        return f"repeating {self._route_file}"
+        return f"repeating {self._route_file or 'the target path'}"
+
+    def _require_routes(self) -> None:
+        if self._live.current.model:
+            raise InputError(
+                "the vehicle is localized by a CAD model, which has no routes: give a target_path"
+            )
 
     def _require_ready(self) -> None:
         if self._choice.fault:
             raise RouteError(self._choice.fault)
-        if self._localizer_route != self._route_file:  # A pose on one route must never steer on another.
+        # A pose on one route must never steer on another.
+        if self._localizer_map != (self._live.current.model or self._route_file):
             raise InputError("the localizer is not ready on this route; see its status")
         self._follower.require_ready()
 
@@ -234,6 +246,7 @@ class NavigatorNode(BaseNode):
             self._finish(WARN if build.is_update else ERROR, str(error))
 
     def _load(self, file: Path, keep_target: bool = False) -> None:
+        self._require_routes()
         route, old = load_route(file), self._choice.itinerary
         target = old.target if old and keep_target else None
         self._route_file = str(file)
@@ -250,7 +263,7 @@ class NavigatorNode(BaseNode):
         return f"a {'target path' if itinerary.target else 'route'} of {itinerary.path.length:.1f} m is ready"
 
     def _take_status(self, status: DiagnosticStatus) -> None:
-        self._localizer_route = values_of(status).get("route", "")
+        self._localizer_map = values_of(status).get("model" if self._live.current.model else "route", "")
 
     def _finish(self, level: bytes, message: str) -> None:
         self._mission.finish(message)

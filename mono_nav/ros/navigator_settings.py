@@ -21,6 +21,7 @@ class NavigatorSettings(Settings):
     target_path: str = setting("", "A file with a path to drive in place of the taught one")
     stop_at: float = setting(0.0, "Metres along the path at which this repeat ends; 0 is its end", low=0)
     update: bool = setting(False, "Record each repeat, and update the route from it")
+    model: str = setting("", "The CAD model that edge_localizer holds; there is then no route")
     camera_height: float = setting(
         0.0, "Metres above the road, to scale routes by; 0 uses odometry", low=0, high=50
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mono_nav.errors import InputError
+from mono_nav.io.plant_files import write_plant_files
 from mono_nav.ros import graph, topics
 from mono_nav.ros.graph import NodeSpec, Parameters
 from mono_nav.settings import Settings, setting
@@ -39,6 +40,11 @@ class NavigateArguments(CommonArguments):
 
     platform: str = setting("sim", "What is driven", choices=("sim", "gazebo", "vehicle"))
     directory: str = setting(graph.DEFAULT_DIRECTORY, "Where teach runs and their routes are kept")
+    localization: str = setting(
+        "route", "By a taught route, or a CAD model's edges", choices=("route", "edges")
+    )
+    model: str = setting("", "edges: the CAD model; in the scenario 'plant', its own if empty")
+    target_path: str = setting("", "edges: a file with the path to drive, in the model's frame")
     urdf: bool = setting(True, "Publish the vehicle's model and its camera's frames")
     scenario: str = setting(DEFAULT_SCENARIO, "sim, gazebo: the street", choices=tuple(SCENARIOS))
     seed: int = setting(0, "sim, gazebo: decides the street's shape and buildings", low=0)
@@ -91,7 +97,24 @@ def navigate_nodes(chosen: NavigateArguments, vehicle: Path) -> list[NodeSpec]:
     nodes.append(_ekf_slam(vehicle, has_odometry=chosen.odom_topic != "none"))
     if chosen.route:
         nodes = _given(nodes, ("navigator",), {"route": chosen.route})
-    return _on_a_vehicle(nodes, chosen) if real else _simulated(nodes, chosen, vehicle)
+    nodes = _on_a_vehicle(nodes, chosen) if real else _simulated(nodes, chosen, vehicle)
+    if chosen.localization == "edges":
+        return graph.by_edges(nodes, *_model_and_path(chosen))
+    if chosen.model or chosen.target_path:
+        raise InputError("'model' and 'target_path' go with localization:=edges")
+    return nodes
+
+
+def _model_and_path(chosen: NavigateArguments) -> tuple[str, str]:
+    """The simulated hall's own are written into the directory."""
+    if chosen.route:
+        raise InputError("localization:=edges needs no route: give model:=FILE and target_path:=FILE")
+    if chosen.model:
+        return chosen.model, chosen.target_path
+    if chosen.platform == "vehicle":
+        raise InputError("localization:=edges needs the site's CAD model: add model:=FILE")
+    model, path = write_plant_files(Path(chosen.directory).expanduser(), chosen.scenario, chosen.seed)
+    return str(model), chosen.target_path or str(path)
 
 
 def _ekf_slam(vehicle: Path, has_odometry: bool) -> NodeSpec:

@@ -9,7 +9,7 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.control.vehicle import Vehicle
 from mono_nav.route.path import Path
-from mono_nav.sim import conditions, layout
+from mono_nav.sim import conditions, layout, plant
 from mono_nav.sim.chassis import WHEEL_RADIUS_M
 from mono_nav.sim.conditions import Conditions
 from mono_nav.sim.street import Street
@@ -32,6 +32,7 @@ class Scenario:
     detour: Callable[[Array], Array] | None = None  # how far left of the taught line to drive, by s
     restarts: bool = False  # whether the operator starts the vehicle again after its pose has jumped
     measures_height: bool = False  # Off the line, an error of scale is an error sideways.
+    has_model: bool = False  # whether it is driven by a CAD model's edges, with no teach run
 
     def camera_height(self, vehicle: Vehicle) -> float:
         """What the operator has measured with a tape; 0 for nothing."""
@@ -88,5 +89,11 @@ SCENARIOS = {
         restarts=True,
     ),
     "long": Scenario("320 m, mapped in sections", partial(layout.winding_line, 320.0)),
+    "plant": Scenario(
+        "an untextured hall, driven by its CAD model",
+        plant.aisle,
+        furnish=plant.Plant.around,
+        has_model=True,
+    ),
 }
 DEFAULT_SCENARIO = "street"

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from mono_nav.arrays import Array
+from mono_nav.atomic import write_text
 from mono_nav.io.cad.drawing import Drawing, pick
 from mono_nav.io.cad.words import numbers, on_line, statements
 from mono_nav.io.text import read_text
@@ -32,3 +34,11 @@ def read_obj(path: Path) -> Drawing:
     drawing.add_faces(points, faces)
     drawing.add_lines(pick(points, lines).reshape(-1, 2, 3))
     return drawing
+
+
+def write_obj(path: Path, triangles: Array) -> None:
+    """Faces (n, 3, 3)."""
+    points, indices = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)
+    vertices = [f"v {x:.9g} {y:.9g} {z:.9g}\n" for x, y, z in points]
+    faces = [f"f {a} {b} {c}\n" for a, b, c in indices.reshape(-1, 3) + 1]
+    write_text(path, "".join(vertices + faces))
