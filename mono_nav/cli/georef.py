@@ -52,9 +52,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Write the corrected route, and its report."""
+    from mono_nav.atomic import write_text
     from mono_nav.cli.inputs import open_gnss
     from mono_nav.evaluation.georef_report import georef_figures, georef_table
-    from mono_nav.evaluation.report import write_report
+    from mono_nav.evaluation.report import report_page
     from mono_nav.geometry.geodesy import GeoOrigin
     from mono_nav.georef.fixes import during
     from mono_nav.georef.pipeline import georeference
@@ -78,11 +79,12 @@ def run(args: argparse.Namespace) -> None:
     result = georeference(
         route, track, origin, city, bool(args.anchors), mount, grounded=not args.origin
     )
-    save_route(result.route, args.out)
     table, report = georef_table(result), args.out.with_name(f"{args.out.name}.html")
-    write_report(
-        report, "Georeferencing", {"Route": str(args.route), **table}, georef_figures(result, city)
+    page = report_page(
+        "Georeferencing", {"Route": str(args.route), **table}, georef_figures(result, city)
     )
+    save_route(result.route, args.out)
+    write_text(report, page)
     if city is not None and not result.fine.panels.found:
         _log.warning("no landmarks lie on the model's walls; the route rests on the known places alone")
     for name, value in {**table, "Report": report}.items():

@@ -27,7 +27,12 @@ def new_figure(height: float) -> Figure:
 def write_report(
     path: Path, title: str, table: Mapping[str, str], figures: Mapping[str, Figure]
 ) -> None:
-    """Write the page. All text is escaped, as some of it names the user's files."""
+    """Write the page."""
+    write_text(path, report_page(title, table, figures))
+
+
+def report_page(title: str, table: Mapping[str, str], figures: Mapping[str, Figure]) -> str:
+    """All text is escaped, as some of it names the user's files."""
     escape = html.escape
     rows = [f"<tr><th>{escape(name)}</th><td>{escape(value)}</td></tr>" for name, value in table.items()]
     plots = [
@@ -36,7 +41,7 @@ def write_report(
     ]
     head = f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title>'
     body = [f"<h1>{escape(title)}</h1>", "<table>", *rows, "</table>", *plots]
-    write_text(path, "\n".join([head, f"<style>{_STYLE}</style>", *body, "</html>\n"]))
+    return "\n".join([head, f"<style>{_STYLE}</style>", *body, "</html>\n"])
 
 
 def _encoded(figure: Figure) -> str:

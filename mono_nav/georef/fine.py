@@ -20,12 +20,14 @@ from mono_nav.georef.facades import Facades
 from mono_nav.georef.panels import Panels, find_panels
 from mono_nav.georef.priors import Priors
 from mono_nav.georef.skeleton import Skeleton
-from mono_nav.georef.terms import Term, geman_mcclure, normal_equations, solver
+from mono_nav.georef.terms import MAD_TO_SIGMA, Term, geman_mcclure, normal_equations, solver
 
 _ROUNDS, _STEADY_ROUNDS = 14, 2  # at most; and with one noise, after which it is no longer sought
 _SETTLED = 0.3  # of the model's error
 _NOISE_FACTOR = 1.6  # by which a round may change either estimate
 _LEAN_RAD = 0.02  # of a face, by its balconies and eaves
+_TURN_RAD = 0.1  # over a landmark's track, at which its sights have half their weight
+_TAILS = 5  # the degrees of freedom of Student's distribution, by which the walls' errors are judged
 _GAUGE = 7  # the freedoms of a similarity, which no image holds
 _COVARIANCE_SAMPLES = 60
 
@@ -37,7 +39,9 @@ class Noise(NamedTuple):
     model: float  # metres, of a wall
 
 
-_FIRST_NOISE, _LEAST_NOISE, _MOST_NOISE = Noise(4.0, 0.5), Noise(0.5, 0.02), Noise(30.0, 2.0)
+_LEAST_NOISE, _MOST_NOISE = Noise(0.3, 0.02), Noise(10.0, 2.0)
+# A stiff route in a poor model, and a soft one in a good model, can each be the best of their neighbours.
+_FIRST_NOISES = [Noise(pixels, model) for pixels in (0.6, 1.5, 4.0) for model in (0.08, 0.2, 0.5, 1.25)]
 
 
 class Adjusted(NamedTuple):
@@ -58,37 +62,42 @@ class _Solution(NamedTuple):
 
 def adjust_to_facades(skeleton: Skeleton, facades: Facades, priors: Priors) -> Adjusted:
     """Alternate triangulation, association and a Gauss-Newton step of the key frames."""
-    noise, steady = _FIRST_NOISE, 0
+    noise, steady = None, 0
     for _ in range(_ROUNDS):
         skeleton = _triangulated(skeleton)
-        problem = _Problem(skeleton, facades, priors, noise)
+        problem = _Problem(skeleton, facades, priors)
+        if noise is None:
+            noise = min(map(problem.solve, _FIRST_NOISES), key=lambda tried: tried.surprise).noise
         solution = problem.solve(noise) if steady >= _STEADY_ROUNDS else problem.likeliest_near(noise)
         noise, steady = solution.noise, steady + 1 if solution.noise == noise else 0
         steps, system = solution.step.reshape(-1, 6), problem.system
         skeleton = replace(skeleton, bundle=moved(skeleton.bundle, system, steps, system.point_steps))
-        if steady and np.abs(steps).max() < _SETTLED * noise.model:
+        if steady > 1 and np.abs(steps).max() < _SETTLED * noise.model:
             break
     skeleton = _triangulated(skeleton)
-    return Adjusted(skeleton, find_panels(skeleton, facades), noise, _position_sigmas(solution.factors))
+    return Adjusted(
+        skeleton, find_panels(skeleton, facades), solution.noise, _position_sigmas(solution.factors)
+    )
 
 
 class _Problem:
     """The equations of one round."""
 
-    def __init__(self, skeleton: Skeleton, facades: Facades, priors: Priors, noise: Noise) -> None:
+    def __init__(self, skeleton: Skeleton, facades: Facades, priors: Priors) -> None:
         bundle = skeleton.bundle
         errors = bundle.errors()
-        self.system = bundle.reduce(_sight_weights(errors), 0)
+        weights = _sight_weights(errors) * _firmness(skeleton.mapped)
+        self.system = bundle.reduce(weights, 0)
         self._stiffness, self._strain = (
             _band(self.system.blocks),
-            np.sum(errors[np.isfinite(errors)] ** 2),
+            weights @ np.where(weights, errors, 0) ** 2,
         )
         pairs, self._offsets, leans = find_panels(skeleton, facades)
         by_keys = _distances_by_key_frames(bundle, self.system, pairs, facades)
         self._slopes = self._offsets.sums @ by_keys
-        self._trust = geman_mcclure(
-            self._offsets.values, np.sqrt(self._offsets.variances + noise.model**2)
-        )
+        offsets, variances = self._offsets.values, self._offsets.variances
+        spread = MAD_TO_SIGMA * np.median(np.abs(offsets)) if len(offsets) else 0.0
+        self._trust = geman_mcclure(offsets, np.sqrt(variances + max(spread, _LEAST_NOISE.model) ** 2))
         sigmas = np.sqrt(leans.variances + _LEAN_RAD**2)
         plumb = self._trust * geman_mcclure(leans.values, sigmas) / sigmas**2
         self._others = [*priors.terms(bundle.poses), Term(leans.sums @ by_keys, leans.values, plumb)]
@@ -96,17 +105,17 @@ class _Problem:
     def solve(self, noise: Noise) -> _Solution:
         """The step under that noise."""
         variances = self._offsets.variances + noise.model**2
-        terms = [*self._others, Term(self._slopes, self._offsets.values, self._trust / variances)]
-        hessian, slope = normal_equations(terms)
+        walls = Term(self._slopes, self._offsets.values, self._trust / variances)
+        hessian, slope = normal_equations([*self._others, walls])
         images, pull = self._stiffness / noise.pixels**2, self.system.slope.ravel() / noise.pixels**2
         factors = solver(hessian + images)
         step = factors.solve(slope + pull)
-        cost = self._strain / noise.pixels**2 + step @ (images @ step - 2 * pull)
-        cost += sum(term.cost(step) for term in terms)
-        volume = (len(step) - _GAUGE) * math.log(noise.pixels**2) + self._trust @ np.log(variances)
-        return _Solution(
-            noise, step, factors, cost + volume + np.log(np.abs(factors.U.diagonal())).sum()
-        )
+        surprise = self._strain / noise.pixels**2 + step @ (images @ step - 2 * pull)
+        surprise += (len(step) - _GAUGE) * math.log(noise.pixels**2)
+        misfits = (walls.errors + walls.jacobian @ step) ** 2 / variances
+        surprise += np.sum((_TAILS + 1) * np.log1p(misfits / _TAILS) + np.log(variances))
+        surprise += sum(term.cost(step) for term in self._others)
+        return _Solution(noise, step, factors, surprise + np.log(np.abs(factors.U.diagonal())).sum())
 
     def likeliest_near(self, noise: Noise) -> _Solution:
         """The step under that noise, or under a neighbour that explains the evidence clearly better."""
@@ -125,6 +134,14 @@ class _Problem:
 def _sight_weights(errors: Array) -> Array:
     """The sights are the route's own, so none is false; but a kink can put a landmark behind a camera."""
     return np.isfinite(errors).astype(float)
+
+
+def _firmness(bundle: Bundle) -> Array:
+    """A weight for each sight. The errors of a lens act in turns: most of the drift arises there."""
+    firsts, lasts = (
+        bundle.poses[bundle.cameras[j], :3, 2] for j in (bundle.starts[:-1], bundle.starts[1:] - 1)
+    )
+    return np.asarray(1 / (1 + ((lasts - firsts) ** 2).sum(axis=1) / _TURN_RAD**2))[bundle.owners]
 
 
 def _triangulated(skeleton: Skeleton) -> Skeleton:

@@ -17,7 +17,7 @@ from mono_nav.route.route import Route
 _USUAL_SIGMA_M = 2.0  # of east or north, by a consumer receiver or a click on a map
 _LEAST_SIGMA_M = 0.2  # The antenna is not at the camera, and the clocks are not quite one.
 _CORRELATION_S = 10.0  # A receiver's errors last: fixes within this time count as one.
-_HEIGHT_RATIO = 6.0  # Its heights are much worse, and stay wrong for much longer.
+_HEIGHT_RATIO = 10.0  # Its heights are much worse, and stay wrong for much longer.
 _GROUND_SIGMA_M, _GROUND_SHARE = 1.0, 0.1  # of a height that a model gives a key frame
 _LEAST_SPAN = (
     8.0  # standard deviations, between the farthest fixes: then the heading is within 10 degrees

@@ -10,12 +10,13 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.signals import SignalHandlerOptions
 from ros.demo_runs import corner_nodes
 from std_msgs.msg import Empty
+from std_srvs.srv import Trigger
 
-from mono_nav.atomic import write_text
 from mono_nav.ros.processes import NodeProcesses
 from mono_nav.ros.remote import Remote
 
 NAMESPACE = "/cab"
+UNDER_WAY_M = 1.0
 
 
 def vehicle(folder, vehicle_file, route):
@@ -28,7 +29,7 @@ def vehicle(folder, vehicle_file, route):
 
 
 def operator(folder):
-    """Asks once for a repeat and writes down what it knows."""
+    """Asks for a repeat until the vehicle is under way and never after, and writes down what it knows."""
     rclpy.init(
         args=["--ros-args", "--disable-external-lib-logs"],
         signal_handler_options=SignalHandlerOptions.NO,
@@ -42,13 +43,17 @@ def operator(folder):
         lambda pose: seen.update(x=pose.pose.position.x, time=pose.header.stamp.sec),
         1,
     )
+    repeat = remote.create_client(Trigger, "navigator/repeat")
     remote.wait(lambda: seen, "the vehicle")
-    remote.insist("navigator/repeat")
     while True:
+        # No answer is awaited: DDS drops one that is sent before the other host has discovered the caller.
+        # And a busy machine can stop the drive for reasons of its own, before the cable is cut.
+        if seen["x"] <= UNDER_WAY_M:
+            repeat.call_async(Trigger.Request())
+        news = json.dumps({**seen, "navigator": remote.statuses["navigator"].message})
+        (folder / "draft").write_text(news)  # Waiting for the disk would hold up the heartbeat.
+        (folder / "draft").replace(folder / "seen.json")
         remote.pause(0.1)
-        write_text(
-            folder / "seen.json", json.dumps({**seen, "navigator": remote.statuses["navigator"].message})
-        )
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 import array
 import signal
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -10,16 +11,18 @@ pytest.importorskip("rclpy")
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, NavSatFix
 from std_msgs.msg import String
 
+from mono_nav.geometry.geodesy import GeoOrigin
 from mono_nav.io.calibration import read_calibration
 from mono_nav.io.sources import open_source
 from mono_nav.localization.localizer import Localizer
 from mono_nav.ros.graph import NodeSpec
 from mono_nav.ros.messages import camera_info_message, header, image_message, pose_from, seconds
 from mono_nav.ros.node import latched
-from mono_nav.route.file import load_route
+from mono_nav.route.file import load_route, save_route
+from mono_nav.route.geography import PLACEMENT, Geography
 
 FRAME = 60
 
@@ -27,8 +30,11 @@ FRAME = 60
 class Bench:
     """A localizer that is shown one taught frame, in many guises. It must agree with the core."""
 
-    def __init__(self, remote, teach_run, qos=10, compressed=False):
-        parameters = {"route": str(teach_run / "taught.route"), "camera.compressed": compressed}
+    def __init__(self, remote, teach_run, qos=10, compressed=False, route_file=None):
+        parameters = {
+            "route": str(route_file or teach_run / "taught.route"),
+            "camera.compressed": compressed,
+        }
         remote.nodes.start([NodeSpec("localizer", parameters)])
         self.remote, self.answers, self.stamp = remote, [], 1000.0
         (frame,) = open_source(teach_run, slice(FRAME, FRAME + 1))
@@ -88,6 +94,21 @@ def test_one_picture_gives_one_pose_however_it_comes(remote, teach_run, qos):
         bench.error(bench.message(cv2.resize(bench.image, (256, 192), interpolation=cv2.INTER_AREA)))
         < 0.03
     )
+
+
+def test_a_georeferenced_route_gives_a_receivers_fix(remote, teach_run, tmp_path):
+    route, origin, fixes = load_route(teach_run / "taught.route"), GeoOrigin(45.76, 3.11, 400.0), []
+    placements = np.array([(0.5, 30.0)] * len(route.key_frames), PLACEMENT)
+    save_route(replace(route, geography=Geography(origin, placements)), tmp_path / "globe.route")
+    bench = Bench(remote, teach_run, route_file=tmp_path / "globe.route")
+    remote.create_subscription(NavSatFix, "localizer/fix", lambda fix: fixes.append(fix), 10)
+
+    remote.wait(lambda: bench.show(bench.message()) and fixes, "a fix")
+    point = origin.to_enu([fixes[-1].latitude, fixes[-1].longitude, fixes[-1].altitude])
+    np.testing.assert_allclose(point, route.trajectory.positions[FRAME], atol=0.02)
+    assert fixes[-1].position_covariance[[0, 4, 8]] == pytest.approx([0.25, 0.25, 900], abs=0.01)
+    bench.show(bench.message(0 * bench.image))
+    remote.wait(lambda: fixes[-1].status.status == -1, "the loss of the fix")
 
 
 def test_compressed_images_are_read_whatever_their_label(remote, teach_run):
