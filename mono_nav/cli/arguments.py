@@ -27,6 +27,7 @@ def add_source_arguments(parser: argparse.ArgumentParser) -> None:
     add = add_frame_arguments(parser).add_argument
     add("--camera", type=Path, metavar="FILE", help="the calibration, if the source has none")
     add("--mask", type=Path, metavar="IMAGE", help="black where the frames are to be ignored")
+    add("--thermal", action="store_true", help="the frames are a thermal camera's, of up to 16 bits")
     add("--vehicle", type=Path, metavar="FILE", help="without one, the camera's own track is the path")
     parser.add_argument("--config", type=Path, metavar="FILE", help="YAML that overrides settings")
 

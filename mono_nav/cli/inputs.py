@@ -29,6 +29,7 @@ from mono_nav.io.sources import Source, open_source
 from mono_nav.io.trajectory_file import read_trajectory
 from mono_nav.io.vehicle_file import read_vehicle
 from mono_nav.vision.frame import Frame
+from mono_nav.vision.thermal import conditioned
 
 _log = logging.getLogger(__name__)
 
@@ -42,10 +43,12 @@ class Inputs:
     mask: Array | None
     base_from_camera: Array | None
     settings: AllSettings
+    thermal: bool = False  # whether the source's frames are to be conditioned
 
     def frames(self, activity: str) -> Iterator[Frame]:
         """The frames, with a progress bar if a person is watching."""
-        yield from tqdm(self.source, activity, unit=" frames", disable=None, leave=False)
+        frames = tqdm(self.source, activity, unit=" frames", disable=None, leave=False)
+        yield from conditioned(frames) if self.thermal else frames
 
     @property
     def bag(self) -> Bag | None:
@@ -57,7 +60,7 @@ def open_inputs(
     args: argparse.Namespace, usual_camera: Camera | None = None, raw: bool = False
 ) -> Inputs:
     """Read and check everything before any long work starts. With `raw`, frames keep their depth."""
-    source = open_frames(args, raw)
+    source = open_frames(args, raw or args.thermal)
     calibration = _calibration(args.camera, source) or (
         Calibration(usual_camera) if usual_camera else None
     )
@@ -72,6 +75,7 @@ def open_inputs(
         read_mask(args.mask, width, height) if args.mask else None,
         read_vehicle(args.vehicle).base_from_camera if args.vehicle else source.mount(),
         read_settings(args.config),
+        args.thermal and not raw,
     )
 
 

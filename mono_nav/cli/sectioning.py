@@ -13,6 +13,7 @@ from mono_nav.io.live_source import LiveSource
 from mono_nav.mapping.sections import SectionedRun
 from mono_nav.mapping.tracking import Tracked
 from mono_nav.vision.frame import Frame
+from mono_nav.vision.thermal import conditioned
 
 
 def sectioned(args: argparse.Namespace, inputs: Inputs) -> SectionedRun | None:
@@ -38,6 +39,6 @@ def _read(args: argparse.Namespace, first: int, end: int) -> Iterator[Frame]:
     part.frames = slice(None)
     chosen = range(len(open_frames(part)))[args.frames][first:end]
     part.frames = slice(chosen.start, chosen.stop, chosen.step)
-    source = open_frames(part)
+    source = open_frames(part, args.thermal)
     logging.disable(logging.NOTSET)
-    return iter(source)
+    return conditioned(source) if args.thermal else iter(source)

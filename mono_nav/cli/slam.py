@@ -16,7 +16,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_source_arguments(parser)
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
-    add("--thermal", action="store_true", help="the frames are a thermal camera's, of up to 16 bits")
     add = parser.add_argument_group("metric scale").add_mutually_exclusive_group().add_argument
     add("--odometry", metavar="FILE|TOPIC", help="wheel odometry: a TUM file, or a topic of the bag")
     add("--imu", metavar="FILE|TOPIC", help="an IMU: rows of 'stamp wx wy wz ax ay az', or a topic")

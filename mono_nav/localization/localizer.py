@@ -78,10 +78,12 @@ class Localizer:
         self.reset()
         self._hint, self._hint_searches = map_from_base @ invert(self._camera_from_base), _HINT_SEARCHES
 
-    def add_odometry(self, stamp: float, odom_from_base: Array) -> None:
+    def add_odometry(
+        self, stamp: float, odom_from_base: Array, twist_covariance: Array | None = None
+    ) -> None:
         """Take a pose of the base in metres, in any fixed frame. It is optional."""
         if self._route.scaled:
-            self._odometry.add(stamp, odom_from_base)
+            self._odometry.add(stamp, odom_from_base, twist_covariance)
 
     def localize(self, frame: Frame) -> Fix | Lost:
         """A fix; or why there is none, with a predicted pose if odometry may still carry the last."""

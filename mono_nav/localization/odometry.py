@@ -18,21 +18,24 @@ _DISTANCE_SHARE, _TURN_SHARE, _CURVATURE = 0.02, 0.02, 0.003  # the last in rad/
 
 
 class Move(NamedTuple):
-    """A motion of the base, with the metres and radians that it took."""
+    """A motion of the base, with the metres and radians that it took, and the errors that were admitted."""
 
     start_from_end: Array
     distance: float
     turn: float
+    distance_sigma: float
+    turn_sigma: float
 
     @property
     def rotation_sigma(self) -> float:
         """Radians."""
-        return math.hypot(_CURVATURE * self.distance, _TURN_SHARE * self.turn)
+        return max(math.hypot(_CURVATURE * self.distance, _TURN_SHARE * self.turn), self.turn_sigma)
 
     @property
     def position_sigma(self) -> float:
         """Metres."""
-        return self.distance * math.hypot(_DISTANCE_SHARE, self.rotation_sigma / 2)
+        along = max(_DISTANCE_SHARE * self.distance, self.distance_sigma)
+        return math.hypot(along, self.distance * self.rotation_sigma / 2)
 
     def applied_to(self, map_from_base: Array, covariance: Array) -> tuple[Array, Array]:
         """A pose and its covariance (6, 6), after the move."""
@@ -44,8 +47,7 @@ class Move(NamedTuple):
 class _Sample(NamedTuple):
     stamp: float
     pose: Array
-    distance: float  # since the history began
-    turn: float
+    sums: Array  # (4,) since the history began, of what follows the pose in a `Move`
 
 
 class OdometryHistory:
@@ -54,9 +56,14 @@ class OdometryHistory:
     def __init__(self) -> None:
         self._samples: deque[_Sample] = deque(maxlen=_SAMPLES_KEPT)
 
-    def add(self, stamp: float, odom_from_base: Array) -> None:
-        """Take a pose in any fixed frame. One that is not finite, or is a little late, is ignored."""
-        if not (math.isfinite(stamp) and np.isfinite(odom_from_base).all()):
+    def add(self, stamp: float, odom_from_base: Array, twist_covariance: Array | None = None) -> None:
+        """Take a pose in any fixed frame. One that is not finite, or is a little late, is ignored.
+
+        Of the covariance (6, 6), the variances of the speed and of the yaw rate count.
+        """
+        variances = np.zeros(2) if twist_covariance is None else twist_covariance.diagonal()[[0, 5]]
+        sigmas = np.sqrt(variances.clip(0))  # ROS marks an unknown variance by -1.
+        if not (math.isfinite(stamp + sigmas.sum()) and np.isfinite(odom_from_base).all()):
             return
         if self._samples and abs(stamp - self._samples[-1].stamp) <= _MAX_GAP_S:
             last = self._samples[-1]
@@ -68,12 +75,11 @@ class OdometryHistory:
                 math.hypot(*vector_from_rotation(step[:3, :3])) if step[:3, :3].trace() > 0 else math.inf
             )
             if distance < _MAX_SPEED * period and turn < _MAX_TURN_RATE * period:
-                self._samples.append(
-                    _Sample(stamp, odom_from_base, last.distance + distance, last.turn + turn)
-                )
+                added = distance, turn, *(sigmas * (stamp - last.stamp))
+                self._samples.append(_Sample(stamp, odom_from_base, last.sums + added))
                 return
         self._samples.clear()
-        self._samples.append(_Sample(stamp, odom_from_base, 0.0, 0.0))
+        self._samples.append(_Sample(stamp, odom_from_base, np.zeros(4)))
 
     def move(self, start: float, end: float) -> Move | None:
         """None unless the history covers that time."""
@@ -81,9 +87,7 @@ class OdometryHistory:
         if len(samples) < 2 or not samples[0].stamp <= start <= end <= samples[-1].stamp + _MAX_LEAD_S:
             return None
         first, last = self._at(start), self._at(end)
-        return Move(
-            invert(first.pose) @ last.pose, last.distance - first.distance, last.turn - first.turn
-        )
+        return Move(invert(first.pose) @ last.pose, *(last.sums - first.sums).tolist())
 
     def _at(self, stamp: float) -> _Sample:
         older = reversed(self._samples)
@@ -94,6 +98,5 @@ class OdometryHistory:
         return _Sample(
             stamp,
             before.pose @ scale_motion(invert(before.pose) @ after.pose, share),
-            before.distance + share * (after.distance - before.distance),
-            before.turn + share * (after.turn - before.turn),
+            before.sums + share * (after.sums - before.sums),
         )

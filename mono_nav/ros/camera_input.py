@@ -18,6 +18,7 @@ from mono_nav.ros import topics
 from mono_nav.ros.messages import seconds
 from mono_nav.settings import Settings, setting
 from mono_nav.vision.frame import Frame
+from mono_nav.vision.thermal import ThermalImager
 
 ImageMessage: TypeAlias = Image | CompressedImage
 
@@ -33,6 +34,7 @@ class CameraInputSettings(Settings):
     compressed: bool = setting(False, "Subscribe to the compressed images")
     rectified: bool = setting(False, "The images are rectified: use CameraInfo's P, not K and D")
     mask: str = setting("", "An image that is black where frames are to be ignored")
+    thermal: bool = setting(False, "The images are a thermal camera's, of up to 16 bits")
 
 
 class CameraInput:
@@ -48,6 +50,7 @@ class CameraInput:
         self._settings, self._on_image = settings, on_image
         self._calibration: Calibration | None = None
         self._why_none = f"waiting for {node.resolve_topic_name(topics.CAMERA_INFO)}"
+        self._imager = ThermalImager() if settings.thermal else None
         self._last_number: int | None = None
         self.dropped = 0  # images that were published, but lost or overtaken by a newer one
         if settings.calibration:
@@ -76,7 +79,9 @@ class CameraInput:
         if stamp <= 0:
             raise InputError("the image has no stamp: its driver must give the time of capture")
         decode = decode_compressed_image if self._settings.compressed else decode_image
-        image = decode(message, raw=raw)
+        image = decode(message, raw=raw or self._imager is not None)
+        if self._imager is not None and not raw:
+            image = self._imager.convert(image)
         return Frame(stamp, image), _camera_for_frames(calibration, image.shape[1], image.shape[0])
 
     def _take_info(self, info: CameraInfo) -> None:

@@ -37,7 +37,6 @@ from mono_nav.slam.wheels import Wheels
 
 _DRAW_S, _TRAIL_POINTS = 0.5, 5000
 _SAMPLES_QUEUED = 1000
-_UNKNOWN_VARIANCE = 1e6
 _LEVELS = {Status.OK: OK, Status.PREDICTED: WARN, Status.LOST: ERROR}
 
 
@@ -47,7 +46,7 @@ class SlamNodeSettings(SlamSettings):
 
     vehicle: str = setting("", "The vehicle file")
     motion: str = setting("none", "What drives the prediction", choices=("none", "wheels", "imu"))
-    thermal: bool = setting(False, "The images are a thermal camera's, of up to 16 bits")
+    thermal: bool = setting(False, "The same as camera.thermal")
     publish_tf: bool = setting(False, "Publish odom to base_link, for a base that does not")
     camera: CameraInputSettings = field(default_factory=CameraInputSettings)
 
@@ -59,6 +58,7 @@ class SlamNode(BaseNode):
         super().__init__("ekf_slam")
         self._settings = settings = declare_settings(self, SlamNodeSettings)
         self._mount = read_vehicle(required_path(settings.vehicle, "vehicle")).base_from_camera
+        self._thermal = settings.thermal or settings.camera.thermal
         compile_kernels()
         self._sensor = self._subscribe_to_motion()
         self._odometry = BaseOdometry(self._mount, has_sensor=self._sensor is not None)
@@ -99,7 +99,7 @@ class SlamNode(BaseNode):
 
     def _take_image(self, message: ImageMessage) -> None:
         try:
-            frame, camera = self._camera.read(message, raw=self._settings.thermal)
+            frame, camera = self._camera.read(message, raw=self._thermal)
             slam = self._slam_for(camera)
             step = slam.track(frame)
         except MonoNavError as error:
@@ -129,7 +129,7 @@ class SlamNode(BaseNode):
             mask = read_mask(Path(file).expanduser(), camera.width, camera.height) if file else None
             self._slam = (
                 camera,
-                Slam(camera, self._mount, mask, settings, self._sensor, settings.thermal),
+                Slam(camera, self._mount, mask, settings, self._sensor, self._thermal),
             )
         if self._slam[0] != camera:
             raise InputError("the calibration or the size of the images has changed: restart the node")
@@ -145,8 +145,7 @@ class SlamNode(BaseNode):
         )
         v, w = message.twist.twist.linear, message.twist.twist.angular
         v.x, v.y, v.z, w.x, w.y, w.z = motion.twist.tolist()
-        unknown = _UNKNOWN_VARIANCE * np.eye(6) * (step.status is Status.LOST)
-        message.twist.covariance = (motion.twist_covariance + unknown).ravel()
+        message.twist.covariance = motion.twist_covariance.ravel()
         self._motions.publish(message)
         if self._transforms is not None:
             self._transforms.send(

@@ -9,6 +9,7 @@ import yaml
 from mono_nav.ros import topics
 
 DEFAULT_DIRECTORY = "~/.ros/mono_nav"
+SHUTTER_COAST_M = 5.0  # for a second, at full speed
 
 Parameters = Mapping[str, bool | int | float | str]
 
@@ -80,6 +81,13 @@ def in_simulation(node: NodeSpec) -> NodeSpec:
     return node.with_parameters({"use_sim_time": True}).with_remappings(
         {topics.COMMAND: topics.SIM_COMMAND}
     )
+
+
+def with_thermal_camera(node: NodeSpec) -> NodeSpec:
+    """The node, set for such images. Odometry carries the localizer while the shutter is closed."""
+    coasting = {"max_coast": SHUTTER_COAST_M} if node.name == "localizer" else {}
+    has_camera = node.name in ("navigator", "localizer", "ekf_slam")
+    return node.with_parameters({"camera.thermal": True, **coasting}) if has_camera else node
 
 
 def _as_yaml(value: bool | int | float | str) -> str:

@@ -98,7 +98,9 @@ class LocalizerNode(BaseNode):
         try:
             if self._localizer is not None and message.twist.covariance[0] < _MAX_SPEED_SIGMA**2:
                 self._localizer[1].add_odometry(
-                    seconds(message.header.stamp), pose_from(message.pose.pose)
+                    seconds(message.header.stamp),
+                    pose_from(message.pose.pose),
+                    message.twist.covariance.reshape(6, 6),
                 )
         except MonoNavError as error:
             self.complain(f"{topics.ODOMETRY}: {error}")

@@ -16,7 +16,6 @@ _OF_A_REAL_VEHICLE = (
     "calibration",
     "image_topic",
     "camera_info_topic",
-    "odom_topic",
     "command_topic",
     "command_type",
 )
@@ -54,7 +53,9 @@ class NavigateArguments(CommonArguments):
         topics.IMAGE, "vehicle: Image, or CompressedImage if it ends in /compressed"
     )
     camera_info_topic: str = setting("", "vehicle: CameraInfo; if empty, beside the images")
-    odom_topic: str = setting(topics.ODOMETRY, "vehicle: the base's Odometry; 'none' if it has none")
+    odom_topic: str = setting(
+        topics.ODOMETRY, "vehicle: the base's Odometry; 'none', also in sim, for none"
+    )
     command_topic: str = setting(topics.COMMAND, "vehicle: where the base listens")
     command_type: str = setting(
         "twist_stamped", "vehicle: what the base wants", choices=("twist", "twist_stamped", "ackermann")
@@ -130,7 +131,17 @@ def _simulated(nodes: list[NodeSpec], chosen: NavigateArguments, vehicle: Path) 
     for name in _OF_A_REAL_VEHICLE:
         if getattr(chosen, name) != getattr(NavigateArguments(), name):
             raise InputError(f"'{name}' is for a real vehicle: add platform:=vehicle, or leave it out")
-    world: Parameters = {"vehicle": str(vehicle), "scenario": chosen.scenario, "seed": chosen.seed}
+    world: dict[str, bool | int | str] = {
+        "vehicle": str(vehicle),
+        "scenario": chosen.scenario,
+        "seed": chosen.seed,
+    }
+    if chosen.odom_topic == "none" and chosen.platform == "sim":
+        world["odometry"] = False
+    elif chosen.odom_topic != topics.ODOMETRY:
+        raise InputError("'odom_topic' is for a real vehicle: add platform:=vehicle, or leave it out")
+    if SCENARIOS[chosen.scenario].thermal and chosen.platform == "sim":
+        nodes = [graph.with_thermal_camera(node) for node in nodes]
     base = NodeSpec("simulator" if chosen.platform == "sim" else "gazebo_base", world)
     return [base, *map(graph.in_simulation, nodes)]
 

@@ -38,6 +38,7 @@ class SimulatorNodeSettings(Settings):
     vehicle: str = setting("", "The vehicle file; the Cycab if empty")
     scenario: str = setting(DEFAULT_SCENARIO, "The situation to set up", choices=tuple(SCENARIOS))
     seed: int = setting(0, "Decides the street, the driver and all noise", low=0)
+    odometry: bool = setting(True, "Publish the wheels' odometry, and its transform")
     lockstep: bool = setting(False, "Advance only on ~/step, and wait for the nodes at every tick")
 
 
@@ -52,6 +53,7 @@ class SimulatorNode(BaseNode):
         )
         self._world = Simulation(SCENARIOS[settings.scenario], settings.seed, vehicle)
         self._lockstep, self._steps_asked, self._steps_done = settings.lockstep, 0, 0
+        self._has_wheels = settings.odometry
         self._answered = {receipt.value: -math.inf for receipt in Receipt}
         self._clocks = self.create_publisher(Clock, topics.CLOCK, 10)
         self._images = self.create_publisher(Image, topics.IMAGE, 2)
@@ -143,8 +145,9 @@ class SimulatorNode(BaseNode):
         )
         odom_from_base = from_xy_yaw(*world.odometry.pose)
         message.pose.pose, message.twist.twist = pose_message(odom_from_base), twist
-        self._transforms.send(world.time, topics.ODOMETRY_FRAME, topics.BASE_FRAME, odom_from_base)
-        self._odometry.publish(message)
+        if self._has_wheels:
+            self._transforms.send(world.time, topics.ODOMETRY_FRAME, topics.BASE_FRAME, odom_from_base)
+            self._odometry.publish(message)
         true_pose = pose_message(world.world_from_base)
         self._truth.publish(PoseStamped(header=header(world.time, topics.WORLD_FRAME), pose=true_pose))
 

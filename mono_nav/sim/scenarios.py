@@ -33,6 +33,7 @@ class Scenario:
     restarts: bool = False  # whether the operator starts the vehicle again after its pose has jumped
     measures_height: bool = False  # Off the line, an error of scale is an error sideways.
     has_model: bool = False  # whether it is driven by a CAD model's edges, with no teach run
+    thermal: bool = False  # whether the camera is
 
     def camera_height(self, vehicle: Vehicle) -> float:
         """What the operator has measured with a tape; 0 for nothing."""
@@ -88,6 +89,7 @@ SCENARIOS = {
         change=_kidnapped,
         restarts=True,
     ),
+    "thermal": Scenario("with a thermal camera, whose shutter closes every 10 s", _STREET, thermal=True),
     "long": Scenario("320 m, mapped in sections", partial(layout.winding_line, 320.0)),
     "plant": Scenario(
         "an untextured hall, driven by its CAD model",

@@ -15,6 +15,7 @@ from mono_nav.sim.scenarios import Scenario
 from mono_nav.sim.scenery import Scenery
 from mono_nav.sim.sensors import ImageSensor, WheelOdometry, fisheye
 from mono_nav.sim.street import Street
+from mono_nav.sim.thermal import ThermalSensor, thermal_camera
 from mono_nav.vision.frame import Frame
 
 TICK_S = 0.05
@@ -34,13 +35,13 @@ class Simulation:
         line, street, chassis, image, odometry, self._rng, self._changes = (
             np.random.default_rng([seed, part]) for part in range(7)
         )
-        self.vehicle, self.camera = vehicle, fisheye()
+        self.vehicle, self.camera = vehicle, thermal_camera() if scenario.thermal else fisheye()
         bare = Street.along(scenario.centre_line(line), street, scenario.widening)
         self._scenario, self._repeats = scenario, 0
         self._conditions = Conditions(scenario.furnish(bare, street))
         self._scenery = Scenery(self._conditions, self.camera)
         self._chassis = Chassis(vehicle, chassis)
-        self._sensor = ImageSensor(self.camera, image)
+        self._sensor = (ThermalSensor if scenario.thermal else ImageSensor)(self.camera, image)
         self.odometry = WheelOdometry(WHEEL_RADIUS_M, self._chassis.track, odometry)
         self._in_transit: deque[tuple[int, Frame]] = deque()
         self._driver: Driver | None = None

@@ -5,11 +5,17 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.camera import Camera
+from mono_nav.sim.sensors import fisheye
 
 _LEVEL, _COUNTS_A_GREY, _LEVEL_JUMP = 8000.0, 2.0, 150.0  # The scene fills 3% of the 14 bits.
 _NOISE, _PIXEL_PATTERN, _COLUMN_PATTERN = 3.0, 3.0, 6.0  # standard deviations, in counts
 _BLUR_PX = 0.7
 _SHUTTER_S = 1.0
+
+
+def thermal_camera() -> Camera:
+    """320x240 pixels, behind the visible camera's lens."""
+    return fisheye().resized(320, 240)
 
 
 class ThermalSensor:

@@ -16,6 +16,7 @@ _STEPS_KEPT, _PAIRS_KEPT = 120, 60
 _PAIR_SPACING_M, _CHORD_M, _BASELINE_M, _MIN_CHORDS = 0.1, 0.7, 4.0, 3
 _MAX_FIX_SIGMA_M = 0.03  # A less certain pose teaches no scale: it may be this odometry's own echo.
 _LEAST_SCALE_SIGMA, _MAX_SCALE_SIGMA = 0.01, 0.1  # as shares
+_UNKNOWN_VARIANCE = 1e6
 _SIGMAS_A_MEDIAN = 1.48
 
 
@@ -83,6 +84,7 @@ class BaseOdometry:
         covariance[:3, :3] += np.outer(self._drift, self._drift)
         doubt = scale_sigma * to_base[:, :3] @ step.twist[:3]
         twist_covariance = to_base @ step.twist_covariance @ to_base.T + np.outer(doubt, doubt)
+        twist_covariance += _UNKNOWN_VARIANCE * np.eye(6) * (step.status is Status.LOST)
         return BaseMotion(base, covariance, to_base @ step.twist, twist_covariance)
 
     def _pair(self) -> None:
