@@ -49,7 +49,7 @@ def georef_figures(result: Georeferenced, city: Facades | None) -> dict[str, Fig
 
 def _holds(result: Georeferenced) -> Array:
     """How the model holds each fragment: a wall across the road fixes it lengthwise."""
-    (pairs, offsets, _), fragments = result.fine.panels, result.fragments
+    (pairs, offsets, *_), fragments = result.fine.panels, result.fragments
     firsts = offsets.sums.indptr[:-1]
     owners = fragments.of(offsets.sums @ result.fine.skeleton.homes[pairs.landmarks])
     chords = np.diff(result.fine.skeleton.centres[fragments.joints, :2], axis=0)[owners]
@@ -107,7 +107,7 @@ def _residuals(result: Georeferenced) -> Figure:
         spread.hist(distances, 80, (-_RESIDUAL_REACH_M, _RESIDUAL_REACH_M), histtype="step", label=name)
     spread.set(xlabel="from the nearest wall, outwards (m)", ylabel="landmarks")
     spread.legend(fontsize="small")
-    pairs, offsets, _ = result.fine.panels
+    pairs, offsets, *_ = result.fine.panels
     s = result.route.key_frames["s"][result.fine.skeleton.homes[pairs.landmarks]]
     along.plot(offsets.sums @ s, offsets.values, ".")
     along.set(xlabel="along the route (m)", ylabel="a panel from its wall (m)")

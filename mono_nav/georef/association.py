@@ -10,6 +10,7 @@ from mono_nav.georef.fixes import flat
 from mono_nav.georef.skeleton import Skeleton
 
 _SIGHT_M = 50.0  # Farther landmarks are too uncertain to tell one wall from another.
+_CLUTTER_M = 2.5
 _LEAST_HITS = 3
 _MAX_SIGMA_M = 0.5  # of a landmark, across its wall
 _WIDENING = 2.0  # of a landmark's standard deviation, as in the localizer
@@ -21,7 +22,7 @@ class Pairs(NamedTuple):
     landmarks: Array
     walls: Array
     along: Array  # metres from the wall's first end
-    rises: Array  # metres above the camera: a footprint knows no ground
+    rises: Array  # metres above the road, which is all the ground that a footprint knows
     distances: Array  # metres along the wall's normal
     sigmas: Array  # of those distances, by the landmark's own uncertainty
 
@@ -36,9 +37,10 @@ class Pairs(NamedTuple):
 
 
 def candidates(skeleton: Skeleton) -> Array:
-    """The landmarks that are near, and above the camera: those below it are mostly road, cars and hedges."""
+    """The landmarks that are near, and higher than the road's cars, vans and hedges."""
     offsets = skeleton.positions - skeleton.centres[skeleton.homes]
-    return np.flatnonzero((offsets[:, 2] > 0) & (np.linalg.norm(offsets, axis=1) < _SIGHT_M))
+    high = offsets[:, 2] + skeleton.camera_height > _CLUTTER_M
+    return np.flatnonzero(high & (np.linalg.norm(offsets, axis=1) < _SIGHT_M))
 
 
 def seen_facades(skeleton: Skeleton, facades: Facades) -> Facades:
@@ -60,7 +62,7 @@ def seen_facades(skeleton: Skeleton, facades: Facades) -> Facades:
     return facades.only(hits >= _LEAST_HITS)
 
 
-def pairs_within(skeleton: Skeleton, facades: Facades, reach: float) -> Pairs:
+def pairs_within(skeleton: Skeleton, facades: Facades, reach: float, overhang: float = 0.0) -> Pairs:
     """Every pair within `reach` in which the landmark is well known, and faces the finite wall."""
     landmarks = candidates(skeleton)
     which, walls = facades.near(skeleton.positions[landmarks], reach)
@@ -68,7 +70,8 @@ def pairs_within(skeleton: Skeleton, facades: Facades, reach: float) -> Pairs:
     local = (flat(skeleton.positions[landmarks]) - flat(facades.ends[walls, 0])) / flat(normals)
     variances = np.einsum("ni,nij,nj->n", normals, skeleton.covariances[landmarks, :2, :2], normals)
     rises = skeleton.positions[landmarks, 2] - skeleton.centres[skeleton.homes[landmarks], 2]
+    rises += skeleton.camera_height
     pairs = Pairs(landmarks, walls, local.imag, rises, local.real, _WIDENING * np.sqrt(variances))
     under_eaves = rises < np.diff(facades.spans[walls])[:, 0]
-    beside = (pairs.along > 0) & (pairs.along < facades.lengths[walls])
+    beside = (pairs.along > -overhang) & (pairs.along < facades.lengths[walls] + overhang)
     return pairs.take(beside & under_eaves & (pairs.sigmas < _MAX_SIGMA_M))

@@ -51,7 +51,7 @@ def require_same_town(city: Facades, skeleton: Skeleton) -> None:
 
 def require_fit(fine: Adjusted) -> None:
     """The model must explain more of the landmarks than one of another street would."""
-    pairs, offsets, _ = fine.panels
+    pairs, offsets, *_ = fine.panels
     on_face = (
         np.abs(pairs.distances - np.repeat(offsets.values, np.diff(offsets.sums.indptr))) < _ON_FACE_M
     )

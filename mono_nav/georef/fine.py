@@ -20,12 +20,12 @@ from mono_nav.georef.facades import Facades
 from mono_nav.georef.panels import Panels, find_panels
 from mono_nav.georef.priors import Priors
 from mono_nav.georef.skeleton import Skeleton
-from mono_nav.georef.terms import MAD_TO_SIGMA, Term, geman_mcclure, normal_equations, solver
+from mono_nav.georef.terms import Term, geman_mcclure, normal_equations, solver
 
 _ROUNDS, _STEADY_ROUNDS = 14, 2  # at most; and with one noise, after which it is no longer sought
 _SETTLED = 0.3  # of the model's error
 _NOISE_FACTOR = 1.6  # by which a round may change either estimate
-_LEAN_RAD = 0.02  # of a face, by its balconies and eaves
+_LEAST_LEAN_RAD = 0.02  # of a face, by its balconies and eaves
 _TURN_RAD = 0.1  # over a landmark's track, at which its sights have half their weight
 _TAILS = 5  # the degrees of freedom of Student's distribution, by which the walls' errors are judged
 _GAUGE = 7  # the freedoms of a similarity, which no image holds
@@ -95,10 +95,8 @@ class _Problem:
         pairs, self._offsets, leans = find_panels(skeleton, facades)
         by_keys = _distances_by_key_frames(bundle, self.system, pairs, facades)
         self._slopes = self._offsets.sums @ by_keys
-        offsets, variances = self._offsets.values, self._offsets.variances
-        spread = MAD_TO_SIGMA * np.median(np.abs(offsets)) if len(offsets) else 0.0
-        self._trust = geman_mcclure(offsets, np.sqrt(variances + max(spread, _LEAST_NOISE.model) ** 2))
-        sigmas = np.sqrt(leans.variances + _LEAN_RAD**2)
+        self._trust = geman_mcclure(self._offsets.values, self._offsets.sigmas(_LEAST_NOISE.model))
+        sigmas = leans.sigmas(_LEAST_LEAN_RAD)
         plumb = self._trust * geman_mcclure(leans.values, sigmas) / sigmas**2
         self._others = [*priors.terms(bundle.poses), Term(leans.sums @ by_keys, leans.values, plumb)]
 

@@ -15,6 +15,7 @@ from mono_nav.georef.skeleton import Skeleton
 from mono_nav.georef.terms import MAD_TO_SIGMA, geman_mcclure
 
 _REACH_M = 3.5  # A model may be 2 m off, and so may the route as yet.
+_OVERHANG_M = 1.0  # A wall's ends are off too.
 _WIDEST_M = 20.0  # A longer wall is several panels.
 _OTHER_PASS = 60  # key frames: landmarks this far apart on one wall are from two passes
 _RELIEF_M = 0.12  # of windows, sills and pipes
@@ -30,6 +31,13 @@ class Measures(NamedTuple):
     sums: sparse.csr_matrix  # (p, pairs)
     values: Array  # (p,)
     variances: Array  # (p,) by the landmarks alone
+
+    def sigmas(self, least: float) -> Array:
+        """Standard deviations, with the spread that the well-measured values show, or `least`."""
+        sure = self.values[self.variances <= np.median(self.variances)] if len(self.values) else [0.0]
+        return np.asarray(
+            np.sqrt(self.variances + max(MAD_TO_SIGMA * np.median(np.abs(sure)), least) ** 2)
+        )
 
 
 class Panels(NamedTuple):
@@ -47,9 +55,9 @@ class Panels(NamedTuple):
 
 def find_panels(skeleton: Skeleton, facades: Facades) -> Panels:
     """Seek a face in front of each wall, or behind it."""
-    pairs = pairs_within(skeleton, facades, _REACH_M)
+    pairs = pairs_within(skeleton, facades, _REACH_M, _OVERHANG_M)
     lengths = facades.lengths[pairs.walls]
-    parts = (pairs.along / lengths * np.ceil(lengths / _WIDEST_M)).astype(int)
+    parts = ((pairs.along / lengths).clip(0, 0.999) * np.ceil(lengths / _WIDEST_M)).astype(int)
     keys = np.stack([skeleton.homes[pairs.landmarks], parts, pairs.walls])
     order = np.lexsort(keys)
     homes, *walls = np.diff(keys[:, order], axis=1)

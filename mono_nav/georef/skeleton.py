@@ -26,6 +26,7 @@ class Skeleton:
     bundle: Bundle
     mapped_covariances: Array  # (n, 3, 3)
     homes: Array  # (n,) the last key frame that sees each landmark, which is mostly the nearest
+    camera_height: float  # metres above the road
 
     @classmethod
     def of(cls, route: Route) -> "Skeleton":
@@ -44,7 +45,9 @@ class Skeleton:
         )
         points = np.hstack([anchors, offsets / ranges, 1 / ranges])
         bundle = Bundle(poses, points, starts, cameras, _sights_along(rays, route.focal))
-        return cls(bundle, bundle, covariances_of(landmarks), cameras[starts[1:] - 1])
+        return cls(
+            bundle, bundle, covariances_of(landmarks), cameras[starts[1:] - 1], route.camera_height
+        )
 
     def bent(self, poses: Array, scales: Array) -> "Skeleton":
         """With new key poses, around each of which the scene grows by its scale."""

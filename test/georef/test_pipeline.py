@@ -59,8 +59,16 @@ def test_a_loop_in_sections_with_a_bare_stretch_stays_whole():
         invert(t.poses[:-1]) @ t.poses[1:] for t in (result.route.trajectory, town.truth)
     )
     assert np.abs(steps - true_steps)[:, :3, 3].max() < 0.04
-    begin, end = map(float, georef_table(result)["Unconstrained"].split()[::2][:2])
-    assert 40 < begin < end < 170
+
+
+def test_the_report_names_the_stretch_that_has_no_walls(small):
+    city = facades_of(small.street.blocks)
+    far_side = city.ends[:, :, 1].max(axis=1) > 20
+    track = receiver(small.truth, np.random.default_rng(7))
+    table = georef_table(georeference(small.route, track, ORIGIN, city.only(~far_side)))
+    begin, end = map(float, table["Unconstrained"].split()[::2][:2])
+    assert 30 < begin < 110
+    assert 140 < end < 220
 
 
 def test_gaps_and_jumps_in_the_track_do_no_harm(small):
