@@ -73,11 +73,11 @@ class Trial:
         known = {"base_from_camera": VEHICLE.base_from_camera, "odometry": trajectory(odometry)}
         self.route = build_route(self.frames, world.camera, camera_height=height, **known)
 
-    def repeat(self, route=None, speed=2.0, change=None, odometry=None, unrecognised=(0.0, 0.0)):
+    def repeat(self, route=None, speed=2.0, change=None, odometry=None, unrecognised=()):
         """After a jump of the pose, the operator starts it again. `change` replaces the scenario's.
 
         With `odometry`, "wheels" or "camera", the localizer may coast as far as its covariance allows.
-        Between the `unrecognised` metres of the street, it alone is shown frames of no known place.
+        Between each pair of `unrecognised` metres of the street, it alone is shown frames of no known place.
         """
         world, route = self.world, route or self.route
         path = route.path_to_drive(self.scenario.laps)
@@ -100,7 +100,7 @@ class Trial:
             if frame := self._tick():
                 x, y = truth[frame.stamp][:2, 3]
                 s = self.street.centre_line.deviation(x, y, float(yaw_of(truth[frame.stamp]))).s
-                strange = unrecognised[0] < s < unrecognised[1]
+                strange = any(first < s < last for first, last in unrecognised)
                 result = localizer.localize(
                     Frame(frame.stamp, frame.image[::-1].copy()) if strange else frame
                 )

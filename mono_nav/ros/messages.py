@@ -111,9 +111,9 @@ def points_of(message: PathMessage) -> Array:
 
 
 def image_message(image: Array, image_header: Header) -> Image:
-    """A grey or RGB image of uint8 as a message."""
+    """An RGB image of uint8, or a grey one of uint8 or uint16, as a message."""
     height, width = image.shape[:2]
-    encoding, step = "mono8" if image.ndim == 2 else "rgb8", image[0].size
+    encoding, step = f"mono{8 * image.itemsize}" if image.ndim == 2 else "rgb8", image[0].nbytes
     data = array.array("B", image.tobytes())  # rclpy checks any other type byte by byte.
     return Image(
         header=image_header, height=height, width=width, encoding=encoding, step=step, data=data

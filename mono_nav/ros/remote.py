@@ -15,7 +15,7 @@ from mono_nav.ros.node import BaseNode, latched, values_of
 from mono_nav.ros.processes import NodeProcesses
 
 PATIENCE_S = 900.0  # Only a hang takes this long, even on a slow machine that must compile first.
-_NODES = ("camera", "simulator", "navigator", "localizer", "follower", "console", "replay")
+_NODES = ("camera", "simulator", "navigator", "localizer", "follower", "console", "replay", "ekf_slam")
 _RETRY_S = 0.2
 
 

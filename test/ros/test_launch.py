@@ -10,6 +10,7 @@ pytest.importorskip("launch_ros", reason="needs a full ROS installation")
 from ros.launched import Launch, beside, operating
 
 from mono_nav.control.vehicle import Vehicle
+from mono_nav.geometry.pose import invert
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.ros.transforms import TransformReader
 from mono_nav.route.file import load_route
@@ -45,6 +46,38 @@ def test_teach_and_repeat_by_service_calls_with_tf_on_the_true_pose(workspace, t
     assert worst < 0.06
     assert np.allclose(mount, Vehicle().base_from_camera)
     assert "process has died" not in (tmp_path / "launch.log").read_text()
+
+
+@pytest.mark.slow
+def test_with_no_wheels_the_camera_owns_odom(workspace, tmp_path):
+    (tmp_path / "params.yaml").write_text(
+        "/**/navigator: {ros__parameters: {camera_height: 1.35}}\n"
+        "/**/localizer: {ros__parameters: {max_coast: 8.0}}\n"
+    )
+    choices = {"odom_topic": "none", "params": tmp_path / "params.yaml", "rviz": "false"}
+    with operating(workspace, tmp_path, scenario="corner", seed=3, **choices) as operator:
+        transforms, odometry = TransformReader(operator), {}
+
+        def listen():
+            for stamp in list(operator.truth)[-10:]:
+                if (pose := transforms.lookup("odom", "base_link", stamp)) is not None:
+                    odometry.setdefault(stamp, pose)
+
+        taught = operator.teach()
+        assert operator.fact("ekf_slam", "scaled") == "False"
+        operator.create_timer(0.2, listen)
+        repeated = operator.repeat()
+        assert transforms.lookup("map", "base_link") is not None
+
+    stamps = np.intersect1d(list(odometry), repeated.stamps)
+    ours, true = (
+        invert(poses[0]) @ poses[-1] for poses in ([odometry[s] for s in stamps], repeated.at(stamps))
+    )
+    drift, worst = np.linalg.norm((ours - true)[:3, 3]), np.abs(beside(taught.positions, repeated)).max()
+    print(f"odom drifted {drift:.3f} m in {np.linalg.norm(true[:3, 3]):.1f} m; deviation {worst:.4f}")
+    assert len(stamps) > len(repeated) / 2
+    assert drift < 0.5
+    assert worst < 0.06
 
 
 def test_a_node_that_refuses_its_parameters_ends_the_launch(workspace, tmp_path):

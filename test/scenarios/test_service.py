@@ -38,6 +38,26 @@ def test_a_changed_scene_is_driven_to_the_end(corner, name):
     assert figures["worst_deviation_m"] <= 0.10
 
 
+def test_the_camera_alone_carries_it_over_five_metres_of_a_turn_but_not_ten(corner):
+    line = corner.street.centre_line
+    turn = line.s[np.abs(line.curvature) > 0.1][0]
+    run = corner.repeat(speed=3.0, odometry="camera", unrecognised=[(turn, turn + 5), (turn + 8, 99)])
+    stamps, predicted = run.log.column("stamp"), [r.status == "predicted" for r in run.log.records]
+    along = np.interp(stamps, run.repeat_truth.stamps, run.offsets[0])
+    assert not any(np.compress((along > turn + 5.5) & (along < turn + 7.5), predicted))
+    assert all(np.compress((along > turn + 0.5) & (along < turn + 4.5), predicted))
+    assert run.summary()["worst_deviation_m"] <= 0.06
+    assert not run.arrived
+    assert 5 < along[-1] - (turn + 8) < 8
+
+
+def test_a_thermal_camera_is_driven_by_through_its_shutter():
+    figures = Trial(shortened("thermal", 20.0), seed=26).repeat(odometry="wheels").summary()
+    assert figures["arrived"]
+    assert (figures["predicted"] >= 10, figures["lost"]) == (True, 0)
+    assert figures["worst_deviation_m"] <= 0.06
+
+
 def test_turning_on_the_spot_keeps_the_heading(corner):
     scenery = Scenery(Conditions(corner.street), corner.route.camera)
     stamp = corner.route.trajectory.stamps[-40]
@@ -118,6 +138,7 @@ LIMITS = {
     "changed-street": {"worst_deviation_m": 0.10},
     "seasons": {"worst_of_all_passes_m": 0.10, "path_moved_m": 0.02, "file_growth": 2},
     "kidnapped": {"search_s": 1.0, "place_error_m": 0.1},
+    "thermal": {"worst_deviation_m": 0.10},
     "long": {"worst_deviation_m": 0.06},
 }
 
