@@ -92,6 +92,10 @@ class Camera:
         """The sights (n, 3, 3) of pixels (n, 2)."""
         return _sights(self._lens, self.rays(pixels))
 
+    def sights_along(self, rays: Array) -> Array:
+        """The sights (n, 3, 3) of unit rays (n, 3). It spares the inversion of the lens."""
+        return _sights(self._lens, np.ascontiguousarray(rays))
+
     def contains(self, pixels: Array, margin: float = 0.0) -> Array:
         """Which pixels (n, 2) lie at least `margin` inside the image."""
         x, y = pixels[:, 0], pixels[:, 1]

@@ -112,12 +112,8 @@ class Localizer:
         )
 
     def _locate(self, frame: Frame) -> Fix | Lost:
-        """Track from the predicted pose; failing that, or in doubt, search the whole route."""
-        features = self._detector.detect(frame.image)
-        if len(features.pixels) < self._settings.min_inliers:
-            return Lost(frame.stamp, LossReason.NO_TEXTURE)
-        tracked = self._track(frame.stamp, features)
-        found = tracked if tracked and not self._in_doubt(tracked) else self._search(features, tracked)
+        """Register the frame, and refuse a pose that cannot be trusted."""
+        found, continuous = self._register(frame)
         if isinstance(found, LossReason):
             return Lost(frame.stamp, found)
         if self._lens_is_suspect(found):
@@ -125,18 +121,41 @@ class Localizer:
         covariance = found.covariance
         if math.sqrt(covariance[:3, :3].trace()) > self._settings.max_position_sigma:
             return Lost(frame.stamp, LossReason.UNCERTAIN)
-        self._motion.update(frame.stamp, found.fit.map_from_camera, continuous=found is tracked)
+        self._motion.update(frame.stamp, found.fit.map_from_camera, continuous)
         self._last = found
         return self._fix(frame.stamp, found, covariance)
 
-    def _track(self, stamp: float, features: Features) -> Registration | None:
-        predicted = self._predict(stamp)
+    def _register(self, frame: Frame) -> tuple[Registration | LossReason, bool]:
+        """Track from the predicted pose; failing that, or in doubt, search the whole route.
+
+        Also returns whether the answer is the tracked one.
+        """
+        image, predicted = self._detector.smoothed(frame.image), self._predict(frame.stamp)
+        tracked = self._follow(image, predicted)
+        if tracked and not self._in_doubt(tracked):
+            return tracked, True
+        features = self._detector.detect_smoothed(image)
+        if len(features.pixels) < self._settings.min_inliers:
+            return LossReason.NO_TEXTURE, False
+        tracked = tracked or self._track(features, predicted)
+        found = tracked if tracked and not self._in_doubt(tracked) else self._search(features, tracked)
+        return found, found is tracked
+
+    def _follow(self, image: Array, predicted: Prediction | None) -> Registration | None:
+        """The short way, for when all goes well: a good prediction, and most landmarks there."""
+        if predicted is None or self._last is None or not self._last.is_ample:
+            return None
+        pose = self._registrar.search(image, predicted, self._last.key_frame)
+        found = None if pose is None else self._verified(image, pose, self._last.key_frame, 1.0)
+        return found if found and found.is_ample else None
+
+    def _track(self, features: Features, predicted: Prediction | None) -> Registration | None:
         if predicted is None or self._last is None:
             return None
         pose = self._registrar.match(features, predicted, self._last.key_frame)
         if pose is None:
             return None
-        return self._verified(features, pose, self._last.key_frame, 1.0, predicted.map_from_camera)
+        return self._verified(features.image, pose, self._last.key_frame, 1.0, predicted.map_from_camera)
 
     def _in_doubt(self, tracked: Registration) -> bool:
         return self._last is not None and _is_weaker(tracked, self._last, _SUDDEN_DROP)
@@ -144,7 +163,7 @@ class Localizer:
     def _search(self, features: Features, tracked: Registration | None) -> Registration | LossReason:
         """The one place that clearly fits best. A tracked pose stands unless another clearly beats it."""
         tried = (
-            self._verified(features, *rough, _FIRST_FIX_MARGIN)
+            self._verified(features.image, *rough, _FIRST_FIX_MARGIN)
             for rough in self._places.candidates(features)
         )
         places = sorted(filter(None, tried), key=lambda place: -place.share)
@@ -168,7 +187,7 @@ class Localizer:
         apart = np.linalg.norm(keys[:, :2, 3] - self._hint[:2, 3], axis=1)
         near = int(np.argmin(apart - _HINT_REACH_M * keys[:, :3, 2] @ self._hint[:3, 2]))
         pose = self._places.pose_near(near, self._places.describe(features), features.pixels)
-        found = None if pose is None else self._verified(features, pose, near, _FIRST_FIX_MARGIN)
+        found = None if pose is None else self._verified(features.image, pose, near, _FIRST_FIX_MARGIN)
         if (
             found is None
             or math.dist(found.fit.map_from_camera[:2, 3], self._hint[:2, 3]) > _HINT_REACH_M
@@ -185,9 +204,9 @@ class Localizer:
         return self._suspicion > 0
 
     def _verified(
-        self, features: Features, pose: Array, near: int, margin: float, predicted: Array | None = None
+        self, image: Array, pose: Array, near: int, margin: float, predicted: Array | None = None
     ) -> Registration | None:
-        found = self._registrar.refine(features, pose, near, predicted)
+        found = self._registrar.refine(image, pose, near, predicted)
         if found is None or len(found.landmarks) < self._settings.min_inliers:
             return None
         return found if found.share >= margin * self._settings.min_inlier_share else None

@@ -8,22 +8,27 @@ from mono_nav.geometry.pose import scale_motion
 from mono_nav.geometry.reprojection import whitened
 from mono_nav.vision.alignment import align
 from mono_nav.vision.descriptors import describe, nearest_descriptors
+from mono_nav.vision.ellipse_search import search_ellipses
 from mono_nav.vision.features import FeatureDetector
 from mono_nav.vision.matching import match_in_windows
 from mono_nav.vision.patches import PATCH_SIZE, warped_signatures
-from mono_nav.vision.warps import project_axes
+from mono_nav.vision.warps import project_axes, stretches
 
 
 def compile_kernels() -> None:
     """Compile them, or load them from the cache."""
     camera = Camera(128, 128, 100.0, 100.0, 64.0, 64.0)
     image = np.random.default_rng(0).integers(0, 256, (128, 128), np.uint8)
-    features = FeatureDetector(camera, 100).detect(image)
+    detector = FeatureDetector(camera, 100)
+    features = detector.detect(image)
     pixels, count = features.pixels, len(features.pixels)
     sights, pose = camera.sights(pixels), scale_motion(np.eye(4), 1.0)
     patches = np.zeros((count, PATCH_SIZE, PATCH_SIZE), np.uint8)
     warps = project_axes(np.ones((count, 3, 2)), sights, pose, np.ones(count))
-    match_in_windows(features, warped_signatures(patches, warps), pixels, np.ones(count))
+    signatures = warped_signatures(patches, warps)
+    match_in_windows(features, signatures, pixels, np.ones(count))
+    search_ellipses(features.image, signatures, pixels, warps)
+    stretches(warps[detector.allows(pixels)])
     align(features.image, patches, pixels, warps, 1.0)
     descriptors = describe(features.image, camera, pixels, camera.focal)
     nearest_descriptors(descriptors, descriptors)

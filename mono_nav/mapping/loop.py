@@ -54,7 +54,7 @@ def find_closure(route: Route, links: list[Link], detector: FeatureDetector) -> 
     descriptors, tried = index.describe(features), []
     for key_frame in candidates[::2].tolist():
         rough = index.pose_near(key_frame, descriptors, features.pixels)
-        tried.append(None if rough is None else registrar.refine(features, rough, key_frame))
+        tried.append(None if rough is None else registrar.refine(features.image, rough, key_frame))
     best = max(filter(None, tried), key=lambda found: len(found.landmarks), default=None)
     if best is None or len(best.landmarks) < _MIN_INLIERS or best.share < _MIN_SHARE:
         return None

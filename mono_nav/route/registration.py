@@ -12,8 +12,9 @@ from mono_nav.geometry.reprojection import whitened
 from mono_nav.route.route import Route
 from mono_nav.route.surroundings import Expected, Surroundings
 from mono_nav.vision.alignment import align
+from mono_nav.vision.ellipse_search import search_ellipses
 from mono_nav.vision.features import FeatureDetector, Features
-from mono_nav.vision.matching import match_in_windows
+from mono_nav.vision.matching import MIN_SCORE, match_in_windows
 from mono_nav.vision.patches import warped_signatures
 
 CORNER_TOLERANCE_PX = 4.0  # A corner is only near the point that a patch is centred on.
@@ -21,7 +22,8 @@ _PIXEL_SIGMA = 0.5  # of an aligned patch, for the weights and the gate
 _MIN_MISFIT, _USUAL_MISFIT = 0.3, 0.6  # shares of that: the least believed, and a repeat's usual
 _CORRELATION = 2.0  # Neighbours err alike, so standard deviations are this much above method 2's.
 _LENS_SIGMA = 0.01  # of the focal length, and of the distortion at the image's corner
-_COARSE_LANDMARKS, _EVERY_LANDMARK = 150, 1000
+_SEARCHED_LANDMARKS, _COARSE_LANDMARKS, _EVERY_LANDMARK = 36, 150, 1000
+_MAX_SEARCH_PX, _ROUND = 12.0, np.eye(2)
 _PLENTY, _DOUBTFUL = 0.8, 0.6  # shares of the landmarks sought
 _NEIGHBOURS, _COMPANY = 6, 2
 _CLEAR_LEAD = 1.15  # in inliers
@@ -50,6 +52,11 @@ class Registration(NamedTuple):
     doubt: Array | float = 0.0  # the covariance that a rival pose adds
 
     @property
+    def is_ample(self) -> bool:
+        """Whether so many landmarks were found that chance can have played no part."""
+        return self.share >= _DOUBTFUL
+
+    @property
     def covariance(self) -> Array:
         """The pose's, for the noise that this frame's matches show."""
         covariance: Array = self.fit.covariance * (_CORRELATION * max(self.fit.misfit, _MIN_MISFIT)) ** 2
@@ -65,6 +72,26 @@ class Registrar:
             detector.camera,
             landmarks,
         )
+
+    def search(self, image: Array, predicted: Prediction, near: int) -> Array | None:
+        """A rough pose from a few patches, each sought at every pixel close to its predicted place.
+
+        It needs no corners, and so takes a fraction of the time of `match`; but most must be found.
+        """
+        pose, position_sigma, rotation_sigma = predicted
+        key_frame = self._surroundings.nearest_key_frame(pose[:3, 3], near)
+        expected = self._surroundings.expect(pose, key_frame, _SEARCHED_LANDMARKS)
+        angles = _WINDOW_SIGMAS * np.hypot(rotation_sigma, position_sigma / expected.ranges)
+        radii = np.minimum(CORNER_TOLERANCE_PX + self._camera.focal * angles, _MAX_SEARCH_PX)
+        signatures = warped_signatures(expected.patches, expected.warps)
+        pixels, scores = search_ellipses(
+            image, signatures, expected.pixels, radii[:, None, None] ** 2 * _ROUND
+        )
+        found = scores > MIN_SCORE
+        fit = solve_pose(
+            self._camera.sights(pixels[found]), expected.positions[found], CORNER_TOLERANCE_PX
+        )
+        return fit.map_from_camera if fit and 2 * np.count_nonzero(fit.inliers) > len(scores) else None
 
     def match(self, features: Features, predicted: Prediction, near: int) -> Array | None:
         """A rough pose from the corners in windows as wide as the prediction is uncertain."""
@@ -83,7 +110,7 @@ class Registrar:
         return pose if self._camera.focal * rotation_sigma < CORNER_TOLERANCE_PX else None
 
     def refine(
-        self, features: Features, pose: Array, near: int, predicted: Array | None = None
+        self, image: Array, pose: Array, near: int, predicted: Array | None = None
     ) -> Registration | None:
         """Align each patch where a rough pose puts it, and fit the pose to those that are found.
 
@@ -92,28 +119,26 @@ class Registrar:
         """
         key_frame = self._surroundings.nearest_key_frame(pose[:3, 3], near)
         expected = self._surroundings.expect(pose, key_frame, self._count)
-        found = self._register(features, pose, key_frame, expected)
+        found = self._register(image, pose, key_frame, expected)
         if found is None:
             return None
         pose = found.fit.map_from_camera
-        aside = self._surroundings.offset_from(key_frame, pose) > _ASIDE * np.median(expected.ranges)
+        aside = self._surroundings.offset_from(key_frame, pose) > _ASIDE * _middle(expected.ranges)
         if found.share >= _PLENTY and not aside:
             return found
         count = max(self._count, _EVERY_LANDMARK)
         starts = [pose] if predicted is None or found.share >= _DOUBTFUL else [predicted, pose]
         rounds = (
-            self._register(
-                features, start, key_frame, self._surroundings.expect(start, key_frame, count)
-            )
+            self._register(image, start, key_frame, self._surroundings.expect(start, key_frame, count))
             for start in starts
         )
         answers = [answer._replace(share=found.share) for answer in rounds if answer]
         return _reconciled(*answers) if len(answers) == 2 else next(iter(answers), None)
 
     def _register(
-        self, features: Features, pose: Array, key_frame: int, expected: Expected
+        self, image: Array, pose: Array, key_frame: int, expected: Expected
     ) -> Registration | None:
-        aligned = align(features.image, expected.patches, expected.pixels, expected.warps, _WARP_SIGMA)
+        aligned = align(image, expected.patches, expected.pixels, expected.warps, _WARP_SIGMA)
         found = np.flatnonzero(aligned.scores > _MIN_SCORE)
         fit = self._fit(expected, found, aligned.pixels[found], aligned.whiteners[found], pose)
         if fit is None:
@@ -184,3 +209,8 @@ def _reconciled(foreseen: Registration, fresh: Registration) -> Registration:
         [other[:3, 3] - one[:3, 3], vector_from_rotation(other[:3, :3] @ one[:3, :3].T)]
     )
     return foreseen._replace(doubt=np.outer(apart, apart) / 4)
+
+
+def _middle(values: Array) -> float:
+    """The median, near enough, at a tenth of NumPy's cost."""
+    return float(np.sort(values)[len(values) // 2])

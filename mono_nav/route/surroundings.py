@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.geometry.pose import invert, transform
 from mono_nav.route.route import Route, covariances_of
 from mono_nav.vision.features import FeatureDetector
 from mono_nav.vision.warps import project_axes, stretches
@@ -43,12 +42,12 @@ class Surroundings:
     def __init__(self, route: Route, detector: FeatureDetector) -> None:
         self._route, self._detector = route, detector
         self._key_poses, self._closed = route.key_poses, route.path.is_closed
-        self._seen_by = lru_cache(8)(self._gather)
+        self._seen_by, self._neighbours = lru_cache(8)(self._gather), lru_cache(4)(self._around)
 
     def nearest_key_frame(self, position: Array, near: int) -> int:
         """Only those around `near` count, so that a route which crosses itself keeps to its branch."""
-        nearby = self._existing(np.arange(near - _KEY_FRAME_REACH, near + _KEY_FRAME_REACH + 1))
-        return int(nearby[np.argmin(((self._key_poses[nearby, :3, 3] - position) ** 2).sum(1))])
+        nearby, centres = self._neighbours(near)
+        return int(nearby[((centres - position) ** 2).sum(1).argmin()])
 
     def offset_from(self, key_frame: int, pose: Array) -> float:
         """How far a camera is to one side of a key frame."""
@@ -63,15 +62,21 @@ class Surroundings:
         behind = self._existing(key_frame - np.array(_BEHIND)).tolist()
         return self._project(self._seen_by((key_frame, *behind)), pose, count)
 
+    def _around(self, key_frame: int) -> tuple[Array, Array]:
+        nearby = self._existing(
+            np.arange(key_frame - _KEY_FRAME_REACH, key_frame + _KEY_FRAME_REACH + 1)
+        )
+        return nearby, self._key_poses[nearby, :3, 3]
+
     def _existing(self, key_frames: Array) -> Array:
         count = len(self._key_poses)
         return key_frames % count if self._closed else key_frames.clip(0, count - 1)
 
     def _gather(self, key_frames: tuple[int, ...]) -> _Seen:
-        views = self._route.views.take(
-            np.concatenate([self._route.sightings_of(k)["view"] for k in key_frames])
-        )
-        views = views.take(np.sort(np.unique(views["landmark"], return_index=True)[1]))
+        rows = np.concatenate([self._route.sightings_of(k)["view"] for k in key_frames])
+        views = self._route.views.take(rows)
+        if len(key_frames) > 1:
+            views = views.take(np.sort(np.unique(views["landmark"], return_index=True)[1]))
         landmarks = self._route.landmarks.take(views["landmark"])
         positions, axes = landmarks["position"].copy(), views["axes"].astype(float)
         return _Seen(
@@ -79,15 +84,15 @@ class Surroundings:
         )
 
     def _project(self, seen: _Seen, pose: Array, count: int) -> Expected:
-        camera, points = self._detector.camera, transform(invert(pose), seen.positions)
+        camera, points = self._detector.camera, (seen.positions - pose[:3, 3]) @ pose[:3, :3]
         pixels = camera.project(points)
-        rows = np.flatnonzero(self._detector.allows(pixels))[: count + count // 4]
-        ranges = np.sqrt((points[rows] ** 2).sum(1))
-        warps = project_axes(seen.axes[rows], camera.sights(pixels[rows]), pose, ranges)
+        rows = self._detector.allows(pixels).nonzero()[0][: count + count // 4]
+        points = points.take(rows, axis=0)
+        ranges = np.sqrt(np.einsum("ij,ij->i", points, points))
+        sights = camera.sights_along(points / ranges[:, None])
+        warps = project_axes(seen.axes.take(rows, axis=0), sights, pose, ranges)
         least, greatest = stretches(warps)
-        usable = np.flatnonzero((least > _MIN_STRETCH) & (greatest < _MAX_STRETCH))[:count]
+        usable = ((least > _MIN_STRETCH) & (greatest < _MAX_STRETCH)).nonzero()[0][:count]
         rows = rows[usable]
-        landmarks, positions, covariances, patches = (column[rows] for column in seen[:4])
-        return Expected(
-            landmarks, positions, covariances, patches, pixels[rows], warps[usable], ranges[usable]
-        )
+        columns = [column.take(rows, axis=0) for column in (*seen[:4], pixels)]
+        return Expected._make([*columns, warps.take(usable, axis=0), ranges[usable]])

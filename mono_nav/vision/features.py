@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from mono_nav.arrays import Array
+from mono_nav.arrays import Array, kernel
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.vision.corners import BUCKET_PX, detect_corners
@@ -52,6 +52,10 @@ class FeatureDetector:
 
     def detect(self, image: Array) -> Features:
         """The features of a grey image of the calibrated size."""
+        return self.detect_smoothed(self.smoothed(image))
+
+    def smoothed(self, image: Array) -> Array:
+        """That image as `Features.image` has it."""
         if image.shape != self._given_shape or image.dtype != np.uint8:
             height, width = self._given_shape
             raise InputError(
@@ -62,7 +66,7 @@ class FeatureDetector:
             shrinks = self._size[0] < image.shape[1]
             method = cv2.INTER_AREA if shrinks else cv2.INTER_CUBIC
             image = cv2.resize(image, self._size, interpolation=method)
-        return self.detect_smoothed(cv2.GaussianBlur(image, (3, 3), 0))
+        return cv2.GaussianBlur(image, (3, 3), 0)
 
     def detect_smoothed(self, smooth: Array) -> Features:
         """The features of an image that was `Features.image`."""
@@ -71,10 +75,7 @@ class FeatureDetector:
 
     def allows(self, pixels: Array) -> Array:
         """Which pixels (n, 2) of the working image are inside it, and clear of the mask."""
-        allowed = self.camera.contains(pixels)
-        columns, rows = pixels[allowed].astype(np.intp).T
-        allowed[allowed] = self._allowed[rows, columns] > 0
-        return allowed
+        return _marked(self._allowed, np.ascontiguousarray(pixels))
 
     def to_given(self, pixels: Array) -> Array:
         """Pixels (n, 2) of the working image, in the frame as it was given."""
@@ -100,3 +101,13 @@ def usable_area(camera: Camera, mask: Array | None) -> Array:
     layers = [modelled.reshape(rows.shape)] + ([] if mask is None else [mask > 0])
     usable = [cv2.resize(on.astype(np.uint8), size, interpolation=cv2.INTER_NEAREST) for on in layers]
     return cv2.erode(np.minimum.reduce(usable), np.ones((PATCH_SIZE, PATCH_SIZE), np.uint8))
+
+
+@kernel
+def _marked(marks: Array, pixels: Array) -> Array:
+    marked = np.zeros(len(pixels), np.bool_)
+    for i in range(len(pixels)):
+        x, y = pixels[i, 0], pixels[i, 1]
+        if 0 <= x <= marks.shape[1] - 1 and 0 <= y <= marks.shape[0] - 1:
+            marked[i] = marks[int(y), int(x)] > 0
+    return marked

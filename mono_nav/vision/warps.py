@@ -3,6 +3,8 @@
 A patch's *axes* (3, 2) are the steps on its surface, in the map, of one pixel along its two sides.
 """
 
+import math
+
 import numpy as np
 
 from mono_nav.arrays import Array, kernel
@@ -45,6 +47,14 @@ def project_axes(axes: Array, sights: Array, map_from_camera: Array, ranges: Arr
 
 def stretches(warps: Array) -> tuple[Array, Array]:
     """The least and the greatest stretch (n,) of each warp. The least is negative for a mirror image."""
-    a, b, c, d = warps.reshape(-1, 4).T
-    even, odd = np.hypot(a + d, c - b) / 2, np.hypot(a - d, c + b) / 2
-    return even - odd, even + odd
+    return _stretches(np.ascontiguousarray(warps))
+
+
+@kernel
+def _stretches(warps: Array) -> tuple[Array, Array]:
+    least, greatest = np.empty(len(warps)), np.empty(len(warps))
+    for i in range(len(warps)):
+        a, b, c, d = warps[i, 0, 0], warps[i, 0, 1], warps[i, 1, 0], warps[i, 1, 1]
+        even, odd = math.sqrt((a + d) ** 2 + (c - b) ** 2), math.sqrt((a - d) ** 2 + (c + b) ** 2)
+        least[i], greatest[i] = (even - odd) / 2, (even + odd) / 2
+    return least, greatest
