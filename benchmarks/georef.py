@@ -14,9 +14,10 @@ from scipy import sparse
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.adjustment import moved, retriangulated
+from mono_nav.geometry.bundle import Bundle
 from mono_nav.geometry.geodesy import GeoOrigin
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.georef.association import pairs_within
+from mono_nav.georef.association import Pairs, pairs_within
 from mono_nav.georef.facades import Facades
 from mono_nav.georef.pipeline import Georeferenced, georeference
 from mono_nav.georef.skeleton import Skeleton
@@ -30,23 +31,27 @@ sys.path.append(str(ROOT / "test"))
 import town
 
 STREET, ORIGIN = DATA / "street", GeoOrigin(48.983990757, 8.392460724)
-_ROUNDS, _REACH_M, _DAMPING = 10, 2.5, 1e-2
+_ROUNDS, _REACH_M = 10, 2.5
 
 
 def papers_fine_step(skeleton: Skeleton, facades: Facades) -> Skeleton:
     """Lothe et al. 2009, section 4: each landmark is the barycentre of its rays' cuts with its wall."""
+    damping, each = 1e-2, np.ones(len(skeleton.bundle.cameras))
     for _ in range(_ROUNDS):
-        bundle = skeleton.bundle
-        hessian, slope = normal_equations([_barycentre_term(skeleton, facades)])
-        damped = hessian + sparse.diags(_DAMPING * hessian.diagonal() + 1e-3)
-        steps, each = solver(damped).solve(slope).reshape(-1, 6), np.ones(len(bundle.cameras))
-        bundle = moved(bundle, bundle.reduce(each, 0), steps, np.zeros((len(bundle.points), 3)))
-        skeleton = replace(skeleton, bundle=retriangulated(retriangulated(bundle, each), each))
+        bundle, pairs = skeleton.bundle, pairs_within(skeleton, facades, _REACH_M).nearest()
+        term = _barycentre_term(bundle, pairs, facades)
+        hessian, slope = normal_equations([term])
+        steps = solver(hessian + sparse.diags(damping * (hessian.diagonal() + 1))).solve(slope)
+        bundle = moved(bundle, bundle.reduce(each, 0), steps.reshape(-1, 6), 0 * bundle.points[:, :3])
+        errors = _barycentre_term(bundle, pairs, facades).errors
+        if term.weights @ errors**2 < term.weights @ term.errors**2:
+            skeleton = replace(skeleton, bundle=retriangulated(retriangulated(bundle, each), each))
+        else:
+            damping *= 10
     return skeleton
 
 
-def _barycentre_term(skeleton: Skeleton, facades: Facades) -> Term:
-    bundle, pairs = skeleton.bundle, pairs_within(skeleton, facades, _REACH_M).nearest()
+def _barycentre_term(bundle: Bundle, pairs: Pairs, facades: Facades) -> Term:
     used = np.flatnonzero(np.isin(bundle.owners, pairs.landmarks))
     owners, cameras = np.searchsorted(pairs.landmarks, bundle.owners[used]), bundle.cameras[used]
     sights = bundle.sights[used] @ bundle.poses[cameras, :3, :3].transpose(0, 2, 1)

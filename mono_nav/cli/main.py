@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from mono_nav import __version__
+from mono_nav.collector import collect_seldom
 from mono_nav.errors import MonoNavError
 
 _USER_ERROR, _INTERRUPTED = 2, 130
@@ -36,7 +37,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one verb, and return the exit status."""
     for name, value in _ENVIRONMENT.items():
         os.environ.setdefault(name, value)
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        collect_seldom()
     args = _parser(arguments[0] if arguments else "").parse_args(arguments)
     notices = logging.StreamHandler()
     notices.setFormatter(logging.Formatter("notice: %(message)s"))

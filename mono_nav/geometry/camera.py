@@ -203,11 +203,17 @@ def _sights(lens: _Lens, rays: Array) -> Array:
     for i in range(len(rays)):
         x, y, z = rays[i, 0], rays[i, 1], rays[i, 2]
         u, v = _project(lens, x, y, z)
+        # A step along the ray moves no pixel, so one of the three derivatives follows from the others.
+        most = 2 if abs(z) > 0.5 else 0 if abs(x) > abs(y) else 1
+        by_u = by_v = 0.0
         for axis in range(3):
-            moved_u, moved_v = _project(
-                lens, x + _STEP * (axis == 0), y + _STEP * (axis == 1), z + _STEP * (axis == 2)
-            )
-            sights[i, 0, axis] = (moved_u - u) / _STEP
-            sights[i, 1, axis] = (moved_v - v) / _STEP
             sights[i, 2, axis] = rays[i, axis]
+            if axis != most:
+                moved_u, moved_v = _project(
+                    lens, x + _STEP * (axis == 0), y + _STEP * (axis == 1), z + _STEP * (axis == 2)
+                )
+                sights[i, 0, axis], sights[i, 1, axis] = (moved_u - u) / _STEP, (moved_v - v) / _STEP
+                by_u -= sights[i, 0, axis] * rays[i, axis]
+                by_v -= sights[i, 1, axis] * rays[i, axis]
+        sights[i, 0, most], sights[i, 1, most] = by_u / rays[i, most], by_v / rays[i, most]
     return sights

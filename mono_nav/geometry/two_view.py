@@ -1,10 +1,13 @@
 """What two views tell: the motion between them, and the depth of what both see."""
 
+import math
+
 import cv2
 import numpy as np
 
-from mono_nav.arrays import Array
+from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.pose import from_parts, invert
+from mono_nav.geometry.reprojection import cross, dot, row_of
 
 _MIN_FORWARD = 0.3  # OpenCV's solver works on the plane z = 1, so rays beyond 72 degrees sit out.
 _MIN_RAYS = 20
@@ -35,10 +38,10 @@ def triangulate(first: Array, second: Array, baseline: Array) -> tuple[Array, Ar
     All are given in the same axes. A point at infinity has 0, and noise can make it negative. Also
     returns the angle by which `second` misses each point.
     """
-    apart, across = np.cross(second, first), np.cross(second, baseline)
-    inverse_depth = (apart * across).sum(1) / np.maximum((across * across).sum(1), 1e-18)
-    offset = first - inverse_depth[:, None] * baseline
-    return inverse_depth, angle_between(offset, second)
+    first, second, baseline = (
+        np.array(np.broadcast_to(v, first.shape), order="C") for v in (first, second, baseline)
+    )
+    return _triangulate(first, second, baseline)
 
 
 def angle_between(first: Array, second: Array) -> Array:
@@ -56,3 +59,16 @@ def fit_rotation(first: Array, second: Array) -> Array:
         angles = angle_between(first, second @ rotation.T)
         near = angles <= np.quantile(angles, 0.8)
     return rotation
+
+
+@kernel
+def _triangulate(firsts: Array, seconds: Array, baselines: Array) -> tuple[Array, Array]:
+    inverse_depths, misses = np.empty(len(firsts)), np.empty(len(firsts))
+    for i in range(len(firsts)):
+        first, second, baseline = row_of(firsts, i), row_of(seconds, i), row_of(baselines, i)
+        across = cross(second, baseline)
+        rho = dot(cross(second, first), across) / max(dot(across, across), 1e-18)
+        offset = first[0] - rho * baseline[0], first[1] - rho * baseline[1], first[2] - rho * baseline[2]
+        aside = cross(offset, second)
+        inverse_depths[i], misses[i] = rho, math.atan2(math.sqrt(dot(aside, aside)), dot(offset, second))
+    return inverse_depths, misses

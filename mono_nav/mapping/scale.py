@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, median_filter
+import scipy  # It loads `ndimage` on first use, which many runs never come to.
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
@@ -108,8 +108,10 @@ def _profile(piece: Reconstruction, scale: Scale, odometry: Trajectory | None, m
         measures["gnss"] = _by_gnss(piece.trajectory, scale.gnss)
     steps = _steps(piece.trajectory.positions)
     weights = np.array([_TRUST[name] * np.isfinite(values) * steps for name, values in measures.items()])
-    total = gaussian_filter1d((weights * np.nan_to_num(list(measures.values()))).sum(0), _SMOOTHING)
-    weight = gaussian_filter1d(weights.sum(0), _SMOOTHING)
+    total = scipy.ndimage.gaussian_filter1d(
+        (weights * np.nan_to_num(list(measures.values()))).sum(0), _SMOOTHING
+    )
+    weight = scipy.ndimage.gaussian_filter1d(weights.sum(0), _SMOOTHING)
     known = np.flatnonzero(weight > 0.01 * weight.max())
     metres: Array = np.interp(np.arange(len(steps)), known, total[known] / weight[known])
     return metres
@@ -131,7 +133,7 @@ def _by_odometry(key_frames: Trajectory, odometry: Trajectory) -> Array:
     ratios = _steps(odometry.at(key_frames.stamps)[:, :3, 3]) / np.maximum(
         _steps(key_frames.positions), 1e-12
     )
-    usual = median_filter(ratios, min(_SLIP_NEIGHBOURS, len(ratios)), mode="reflect")
+    usual = scipy.ndimage.median_filter(ratios, min(_SLIP_NEIGHBOURS, len(ratios)), mode="reflect")
     sound = covered[:-1] & covered[1:] & (np.abs(ratios - usual) < _SLIP * usual)
     if np.count_nonzero(sound) < np.count_nonzero(covered) / 3:
         raise InputError("the odometry does not move as the camera does; is it from another drive?")

@@ -91,7 +91,10 @@ class Tracker:
         baselines = pose[:3, 3] - state[:, ANCHOR]
         inverse_depths, misses = triangulate(state[:, DIRECTION], rays @ pose[:3, :3].T, baselines)
         tolerance = OUTLIER_PX / self._camera.focal
-        behind = -inverse_depths * np.linalg.norm(np.cross(baselines, state[:, DIRECTION]), axis=1)
+        along = np.einsum("ij,ij->i", baselines, state[:, DIRECTION])
+        behind = -inverse_depths * np.sqrt(
+            np.abs(np.einsum("ij,ij->i", baselines, baselines) - along**2)
+        )
         nearest = _NEAREST / 2 * self._reconstruction.depth
         self._reconstruction.points[points, INVERSE_DEPTH] = inverse_depths.clip(0, 1 / nearest)
         plausible: Array = (misses < tolerance) & (behind < tolerance)
@@ -138,10 +141,11 @@ class Tracker:
     def _predict(self, tracks: Array, last_pose: Array, pose: Array) -> tuple[Array, Array]:
         """The tracks' pixels and warps at `pose`."""
         points = self._reconstruction.positions(tracks["point"])
-        pixels = self._camera.project(transform(invert(pose), points))
-        before, now = (np.linalg.norm(points - p[:3, 3], axis=1) for p in (last_pose, pose))
+        seen, offsets = (points - pose[:3, 3]) @ pose[:3, :3], points - last_pose[:3, 3]
+        before, now = (np.sqrt(np.einsum("ij,ij->i", v, v)) for v in (offsets, seen))
         axes = facing_axes(self._camera.sights(tracks["pixel"]), last_pose, before)
-        return pixels, project_axes(axes, self._camera.sights(pixels), pose, now) @ tracks["warp"]
+        sights = self._camera.sights_along(seen / now[:, None])
+        return self._camera.project(seen), project_axes(axes, sights, pose, now) @ tracks["warp"]
 
     def _aligned(self, tracks: Array, features: Features, pixels: Array, warps: Array) -> Array:
         found = align(features.image, tracks["patch"], pixels, warps, _WARP_SIGMA)

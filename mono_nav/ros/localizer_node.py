@@ -12,6 +12,7 @@ from sensor_msgs.msg import Image, NavSatFix
 from std_msgs.msg import Header, String
 
 from mono_nav.arrays import Array
+from mono_nav.collector import settle
 from mono_nav.errors import MonoNavError, RouteError
 from mono_nav.evaluation.localization_log import record_of
 from mono_nav.evaluation.run_log import LOST, FrameRecord
@@ -123,6 +124,7 @@ class LocalizerNode(BaseNode):
         self._report(WARN, f"loading {file}")
         route = load_route(file)
         compile_kernels()
+        settle()
         self._route, self._route_file = route, str(file)
         self._report(OK, "waiting for an image")
 

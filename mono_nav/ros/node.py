@@ -16,6 +16,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
+from mono_nav.collector import settle
 from mono_nav.errors import MonoNavError
 from mono_nav.ros import topics
 
@@ -133,6 +134,7 @@ def run_node(make: Callable[[], BaseNode], arguments: list[str] | None = None) -
 def _run(node: BaseNode) -> None:
     for number in _ENDING_SIGNALS:
         signal.signal(number, lambda *_: setattr(node, "leaving", True))
+    settle()
     try:
         node.run()
     finally:

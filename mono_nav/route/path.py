@@ -5,17 +5,14 @@ from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.interpolate import BSpline
-from scipy.sparse.linalg import spsolve
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.pose import wrap_angle, yaw_of
+from mono_nav.geometry.spline import smoothing_spline
 
 SPACING_M = 0.05  # between samples: a chord then strays 0.1 mm from a turn of 3 m radius
 SMOOTHING_M = 0.4  # wiggles shorter than about six times this are noise, not steering
-_DEGREE = 5  # the least for which the derivative of curvature is smooth
 _CLOSED_M, _CLOSED_RAD = 0.002, 0.002
 _WRAP_M = 15.0  # of a loop's either end, added beyond the other so that the seam is smoothed too
 _WRONG_WAY_M = 2.0  # where a path crosses itself, the cost of a branch at right angles to the pose
@@ -52,7 +49,7 @@ class Path:
             around = np.concatenate([chord - end, chord, chord + end])
             near = np.abs(around - end / 2) < end / 2 + _WRAP_M
             points, chord = np.tile(points, (3, 1))[near], around[near]
-        spline = _smoothing_spline(points, chord, smoothing, end)
+        spline = smoothing_spline(points, chord, smoothing, end)
         fine = np.linspace(0, end, math.ceil(end / SPACING_M) + 1)
         travelled = _distances(spline(fine))
         s = np.linspace(0, travelled[-1], len(fine))
@@ -152,22 +149,3 @@ def _without_pauses(points: Array) -> Array:
         raise InputError(f"a path needs two points that are at least {SPACING_M} m apart")
     kept[-1] = points[-1].tolist()
     return np.array(kept)
-
-
-def _smoothing_spline(points: Array, chord: Array, smoothing: float, end: float) -> BSpline:
-    """A spline in chord length that trades distance from the points against change of curvature."""
-    smoothing = max(smoothing, float(np.median(np.diff(chord))) / 2)
-    step = end / math.ceil(end / smoothing)  # A loop's knots then fall alike on every lap.
-    first, last = math.floor(chord[0] / step), math.ceil(chord[-1] / step - 1e-9)
-    knots = np.arange(first - _DEGREE, last + _DEGREE + 1) * step
-    basis = BSpline.design_matrix(chord.clip(first * step, last * step), knots, _DEGREE)
-    weighted = basis.T @ sparse.diags(np.gradient(chord))
-    count = basis.shape[1]
-    second = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], (count - 2, count), format="csr")
-    third = second[1:] - second[:-1]
-    # The trace of a penalty on bending makes two points give a straight line.
-    penalty = smoothing**6 / step**5 * (third.T @ third + 1e-6 * second.T @ second)
-    coefficients = spsolve(
-        sparse.csc_matrix(weighted @ basis + penalty), weighted @ (points - points[0])
-    )
-    return BSpline(knots, coefficients + points[0], _DEGREE)
