@@ -22,6 +22,7 @@ _MAX_STRETCH = 1.4  # of a patch, before a new one is cut
 _MAX_AGE = 30  # key frames for which a track lives: it bounds the band of the normal equations
 _SPACING_PX = 6.0  # from a new track to any other
 _UNCHANGED_SCORE = 0.97
+_SAMPLED = 8  # One corner in so many tells whether most of the image has changed.
 _MAX_EXTRAPOLATION = 12.0  # frame periods
 _MAX_SPEEDUP, _SWERVE, _JOLT = 2.0, 0.3, 0.015  # of the predicted step; of the step made; of the depth
 
@@ -172,7 +173,7 @@ class Mapper:
     def _attached(self, features: Features, pixels: Array) -> Array:
         """Where the image shows a bonnet or dirt: it is as at the last key frame, while most is not."""
         corner = np.subtract(features.image.shape[::-1], BORDER_PX)
-        places = np.vstack([pixels.clip(BORDER_PX, corner), features.pixels])
+        places = np.vstack([pixels.clip(BORDER_PX, corner), features.pixels[::_SAMPLED]])
         before, now = (
             corner_signatures(image, places)
             for image in (self.reconstruction.last_image, features.image)

@@ -10,10 +10,12 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
+from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.io.camera_info import Calibration
 from mono_nav.io.image_message import decode_compressed_image, decode_image
+from mono_nav.io.images import read_mask
 from mono_nav.ros import topics
 from mono_nav.ros.messages import seconds
 from mono_nav.settings import Settings, setting
@@ -83,6 +85,11 @@ class CameraInput:
         if self._imager is not None and not raw:
             image = self._imager.convert(image)
         return Frame(stamp, image), _camera_for_frames(calibration, image.shape[1], image.shape[0])
+
+    def mask_for(self, camera: Camera) -> Array | None:
+        """The mask at that camera's size, if there is one."""
+        file = self._settings.mask
+        return read_mask(Path(file).expanduser(), camera.width, camera.height) if file else None
 
     def _take_info(self, info: CameraInfo) -> None:
         try:

@@ -2,7 +2,6 @@
 
 from collections import deque
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -15,7 +14,6 @@ from visualization_msgs.msg import Marker, MarkerArray
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError, MonoNavError
 from mono_nav.geometry.camera import Camera
-from mono_nav.io.images import read_mask
 from mono_nav.io.vehicle_file import read_vehicle
 from mono_nav.ros import topics
 from mono_nav.ros.camera_input import CameraInput, CameraInputSettings, ImageMessage
@@ -125,8 +123,7 @@ class SlamNode(BaseNode):
     def _slam_for(self, camera: Camera) -> Slam:
         settings = self._settings
         if self._slam is None:
-            file = settings.camera.mask
-            mask = read_mask(Path(file).expanduser(), camera.width, camera.height) if file else None
+            mask = self._camera.mask_for(camera)
             self._slam = (
                 camera,
                 Slam(camera, self._mount, mask, settings, self._sensor, self._thermal),

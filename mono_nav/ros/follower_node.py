@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
 from nav_msgs.msg import Path as PathMessage
@@ -36,7 +37,7 @@ class FollowerNodeSettings(FollowerSettings):
     """The node's parameters."""
 
     vehicle: str = setting("", "The vehicle file")
-    rate: float = setting(50.0, "Commands a second", low=10, high=500)
+    rate: float = setting(50.0, "Commands a second, while no poses come faster", low=10, high=500)
     command_type: str = command_type_setting()
     teleop_type: str = setting("twist", "What the operator's teleoperation sends", choices=tuple(TWISTS))
     lockstep: bool = setting(False, lockstep.DESCRIPTION)
@@ -68,10 +69,11 @@ class FollowerNode(BaseNode):
         self.offer("release", self._release)
         self._connect_interlocks(settings)
         self._tick: float | None = None
+        self._timer = None
         if settings.lockstep:
             self.create_subscription(Clock, topics.CLOCK, self._take_tick, 10)
         else:
-            self.create_timer(1 / settings.rate, self._act)
+            self._timer = self.create_timer(1 / settings.rate, self._act)
         self._report()
 
     def now(self) -> float:
@@ -147,12 +149,19 @@ class FollowerNode(BaseNode):
         except InputError as error:
             self._loss_reason = str(error)
             self._follower.observe_loss(stamp)
-        self._lockstep.done(Receipt.FRAME_FOLLOWED, message.header.stamp)
+        self._answer(message.header.stamp)
 
     def _take_loss(self, message: DiagnosticArray) -> None:
         self._loss_reason = "; ".join(status.message for status in message.status)
         self._follower.observe_loss(seconds(message.header.stamp))
-        self._lockstep.done(Receipt.FRAME_FOLLOWED, message.header.stamp)
+        self._answer(message.header.stamp)
+
+    def _answer(self, stamp: Time) -> None:
+        """Steer by the news at once: waiting for the timer would add half its period to the delay."""
+        self._lockstep.done(Receipt.FRAME_FOLLOWED, stamp)
+        if self._timer is not None and self._follower.active:
+            self._act()
+            self._timer.reset()
 
     def _take_path(self, message: PathMessage) -> None:
         if message == self._last_path:
