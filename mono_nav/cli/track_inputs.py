@@ -34,7 +34,7 @@ def open_tracker(args: argparse.Namespace, inputs: Inputs) -> EdgeTracker:
     elif args.matches:
         edges, pixels = read_matches(args.matches)
         try:
-            tracker.start_at(*poses_from_matches(edges, pixels, inputs.camera))
+            tracker.start_at(*poses_from_matches(model, edges, pixels, inputs.camera))
         except InputError as error:
             raise InputError(f"{args.matches}: {error}") from error
     elif stance is None:

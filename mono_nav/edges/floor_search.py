@@ -12,18 +12,17 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.edges.model import EdgeModel
-from mono_nav.edges.orientation import orientations
+from mono_nav.edges.orientation import PARALLEL_SINE, orientations
 from mono_nav.geometry.pose import from_parts
 from mono_nav.geometry.vectors import dot, norm, unit
 from mono_nav.vision.segments import Segments
 
 _SEGMENTS = 100
-_CELLS, _MAX_CELLS, _CELL_M = 300, 1200, 0.1  # along the grid's longer side; more, to keep to that size
+_CELLS, _MAX_CELLS, _CELL_M = 300, 1200, 0.05  # along the grid's longer side; more, to keep to that size
 _LEAST_FLOOR_SHARE = 0.4
-_PARALLEL_SINE = 0.03
 _LEAST_STEEPNESS = 0.05  # A level edge at the camera's height looks the same from everywhere.
 _OVERHANG_CELLS = 2
-_PEAK_CELLS = 7
+_PEAK_CELLS, _SURROUNDINGS_CELLS = 7, 11
 _FRACTION_BITS = 4
 
 
@@ -72,7 +71,7 @@ def _stretches(
     planes, sharp = segments.planes @ rotation.T, model.sharp - origin
     steep = norm(planes[:, :2]) > _LEAST_STEEPNESS
     owners, edges = np.nonzero(
-        (np.abs(planes @ model.directions[: len(sharp)].T) < _PARALLEL_SINE) & steep[:, None]
+        (np.abs(planes @ model.directions[: len(sharp)].T) < PARALLEL_SINE) & steep[:, None]
     )
     plane, start, direction = planes[owners], sharp[edges, 0], model.directions[edges]
     length, level = norm(sharp[edges, 1] - start), plane * [1, 1, 0]
@@ -114,4 +113,4 @@ def _accumulate(shape: Array, owners: Array, stretches: Array, weights: Array) -
         cv2.polylines(drawn, list(fixed[owners == owner]), False, [1], 2, shift=_FRACTION_BITS)
         votes += np.float32(weights[owner]) * drawn
     # Far from a crowd of edges, any short segment fits one of them: only a peak above that counts.
-    return cv2.GaussianBlur(votes, (3, 3), 0) - cv2.blur(votes, (2 * _PEAK_CELLS + 1,) * 2)
+    return cv2.GaussianBlur(votes, (3, 3), 0) - cv2.blur(votes, (_SURROUNDINGS_CELLS,) * 2)

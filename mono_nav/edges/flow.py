@@ -21,7 +21,7 @@ _CRITERIA = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.03
 
 def follow(view: View, before: Array, image: Array, camera: Camera, guess: Array, axes: Array) -> Array:
     """The ``model_from_camera`` of `image`, from the `view` of the image `before` and a `guess`."""
-    chosen = np.arange(0, len(view), -(-len(view) // _POINTS))
+    chosen = np.arange(0, len(view), len(view) // _POINTS + 1)
     expected = camera.project(transform(invert(guess), view.points[chosen]))
     chosen, expected = chosen[camera.contains(expected)], expected[camera.contains(expected)]
     if not len(chosen):

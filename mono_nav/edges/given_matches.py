@@ -5,6 +5,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from mono_nav.arrays import Array
+from mono_nav.edges.model import EdgeModel
 from mono_nav.edges.refinement import ALL_AXES, linearise, refine, sightings_of_segments
 from mono_nav.edges.three_lines import poses_from_three_lines
 from mono_nav.errors import InputError
@@ -16,10 +17,10 @@ _GATES_PX = 400, 200, 100, 100, 50, 50, 50, 50
 _MAX_ERROR_PX = 8.0  # the mean, of a pose that fits
 
 
-def poses_from_matches(edges: Array, pixels: Array, camera: Camera) -> list[Array]:
+def poses_from_matches(model: EdgeModel, edges: Array, pixels: Array, camera: Camera) -> list[Array]:
     """Each ``model_from_camera`` that fits edges (n, 2, 3) to segments (n, 2, 2). Three may allow several."""
     rays = camera.rays(pixels.reshape(-1, 2)).reshape(-1, 2, 3)
-    _check(edges, rays)
+    _check(model, edges, rays)
     triplets = np.array(list(islice(combinations(range(len(edges)), 3), 20 * _MAX_TRIPLETS)))
     triplets = triplets[:: len(triplets) // _MAX_TRIPLETS + 1]
     sightings = sightings_of_segments(edges, rays, camera.focal)
@@ -42,13 +43,19 @@ def poses_from_matches(edges: Array, pixels: Array, camera: Camera) -> list[Arra
     return poses
 
 
-def _check(edges: Array, rays: Array) -> None:
+def _check(model: EdgeModel, edges: Array, rays: Array) -> None:
     if len(edges) < 3:
         raise InputError(f"a pose needs three line matches or more, and there are {len(edges)}")
     along = edges[:, 1] - edges[:, 0]
     usable = (norm(along) > 0) & (norm(rays[:, 1] - rays[:, 0]) > 0)
     if not usable.all():
         raise InputError(f"match {usable.argmin() + 1} has no length, or lies outside the lens's view")
+    beyond = norm(edges - np.clip(edges, *model.bounds)).max(axis=1) > norm(np.ptp(model.bounds, axis=0))
+    if beyond.any():
+        raise InputError(
+            f"match {beyond.argmax() + 1} lies far outside the model: one of the two is in the wrong units "
+            "(matches are in metres; --units gives the model's)"
+        )
     if np.abs(dot(unit(along), unit(along[0]))).min() > 0.999:
         raise InputError(
             "the matched lines are all parallel, so the camera could slide along them; "

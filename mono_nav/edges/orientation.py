@@ -11,6 +11,7 @@ from mono_nav.geometry.pose import BODY_FROM_OPTICAL, rotation_from_vector
 from mono_nav.geometry.vectors import norm
 from mono_nav.vision.segments import Segments
 
+PARALLEL_SINE = 0.03  # between an edge and the plane of a segment that may show it
 _DIRECTIONS, _HEADINGS = 12, 8
 _ALIKE_COSINE = math.cos(math.radians(1))
 _YAWS = np.radians(np.arange(0.0, 360.0, 1.0))
@@ -31,7 +32,7 @@ def tilt_of(segments: Segments) -> Array:
 
 def orientations(model: EdgeModel, segments: Segments, tilt: Array) -> list[Array]:
     """The rotations near that tilt, at any heading, under which the segments run as the model's edges do."""
-    directions = _main_directions(model)
+    directions = main_directions(model)
     slanted = directions[np.abs(directions[:, 2]) < _ALIKE_COSINE]
     turned = Rotation.from_rotvec(_YAWS[:, None] * [0, 0, 1]).as_matrix() @ tilt
     sines = np.abs(slanted @ turned @ segments.planes.T).min(axis=1, initial=1)
@@ -58,7 +59,7 @@ def _agreement(sines: Array) -> Array:
     return agreement
 
 
-def _main_directions(model: EdgeModel) -> Array:
+def main_directions(model: EdgeModel) -> Array:
     """Those (n, 3) along which the most length of edge runs."""
     directions, lengths = model.directions[: len(model.sharp)], norm(np.diff(model.sharp, axis=1)[:, 0])
     found: list[tuple[float, Array]] = []

@@ -9,7 +9,7 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.edges.fit import MATCH_PX, Fit
 from mono_nav.edges.refinement import Sightings, linearise, refine
-from mono_nav.edges.view import SPACING_PX, View, Viewer
+from mono_nav.edges.view import View, Viewer
 from mono_nav.vision.gradients import Gradients
 
 NEAR_PX = 3  # the reach of every round but the first
@@ -20,17 +20,10 @@ _TIGHTENINGS, _GATE_IN_MEDIANS, _LEAST_GATE_PX = 3, 6.0, 0.4
 _TWIN_WEIGHT = 0.15
 
 
-def rematch(
-    viewer: Viewer,
-    gradients: Gradients,
-    pose: Array,
-    reach: int,
-    axes: Array,
-    spacing: float = SPACING_PX,
-) -> Fit:
+def rematch(viewer: Viewer, gradients: Gradients, pose: Array, reach: int, axes: Array) -> Fit:
     """The fit nearest a ``model_from_camera`` whose edges are within `reach` pixels of their images."""
     for _ in range(_MAX_ROUNDS):
-        view = viewer.view(pose, spacing)
+        view = viewer.view(pose)
         sightings, contrasts = _search(view, gradients, reach)
         pose = refine(pose, sightings, np.geomspace(1.5 * reach, MATCH_PX, _STEPS_A_ROUND), axes)
         if not len(view) or (reach == NEAR_PX and np.abs(view.offsets_from(pose)).mean() < _STABLE_PX):

@@ -16,19 +16,22 @@ from mono_nav.edges.refinement import ALL_AXES, PLANAR_AXES
 from mono_nav.edges.rematching import NEAR_PX, rematch
 from mono_nav.edges.result import Fault, Outcome
 from mono_nav.edges.settings import EdgeSettings
+from mono_nav.edges.sliding import slides
 from mono_nav.edges.stance import Stance
 from mono_nav.edges.units import MISREADINGS, is_plausible, misread
-from mono_nav.edges.view import SPACING_PX, Viewer
+from mono_nav.edges.view import Viewer
 from mono_nav.edges.voting import Prior, vote
-from mono_nav.geometry.pose import turned_left
+from mono_nav.geometry.pose import from_parts, rotation_from_vector, turned_left
 from mono_nav.geometry.vectors import norm
 from mono_nav.vision.gradients import Gradients
 from mono_nav.vision.segments import Segments, find_segments
 
 _FAR_PX = 10  # how far M4 reaches from a poor guess
-_PLACES, _SHORT_LIST, _FINALISTS = 600, 30, 5
+_PLACES, _SHORT_LIST, _SLID, _FINALISTS = 600, 30, 8, 5
 _FINALIST_DOUBT, _FINALIST_DOUBT_RAD = 0.1, math.radians(6)  # the first, of the edges' distance
 _PLACE_ERROR_M = 0.06  # of a peak of the votes
+_GLANCE_PX, _GLANCE_SPACING_PX = 7, 18.0
+_PROBE_SHARE = 0.05  # of the edges' distance
 _EXPECTED_PX = 25.0  # from a pose that was given by hand
 
 
@@ -41,15 +44,33 @@ class Search:
         self._viewer, self._settings, self._level = viewer, settings, level
         self._image, self._gradients = image, Gradients.of(image)
         self.axes = ALL_AXES if level is None else PLANAR_AXES
+        self.swept_floor = False
 
     @cached_property
     def segments(self) -> Segments:
         """Found only when they are needed: M4 does without."""
         return find_segments(self._gradients, self._viewer.camera, self._viewer.mask)
 
-    def settle(self, pose: Array, reach: int = NEAR_PX, spacing: float = SPACING_PX) -> Fit:
+    def settle(self, pose: Array, reach: int = NEAR_PX) -> Fit:
         """M4, from a good guess."""
-        return rematch(self._viewer, self._gradients, self._levelled(pose), reach, self.axes, spacing)
+        return rematch(self._viewer, self._gradients, self._levelled(pose), reach, self.axes)
+
+    def probed(self, fit: Fit) -> Fit:
+        """The best of a fit and those to either side of it, in the direction that its edges fix least.
+
+        A small or flat object looks much the same when it is turned a little, and M4 may stop short.
+        """
+        scales = np.repeat([1.0, fit.view.depth], 3)
+        _, directions = np.linalg.eigh(fit.covariance * np.outer(scales, scales))
+        step = _PROBE_SHARE * fit.view.depth * directions[:, -1] / scales
+        pose = fit.model_from_camera
+        beside = (
+            self.settle(
+                from_parts(rotation_from_vector(k * step[3:]) @ pose[:3, :3], pose[:3, 3] + k * step[:3])
+            )
+            for k in (-1, 1)
+        )
+        return max(fit, *beside, key=lambda each: each.score)
 
     def around(self, prior: Prior, polarities: Array | None = None) -> list[Fit]:
         """M3, and M4 from each of its poses."""
@@ -67,14 +88,12 @@ class Search:
             return Outcome(None, Fault.NO_EDGES)
         fits = [fit for prior in priors for fit in (self.settle(prior.pose), *self.around(prior))]
         favourite = self._favourite(fits, priors[0]) if trusted else None
-        stance = stance or self._stance_at(max(fits, key=lambda fit: fit.score).model_from_camera)
+        if fits and (best := favourite or max(fits, key=lambda fit: fit.score)).matched.any():
+            fits += self._best_of(slides(self._viewer.model, self.segments, best), _SLID)[:_FINALISTS]
+            stance = stance or self._stance_at(best.model_from_camera)
         fits += self._on_the_floor(stance) if stance else []
         outcome = self.judge(fits, favourite)
-        if (
-            outcome.accepted
-            and outcome.fit is not favourite
-            and not verdict.is_compelling(outcome.accepted)
-        ):
+        if outcome.accepted and not verdict.can_start(outcome.accepted, given=outcome.fit is favourite):
             outcome = replace(outcome, fault=Fault.BAD_FIT)
         return (
             replace(outcome, fault=Fault.NOT_FOUND)
@@ -122,22 +141,26 @@ class Search:
         return max(passable, key=lambda fit: fit.score, default=None)
 
     def _on_the_floor(self, stance: Stance) -> list[Fit]:
+        self.swept_floor = True
         tilt = tilt_of(self.segments) if stance.tilt is None else stance.tilt
         poses = places(self._viewer.model, self.segments, tilt, stance.heights, _PLACES)
-        poses = sorted(poses, key=self._glance, reverse=True)[:_SHORT_LIST]
-        rough = sorted(
-            (self.settle(pose, _FAR_PX, 2 * SPACING_PX) for pose in poses), key=lambda fit: -fit.score
-        )
         fits = []
-        for fit in verdict.distinct(rough)[:_FINALISTS]:
+        for fit in self._best_of(poses, _SHORT_LIST)[:_FINALISTS]:
             prior = Prior(fit.model_from_camera, _FINALIST_DOUBT * fit.view.depth, _FINALIST_DOUBT_RAD)
-            fits += [self.settle(prior.pose), *self.around(prior)]
+            fits += [fit, *self.around(prior)]
         return [fit for fit in fits if stance.allows(fit.model_from_camera)]
+
+    def _best_of(self, poses: Sequence[Array], count: int) -> list[Fit]:
+        """The distinct fits of those that look best at a glance, best first."""
+        fits = (
+            self.settle(pose, _FAR_PX) for pose in sorted(poses, key=self._glance, reverse=True)[:count]
+        )
+        return verdict.distinct(sorted(fits, key=lambda fit: -fit.score))
 
     def _glance(self, pose: Array) -> float:
         """A cheap score: the votes knew nothing of hidden edges, nor of edges that the image lacks."""
-        view = self._viewer.view(pose, 3 * SPACING_PX)
-        offsets, contrasts = self._gradients.steps(view.pixels, view.across, _FAR_PX)
+        view = self._viewer.view(pose, _GLANCE_SPACING_PX)
+        offsets, contrasts = self._gradients.steps(view.pixels, view.across, _GLANCE_PX)
         slack = MATCH_PX + view.gains * _PLACE_ERROR_M / (
             norm(view.points - pose[:3, 3]) + _PLACE_ERROR_M
         )

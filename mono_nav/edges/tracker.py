@@ -77,6 +77,13 @@ class EdgeTracker:
         self._moved: Array | None = None  # since the last pose, by odometry
         self._lost_frames, self._searched_at, self._fault = 0, -math.inf, Fault.NO_START
 
+    def resume(self, frame: Frame, model_from_camera: Array) -> None:
+        """Carry on from a frame whose pose is known already, with no search and no check."""
+        self.start_at()
+        image = self.reduced(frame.image)
+        fit = Search(self.viewer, image, self.settings).settle(model_from_camera)
+        self._remember(Outcome(fit), frame.stamp, image)
+
     def localize(self, frame: Frame, moved: Array | None = None) -> Outcome:
         """`moved` is the camera's pose in that of the frame before, by odometry.
 
@@ -102,8 +109,10 @@ class EdgeTracker:
         prior, view = self._predict(last, stamp), last.fit.view
         followed = flow.follow(view, last.image, image, self.viewer.camera, prior.pose, search.axes)
         fit = search.settle(followed)
-        is_small = fit.shift_from(prior.pose) < _SURPRISE_PX
         is_firm = fit.position_sigma < _FIRM_SHARE * view.depth
+        if not is_firm and is_clear(fit):
+            fit = search.probed(fit)
+        is_small = fit.shift_from(prior.pose) < _SURPRISE_PX
         is_small &= fit.shift_from(view.model_from_camera) < (
             _LARGE_MOVE_PX if is_firm else 2 * _SURPRISE_PX
         )
@@ -121,15 +130,19 @@ class EdgeTracker:
         """With no recent pose, a fit must also be better than any other in the whole site."""
         if 0 <= stamp - self._searched_at < _SEARCH_PERIOD_S and self._lost_frames >= _MAX_LOST_FRAMES:
             return Outcome(None, self._fault)
-        self._searched_at = stamp
         if self._last is not None:
-            return search.anywhere(self.stance, [self._predict(self._last, stamp)])
+            is_rough = self.stance is None and not is_clear(self._last.fit)
+            outcome = search.anywhere(self.stance, [self._predict(self._last, stamp)], trusted=is_rough)
+        else:
+            outcome = self._first_pose(search)
+        if search.swept_floor:  # That is too slow to do for every frame.
+            self._searched_at = stamp
+        return outcome
+
+    def _first_pose(self, search: Search) -> Outcome:
         self._given = [pose if self._moved is None else pose @ self._moved for pose in self._given]
-        self._moved = np.eye(4)
-        priors = [
-            Prior(pose, _BLIND_DOUBT * self.viewer.view(pose).depth, _BLIND_DOUBT_RAD)
-            for pose in self._given
-        ]
+        self._moved, view = np.eye(4), self.viewer.view
+        priors = [Prior(pose, _BLIND_DOUBT * view(pose).depth, _BLIND_DOUBT_RAD) for pose in self._given]
         outcome = search.anywhere(self.stance, priors, trusted=len(priors) == 1)
         if self._doubts_units and outcome.fault not in (Fault.NO_EDGES, Fault.NO_START):
             self._doubts_units = False

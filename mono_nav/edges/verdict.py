@@ -14,7 +14,8 @@ from mono_nav.vision.gradients import Gradients
 
 _LEAST_EDGES = 4  # Three can always be made to fit.
 _CLEAR_SUPPORT, _CLEAR_WEAKEST, _CLEAR_DISTANCE_PX = 0.55, 0.22, 0.55
-_COMPELLING_WEAKEST = 0.25
+_STARTING_WEAKEST, _AMPLE_SUPPORT = 0.25, 0.75
+_EXACT_PX = 0.28
 _LEAST_WEAKEST, _LEAST_ABOVE_CHANCE = 0.08, 0.12
 _NEARBY_PX, _CHANCE_PX = 8, 5.0
 _NEARBY_SUPPORT, _NEARBY_WEAKEST = 0.75, 0.38
@@ -30,9 +31,14 @@ def is_clear(fit: Fit) -> bool:
     return close and fit.support > _CLEAR_SUPPORT and fit.weakest_support > _CLEAR_WEAKEST
 
 
-def is_compelling(fit: Fit) -> bool:
-    """Whether it can stand with no prior at all: some wrong place in a whole site often fits fairly."""
-    return fit.weakest_support > max(_COMPELLING_WEAKEST, 1 - fit.support)
+def can_start(fit: Fit, given: bool) -> bool:
+    """Whether it can stand with no pose before it: some wrong place in a whole site often fits fairly.
+
+    Less is asked at a pose that was `given`. But a model that is exact has no excuse for many gaps.
+    """
+    if given and (fit.distance > _EXACT_PX or fit.support > _AMPLE_SUPPORT):
+        return True
+    return fit.weakest_support > max(_STARTING_WEAKEST, 1 - fit.support)
 
 
 def fault_of(fit: Fit, gradients: Gradients, settings: EdgeSettings, expected: bool) -> Fault | None:
@@ -61,14 +67,16 @@ def _is_passable(fit: Fit, gradients: Gradients) -> bool:
         return False
     nearby = found.any(axis=1)
     is_rough = nearby.mean() > _NEARBY_SUPPORT and fit.weakest_share(nearby) > _NEARBY_WEAKEST
-    return bool(is_rough or fit.distance < _CLEAR_DISTANCE_PX / 2)  # or exact, and partly hidden
+    return bool(is_rough or fit.distance < _EXACT_PX)  # or exact, and partly hidden
 
 
 def choose(fits: Sequence[Fit], favourite: Fit | None = None) -> Outcome:
     """The favourite, unless a clear fit beats it. With none, the best fit, if it beats all the others."""
     ranked = sorted(fits, key=lambda fit: -fit.score)
     best = ranked[0]
-    if favourite is not None and not (is_clear(best) and _beats(best, favourite)):
+    if favourite is not None and not (
+        best is not favourite and is_clear(best) and _beats(best, favourite)
+    ):
         return Outcome(best if is_clear(best) and _is_same(best, favourite) else favourite)
     rivals = [best, *(fit for fit in distinct(ranked)[1:] if not _beats(best, fit))]
     if len(rivals) == 1:

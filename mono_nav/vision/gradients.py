@@ -12,6 +12,7 @@ _LEAST_GRADIENT = 0.8  # grey levels a pixel
 _NOISE_FACTOR = 3.0  # times the lower quartile of the gradient's size, which flat areas decide
 _MAX_SLANT = 0.6  # tangent of the angle between a step and the edge that is sought
 _ALONG_PX = (-1.5, 0.0, 1.5)  # where the gradient is averaged along the edge
+_STROKE_PX, _STROKE_IMBALANCE = 3.7, 0.15
 STEPS_KEPT = 4
 
 
@@ -37,7 +38,21 @@ class Gradients:
         Returns their offsets in pixels and their signed gradients, both (n, STEPS_KEPT). Where there
         are fewer steps, the gradient is zero.
         """
-        return _steps(self.x, self.y, pixels, across, reach, self.floor)
+        offsets, gradients = _steps(self.x, self.y, pixels, across, reach, self.floor)
+        _merge_strokes(offsets, gradients)
+        return offsets, gradients
+
+
+@kernel
+def _merge_strokes(offsets: Array, gradients: Array) -> None:
+    """Two equal and opposite steps, close together, are one thin line: a seam, a bevel's glint or a wire."""
+    for i in range(len(offsets)):
+        for a in range(STEPS_KEPT):
+            for b in range(a):
+                first, second = gradients[i, a], gradients[i, b]
+                balanced = abs(first + second) < _STROKE_IMBALANCE * abs(first - second)
+                if balanced and abs(offsets[i, a] - offsets[i, b]) < _STROKE_PX:
+                    offsets[i, a], gradients[i, b] = (offsets[i, a] + offsets[i, b]) / 2, 0.0
 
 
 @kernel

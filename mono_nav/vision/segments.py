@@ -117,11 +117,13 @@ def _next_point(labels: Array, cells: Array, normals: Array, point: int, sense: 
         for dx in range(-2, 3):
             other = labels[cells[point, 1] + dy, cells[point, 0] + dx]
             ahead = sense * (dy * nx - dx * ny)
-            if other >= 0 and ahead > 0.3 and abs(dx * nx + dy * ny) < 1.2:
-                alike = normals[other, 0] * nx + normals[other, 1] * ny > _LEAST_TURN_COSINE
-                score = ahead / (dx * dx + dy * dy)
-                if alike and score > best_score:
-                    best, best_score = other, score
+            if other < 0 or normals[other, 0] * nx + normals[other, 1] * ny < _LEAST_TURN_COSINE:
+                continue
+            score = ahead / (dx * dx + dy * dy)
+            if ahead > 0.3 and abs(dx * nx + dy * ny) < 1.2 and score > best_score:
+                best, best_score = other, score
+            if ahead > 0 and abs(dx) + abs(dy) == 1:  # A diagonal ridge may be two pixels thick.
+                labels[cells[other, 1], cells[other, 0]] = -1
     return best
 
 

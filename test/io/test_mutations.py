@@ -9,11 +9,14 @@ from contextlib import suppress
 import numpy as np
 import pytest
 from bags import data_file, new_bag
+from cad_samples import BINARIES, FILES
 from samples import CALIBRATIONS, CAMERA, CITIES, GPX, KITTI, NMEA, TUM, VEHICLE
 
+from mono_nav.edges.settings import EdgeSettings
 from mono_nav.errors import MonoNavError
 from mono_nav.io.bag.contents import read_fixes, read_poses
 from mono_nav.io.bag.reader import Bag
+from mono_nav.io.cad.reader import read_model
 from mono_nav.io.describe import describe_file
 from mono_nav.vision.frame import Frame
 
@@ -70,6 +73,14 @@ def survives(file, readers, as_text, caplog):
 def test_text(name, tmp_path, caplog):
     (tmp_path / name).write_text(TEXTS[name])
     survives(tmp_path / name, [describe_file], True, caplog)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_cad_models(name, tmp_path, caplog):
+    (tmp_path / name).write_bytes(FILES[name])
+    survives(
+        tmp_path / name, [lambda file: read_model(file, EdgeSettings())], name not in BINARIES, caplog
+    )
 
 
 @pytest.mark.parametrize("kind", ["mcap none", "mcap storage", "sqlite3 none", "ros1 none", "ros1 lz4"])

@@ -1,0 +1,39 @@
+"""Large steps and first poses in the simulated hall, with its unmodelled pipes and clutter."""
+
+from collections import Counter
+from contextlib import closing
+
+import pytest
+from cad_scenes import errors, grade, hall_first_poses, hall_steps
+
+from mono_nav.edges.model import EdgeModel
+from mono_nav.edges.tracker import EdgeTracker
+from mono_nav.geometry.pose import from_xy_yaw
+from mono_nav.sim.plant_trials import MOUNT, PlantTrials
+from mono_nav.vision.frame import Frame
+
+
+@pytest.mark.parametrize(("halls", "each"), [(1, 25), pytest.param(10, 20, marks=pytest.mark.slow)])
+def test_large_steps_with_poor_odometry_are_right_or_lost(halls, each):
+    grades = Counter(grade(*step) for seed in range(halls) for step in hall_steps(seed, each))
+    assert grades["wrong"] == 0
+    assert grades["right"] >= 0.98 * halls * each
+
+
+@pytest.mark.parametrize(("halls", "each"), [(1, 2), pytest.param(10, 5, marks=pytest.mark.slow)])
+def test_the_first_pose_is_right_or_declared_unknown(halls, each):
+    grades = Counter(
+        grade(*found[:2]) for seed in range(halls) for found in hall_first_poses(seed, each)
+    )
+    assert set(grades) <= {"right", "ambiguous", "not_found"}
+    assert grades["right"] >= 0.9 * halls * each
+
+
+def test_a_first_pose_that_is_one_bay_out_is_not_believed():
+    with closing(PlantTrials(1)) as hall:
+        truth = from_xy_yaw(1.0, 0.0, 0.1)
+        truth[2, 3] = 0.25
+        tracker = EdgeTracker(EdgeModel.of(hall.plant.model), hall.camera)
+        tracker.start_at(from_xy_yaw(5.0, 0.0, 0.0) @ truth @ MOUNT)
+        outcome = tracker.localize(Frame(0.0, hall.image(truth)))
+    assert errors(outcome.accepted.model_from_camera, truth @ MOUNT)[0] < 0.02

@@ -1,0 +1,106 @@
+"""The tracker in small rendered scenes, and what it says when it cannot know."""
+
+import cv2
+import numpy as np
+import pytest
+from cad_scenes import BOXES, LENS, errors, looking, model_of, photographs
+
+from mono_nav.edges.result import Fault
+from mono_nav.edges.settings import EdgeSettings
+from mono_nav.edges.stance import Stance
+from mono_nav.edges.tracker import EdgeTracker
+from mono_nav.sim.plant import Part
+from mono_nav.sim.solids import box
+from mono_nav.vision.frame import Frame
+
+ORBIT = [looking((-1 + 0.1 * k, -2.2, 1.6), (0.9, 0.3, 0.4)) for k in range(5)]
+
+
+@pytest.fixture(scope="module")
+def orbit():
+    return photographs(BOXES, ORBIT)
+
+
+def tracked(images, start, parts=BOXES, camera=LENS, **options):
+    tracker = EdgeTracker(model_of(parts), camera, **options)
+    tracker.start_at(*start)
+    return [tracker.localize(Frame(k / 10, image)) for k, image in enumerate(images)]
+
+
+def test_it_tracks_from_a_rough_first_pose_and_its_covariance_covers_the_error(orbit):
+    rough = looking((-0.8, -2.4, 1.7), (0.7, 0.3, 0.5))
+    for outcome, truth in zip(tracked(orbit, [rough]), ORBIT, strict=True):
+        assert errors(outcome.accepted.model_from_camera, truth)[0] < min(
+            0.01, 3 * outcome.fit.position_sigma
+        )
+
+
+def test_planar_motion_keeps_the_first_height_and_tilt():
+    poses = [looking((-1 + 0.1 * k, -2.2, 1.6), (0.9 + 0.1 * k, 0.3, 0.4)) for k in range(3)]
+    first, *others = tracked(photographs(BOXES, poses), poses[:1], settings=EdgeSettings(planar=True))
+    for outcome, truth in zip(others, poses[1:], strict=True):
+        assert outcome.accepted.model_from_camera[2] == pytest.approx(first.fit.model_from_camera[2])
+        assert errors(outcome.fit.model_from_camera, truth)[0] < 0.01
+
+
+def test_blank_and_noise_frames_are_lost_and_then_it_recovers(orbit):
+    noise = np.random.default_rng(0).integers(0, 256, orbit[0].shape, np.uint8)
+    mottled = cv2.normalize(cv2.GaussianBlur(noise, (0, 0), 2), None, 0, 255, cv2.NORM_MINMAX)
+    outcomes = tracked([orbit[0], *2 * [0 * noise, noise, mottled], orbit[4]], ORBIT[:1])
+    assert [outcome.fault is None for outcome in outcomes] == [True, *6 * [False], True]
+    assert outcomes[1].fault is Fault.NO_EDGES
+    assert errors(outcomes[-1].fit.model_from_camera, ORBIT[4])[0] < 0.01
+
+
+def test_a_masked_occluder_costs_no_support_and_large_frames_are_reduced(orbit):
+    camera, mask = LENS.resized(1440, 1080), np.ones((1080, 1440), np.uint8)
+    image = cv2.resize(orbit[0], (1440, 1080), interpolation=cv2.INTER_CUBIC)
+    image[:, :640], mask[:, :660] = 30, 0
+    (outcome,) = tracked([image], ORBIT[:1], camera=camera, mask=mask)
+    assert outcome.accepted.support > 0.8
+    assert errors(outcome.fit.model_from_camera, ORBIT[0])[0] < 0.02
+
+
+def test_a_start_on_the_wrong_parallel_edge_is_a_bad_fit_or_is_put_right():
+    wall = Part(box((-20, 20), (0, 0.1), (0, 2.5)), 0.8)
+    parts = [
+        wall,
+        *(Part(box((x, x + 0.4), (-0.3, 0), (0, 2)), 0.4) for x in (-2.1, -0.9, 0.0, 1.6, 2.9)),
+    ]
+    truth = looking((0, -4, 1.4), (0.4, 0, 1.2))
+    images = photographs(parts, [truth])
+    for slip in (0.4, 1.2, -2.5, 5.0):  # Each lays some post's edge on another's.
+        start = truth.copy()
+        start[0, 3] += slip
+        (outcome,) = tracked(images, [start], parts)
+        assert errors(outcome.accepted.model_from_camera, truth)[0] < 0.02
+    # In this model the posts stand elsewhere: any one of them fits, but no pose is right.
+    (outcome,) = tracked(
+        images,
+        [truth],
+        [wall, *(Part(box((x, x + 0.4), (-0.3, 0), (0, 2)), 0.4) for x in (-1.5, 0.4, 2.2))],
+    )
+    assert outcome.fault in (Fault.BAD_FIT, Fault.AMBIGUOUS)
+
+
+def test_a_view_of_parallel_lines_alone_is_named():
+    rails = [Part(box((-200, 200), (0, 0.2), (z, z + 0.3)), 0.5) for z in (0.2, 1.0, 2.0)]
+    pose = looking((0, -3, 1.5), (0.5, 0, 1.3))
+    images = photographs(rails, [pose])
+    assert tracked(images, [pose], rails)[0].fault is Fault.PARALLEL
+    assert tracked(images, [], rails, stance=Stance([1.5]))[0].fault is Fault.PARALLEL
+
+
+def test_a_symmetric_room_is_declared_ambiguous_until_a_door_or_a_hint_decides():
+    room = [Part(box((-5, 5), (-3, 3), (0, 3))[:, ::-1], 0.8)]
+    room += [Part(box((x, x + 0.6), (y, y + 0.6), (0, 3)), 0.45) for x in (-3.3, 2.7) for y in (-3, 2.4)]
+    truth, stance = looking((-2, 0.6, 1.2), (5, -0.5, 0.6)), Stance([1.2])
+    images = photographs(room, [truth])
+    (outcome,) = tracked(images, [], room, stance=stance)
+    assert outcome.fault is Fault.AMBIGUOUS
+    assert sorted(pose[:2, 3].round(1).tolist() for pose in outcome.rivals) == [[-2, 0.6], [2, -0.6]]
+    (hinted,) = tracked(images, [looking((-2.4, 0.3, 1.2), (5, 0, 0.6))], room, stance=stance)
+    room.append(Part(box((4.8, 5), (0.3, 1.5), (0, 2.1)), 0.3))
+    (with_door,) = tracked(photographs(room, [truth]), [], room, stance=stance)
+    for outcome in (hinted, with_door):
+        assert errors(outcome.accepted.model_from_camera, truth)[0] < 0.02
