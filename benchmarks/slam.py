@@ -14,7 +14,7 @@ from scipy.stats import chi2
 sys.path.append(str(ROOT / "test"))
 
 from hall import MOUNT
-from slam_drives import OnWheels, Weave, nees
+from slam_drives import OnWheels, Weave, WithImu, nees
 
 from mono_nav.geometry.camera import Camera
 from mono_nav.io.calibration import read_calibration
@@ -26,10 +26,12 @@ from mono_nav.sim.sensors import ImageSensor
 from mono_nav.sim.street import Street
 from mono_nav.slam.filter import Slam
 from mono_nav.slam.result import Status
+from mono_nav.slam.warm_up import compile_kernels
 from mono_nav.vision.frame import Frame
 
 VGA = Camera(640, 480, 420.0, 420.0, 319.5, 239.5, "plumb_bob", (0.0,) * 5)
-RATE_HZ, RUNS = 60, 50
+RATE_HZ, RUNS, SEEDS = 60, 50, 5
+RIGS = {"wheels": OnWheels, "IMU": WithImu}
 
 
 def views(drive, camera, metres, rate):
@@ -51,54 +53,90 @@ def timed(slam, frame):
 
 
 def drift():
-    """200 m at 60 Hz and 640x480, with wheels. Nothing is aligned to the truth."""
-    drive, rng = Weave(10.0, 6.0, 100.0), np.random.default_rng(1)
-    rig, sensor = OnWheels(drive, rng), ImageSensor(VGA, rng)
-    slam, rows = Slam(VGA, MOUNT, sensor=rig.sensor), []
+    """200 m from rest, at 60 Hz and 640x480, with several sensors of each kind. Nothing is aligned."""
+    drive, sensor = Weave(10.0, 6.0, 100.0, run_up=5.0), ImageSensor(VGA, np.random.default_rng(0))
+    rigs = [rig(drive, np.random.default_rng(seed)) for rig in RIGS.values() for seed in range(SEEDS)]
+    slams, rows = [Slam(VGA, MOUNT, sensor=rig.sensor) for rig in rigs], []
     for stamp, ideal in views(drive, VGA, 200.0, RATE_HZ):
-        rig.feed(stamp)
-        step, ms = timed(slam, Frame(stamp, sensor.expose(ideal, stamp)))
-        rows.append(
-            [*(step.odom_from_camera - drive.camera(stamp))[:3, 3], ms, step.status is Status.OK]
+        frame, truth = Frame(stamp, sensor.expose(ideal, stamp)), drive.camera(stamp)
+        for rig, slam in zip(rigs, slams, strict=True):
+            rig.feed(stamp)
+            step, ms = timed(slam, frame)
+            judged = (
+                [*(step.odom_from_camera - truth)[:3, 3], nees(step, truth)]
+                if step.scaled
+                else [np.nan] * 4
+            )
+            rows.append([*judged, ms, step.status is Status.OK])
+    for name, runs in zip(
+        RIGS, np.split(np.reshape(rows, (-1, len(rigs), 6)), len(RIGS), 1), strict=True
+    ):
+        drifts, (*_, heights, judged, ms, ok) = np.linalg.norm(runs[-1, :, :3], axis=1) / 200, runs.T
+        print(
+            f"{name}: drift {', '.join(f'{each:.2%}' for each in drifts)}; "
+            f"height {np.nanmin(heights):.2f} to {np.nanmax(heights):.2f} m; "
+            f"NEES {np.nanmean(judged):.1f}; {ok.mean():.1%} ok; "
+            f"scaled after {np.isnan(heights).sum(1).max() / RATE_HZ:.1f} s; {timing(ms)}"
         )
-    errors, ms, ok = np.split(np.array(rows), [3, 4], axis=1)
-    print(
-        f"drift {np.linalg.norm(errors[-1]) / 200:.2%}, height {errors[:, 2].min():.2f} to "
-        f"{errors[:, 2].max():.2f} m, {ok.mean():.1%} ok, median {np.median(ms):.1f} ms, "
-        f"99% under {np.percentile(ms, 99):.1f} ms"
-    )
 
 
 def consistency():
-    """The pose's NEES over 10 m with wheels. Each run has its own image noise and wheel errors."""
+    """The pose's NEES over 10 m. Each run has its own image noise and its own sensor's errors."""
     drive, camera = Weave(3.0), VGA.resized(320, 240)
-    ideals, values = list(views(drive, camera, 10.0, 10)), []
-    for seed in range(RUNS):
-        rng = np.random.default_rng(seed)
-        rig, sensor = OnWheels(drive, rng), ImageSensor(camera, rng)
-        slam = Slam(camera, MOUNT, sensor=rig.sensor)
-        for stamp, ideal in ideals:
-            rig.feed(stamp)
-            step = slam.track(Frame(stamp, sensor.expose(ideal, stamp)))
-            values += [nees(step, drive.camera(stamp))] if stamp else []
-    average, (low, high) = np.reshape(values, (RUNS, -1)).mean(0), chi2.interval(0.95, 6 * RUNS)
-    print(
-        f"NEES {average.mean():.1f}, at most {average.max():.1f}; band {low / RUNS:.1f} to {high / RUNS:.1f}"
+    ideals, (low, high) = list(views(drive, camera, 10.0, 10)), chi2.interval(0.95, 6 * RUNS)
+    for name, kind in RIGS.items():
+        runs = np.array([nees_of_a_run(kind, drive, camera, ideals, seed) for seed in range(RUNS)])
+        average = runs[:, np.isfinite(runs).all(0)].mean(0)
+        print(
+            f"{name}: NEES {average.mean():.1f}, at most {average.max():.1f}, over {len(average)} frames; "
+            f"band {low / RUNS:.1f} to {high / RUNS:.1f}"
+        )
+
+
+def nees_of_a_run(kind, drive, camera, ideals, seed):
+    """For each frame; NaN until there is a scale."""
+    rng = np.random.default_rng(seed)
+    rig, sensor = kind(drive, rng), ImageSensor(camera, rng)
+    slam, values = Slam(camera, MOUNT, sensor=rig.sensor), []
+    for stamp, ideal in ideals:
+        rig.feed(stamp)
+        step = slam.track(Frame(stamp, sensor.expose(ideal, stamp)))
+        values.append(nees(step, drive.camera(stamp)) if step.scaled else np.nan)
+    return values
+
+
+def timing(ms):
+    """In words."""
+    return f"median {np.median(ms):.1f} ms, 99% under {np.percentile(ms, 99):.1f} ms"
+
+
+def full():
+    """The desk at 640x480. A camera that stays in one place fills the state, as a car never does."""
+    camera = read_calibration(DATA / "desk/camera.yaml").resized(640, 480)
+    frames = (
+        Frame(frame.stamp, cv2.resize(frame.image, (640, 480))) for frame in open_source(DATA / "desk")
     )
+    slam = Slam(camera)
+    ms, states = np.transpose(
+        [(ms, step.states) for step, ms in (timed(slam, frame) for frame in frames)]
+    )
+    print(f"all frames: {timing(ms)}; with over 950 states: {timing(ms[states > 950])}")
 
 
 def speed():
-    """The first 250 street frames, against ORB-SLAM3."""
-    sequence, frames = DATA / "street/teach", slice(250)
-    camera = read_calibration(DATA / "street/camera.yaml")
+    """The whole street, against ORB-SLAM3."""
+    sequence, camera = DATA / "street/teach", read_calibration(DATA / "street/camera.yaml")
     slam = Slam(camera)
-    ours = np.median([timed(slam, frame)[1] for frame in open_source(sequence, frames)])
-    theirs = 1e3 * np.median(run_peer("orb_slam3", sequence, camera, frames).frame_seconds)
-    print(f"median {ours:.1f} ms; ORB-SLAM3 {theirs:.1f} ms; ratio {ours / theirs:.2f}")
+    ours = [timed(slam, frame)[1] for frame in open_source(sequence)]
+    theirs = 1e3 * np.array(run_peer("orb_slam3", sequence, camera).frame_seconds)
+    print(
+        f"{timing(ours)}; ORB-SLAM3: {timing(theirs)}; ratio {np.median(ours) / np.median(theirs):.2f}"
+    )
 
 
 if __name__ == "__main__":
     cv2.setNumThreads(1)
-    for part in (drift, consistency, speed):
+    compile_kernels()
+    for part in (drift, consistency, speed, full):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
