@@ -45,9 +45,11 @@ def papers_fine_step(skeleton: Skeleton, facades: Facades) -> Skeleton:
         bundle = moved(bundle, bundle.reduce(each, 0), steps.reshape(-1, 6), 0 * bundle.points[:, :3])
         errors = _barycentre_term(bundle, pairs, facades).errors
         if term.weights @ errors**2 < term.weights @ term.errors**2:
-            skeleton = replace(skeleton, bundle=retriangulated(retriangulated(bundle, each), each))
-        else:
-            damping *= 10
+            tried = replace(skeleton, bundle=retriangulated(retriangulated(bundle, each), each))
+            if 2 * len(pairs_within(tried, facades, _REACH_M).landmarks) > len(pairs.landmarks):
+                skeleton = tried
+                continue
+        damping *= 10
     return skeleton
 
 

@@ -28,6 +28,9 @@ class Cost(NamedTuple):
     cpu_seconds: float
     megabytes: float
 
+    def __str__(self) -> str:
+        return f"{self.seconds:.2f} s, {self.cpu_seconds:.1f} s of CPU, {self.megabytes:.0f} MB"
+
 
 class PeerRun(NamedTuple):
     """A peer's positions, its cost, and the seconds of each frame if it tracks."""
