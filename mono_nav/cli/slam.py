@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
             samples.append(Sample(f"frame {index}: {step.inliers} inliers", picture, np.zeros((0, 2))))
 
     if sensor is not None and not slam.scaled:
-        or_else = ", or the camera hardly accelerated" if args.imu else ""
+        or_else = ", it hardly accelerated, or slam.imu is wrong" if args.imu else ""
         logging.getLogger(__name__).warning("no scale: no samples are at the frames' stamps%s", or_else)
     write_run(args.out, log, {**log.summary(), "scaled": slam.scaled, "restarts": slam.restarts})
     table = {**log.table(), "Scale": "metres" if slam.scaled else "unscaled: lengths have no unit"}

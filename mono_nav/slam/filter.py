@@ -24,7 +24,7 @@ from mono_nav.vision.thermal import ThermalImager
 
 _DEFAULTS = SlamSettings()
 _STATES_A_CELL, _MIN_CELLS = 16, 32
-_LENS_SIGMA = 0.001  # as a share of the radius, at the image's corner
+_LENS_SIGMA = 0.0008  # as a share of the radius, at the image's corner
 _REWOUND_FRAMES = 3  # So many stamps in order, all in the past, mean that the clock was set back.
 _EARLIER_S = 1e-4  # Stamps nearer than this are the same.
 _NO_SEARCHES = Searches()
@@ -66,7 +66,7 @@ class Slam:
     @property
     def scaled(self) -> bool:
         """Whether lengths are in metres: the wheels' samples have been used, or the IMU's have sufficed."""
-        return self._predictor.on_wheels or self.metres.known
+        return self.metres.known
 
     def track(self, frame: Frame) -> Step:
         """Take the next frame."""

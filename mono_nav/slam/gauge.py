@@ -20,7 +20,7 @@ from mono_nav.slam.state import (
 )
 
 _BEST_KNOWN = 0.03  # No distance counts as known to a smaller share.
-_DRIFT = np.array([7e-4, 7e-4, 7e-4, 5e-3])  # in radians about each axis, and as a share
+_DRIFT = np.array([7e-4, 7e-4, 7e-4, 0.01])  # in radians about each axis, and as a share
 _LENGTHS = np.r_[VELOCITY, FORCE_BIAS, GRAVITY, METRE]  # what grows with the scene, beside its places
 _VECTORS = np.array([np.r_[POSITION], np.r_[GRAVITY]])  # what turns with it, beside its landmarks
 

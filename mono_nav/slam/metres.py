@@ -1,4 +1,4 @@
-"""From the filter's unit of length to metres, once an IMU has told how long a metre is."""
+"""From the filter's unit of length to metres, once a sensor has told how long a metre is."""
 
 import math
 

@@ -20,6 +20,7 @@ Sensor = Wheels | Imu
 _START_PARALLAX_PX, _RESEED_PARALLAX_PX = 3.0, 1.5
 _STEP_SHARE, _TURN_SIGMA_RAD = 0.05, 0.005  # the errors of a motion that two views give
 _UNIT_SHARE = 0.5  # by which a new map's unit may differ from the old one's
+_RUNAWAY = 0.1  # the doubt of a velocity, in the scene's distances a second
 _DRIFT_STEP = 0.2  # of the scene's distance: the travel whose drift is added at once
 _TURN_RATE_SIGMA = 0.1  # rad/s
 
@@ -34,7 +35,7 @@ class Predictor:
         self._first: FirstView | None = None
         self._sensed = False  # whether the last step was the sensor's
         self._travel = 0.0
-        self.waiting, self.on_wheels, self.starts = True, False, 0
+        self.waiting, self._starts = True, 0
 
     @property
     def slack(self) -> float:
@@ -66,25 +67,26 @@ class Predictor:
             self._first = FirstView(self._view, stamp, image, self._state.rotation)
 
     def _move(self, start: float, end: float, image: Array | None, adrift: bool) -> None:
-        self._sensed = False
-        if isinstance(self._sensor, Wheels) and end > start and self._roll(self._sensor, start, end):
-            return
-        if adrift:  # An IMU is left out too: alone, its error runs away.
+        self._sensed = end > start and self._sense(start, end, adrift)
+        if self._sensed:
+            self.waiting = False
+        elif adrift:
             self._hold(abs(end - start))
         elif self.waiting:
             self._wait(end - start, end, image)
-        elif isinstance(self._sensor, Imu) and self._sensor.predict(self._state, start, end):
-            self._sensed = True
         else:
             self._reseed(end - start, image)
             self._motion.predict(self._state, end - start, self._landmarks.nearness)
 
-    def _roll(self, wheels: Wheels, start: float, end: float) -> bool:
-        if not (self.on_wheels or self.waiting) and wheels.covers(start, end):
-            self._landmarks.clear()  # They are in another unit.
-        self._sensed = wheels.predict(self._state, start, end)
-        self.on_wheels, self.waiting = self.on_wheels or self._sensed, self.waiting and not self._sensed
-        return self._sensed
+    def _sense(self, start: float, end: float, adrift: bool) -> bool:
+        """Wheels need no images. An IMU needs them to start, and without them its error runs away."""
+        state, sensor = self._state, self._sensor
+        if isinstance(sensor, Wheels):
+            return sensor.predict(state, start, end, has_unit=self._starts > 0)
+        doubt = math.sqrt(state.covariance[VELOCITY, VELOCITY].trace()) * self._landmarks.nearness
+        if sensor is None or self.waiting or (adrift and doubt > _RUNAWAY):
+            return False
+        return sensor.predict(state, start, end)
 
     def _hold(self, duration: float) -> None:
         """Keep the pose where it is, and let its covariance say that the camera may be elsewhere."""
@@ -110,7 +112,7 @@ class Predictor:
         landmarks.clear()
         state.turn_by(vector_from_rotation(first.rotation @ state.rotation.T))
         landmarks.add(first.image, first.corners)
-        self._seed(step / (landmarks.nearness * duration), turn / duration, duration, self.starts > 0)
+        self._seed(step / (landmarks.nearness * duration), turn / duration, duration, self._starts > 0)
         turned, jacobian = glide(state.mean, state.rotation, duration)
         state.turn_by(turned)
         state.propagate(jacobian, np.zeros_like(jacobian))
@@ -118,7 +120,7 @@ class Predictor:
             state.mean[TURN_RATE] = turn_rate
             state.forget(TURN_RATE, _TURN_RATE_SIGMA)
             state.covariance[VELOCITY, VELOCITY] += np.outer(state.mean[VELOCITY], state.mean[VELOCITY])
-        self.waiting, self._first, self.starts = False, None, self.starts + 1
+        self.waiting, self._first, self._starts = False, None, self._starts + 1
 
     def _reseed(self, duration: float, image: Array | None) -> None:
         """After a frame that matched nothing, two views may know the velocities better."""

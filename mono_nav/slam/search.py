@@ -26,7 +26,7 @@ _JOLT_RAD = 0.015  # The first round reaches this much farther, for what no moti
 _MIN_RADIUS_PX, _MAX_SIGMA_RAD = 2.0, 0.07
 _MIN_ROUGH_SCORE, _MIN_SCORE = 0.55, 0.8
 _WARP_SIGMA, _MAX_STRETCH = 0.05, 2.5
-_MISFIT_SHARE = 0.1  # of a patch's misfit, that acts as a shift would
+_MISFIT_SHARE = 0.4  # of a patch's misfit, that acts as a shift would
 _MIN_PARALLAX_PX = 1.5
 
 

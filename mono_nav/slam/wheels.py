@@ -1,5 +1,7 @@
 """The prediction that wheel odometry drives, which gives the filter metres."""
 
+import math
+
 import numpy as np
 
 from mono_nav.arrays import Array
@@ -7,14 +9,15 @@ from mono_nav.geometry.pose import invert, rotation_from_vector, vector_from_rot
 from mono_nav.slam.motion import glide
 from mono_nav.slam.points import skew
 from mono_nav.slam.samples import Samples, interpolate
-from mono_nav.slam.state import TWIST, WHEEL_CURVATURE, State
+from mono_nav.slam.state import METRE, POSITION, TWIST, VELOCITY, WHEEL_CURVATURE, State
 
 _MAX_SAMPLE_GAP_S = 0.5
 # Of the wheels' radius, as a share. No image can tell it, so it is no state: it only widens the result.
 SCALE_SIGMA = 0.01
 _CURVATURE_SIGMA = 0.003  # rad/m
+_LEAST_SPEED, _SPEED_SHARE = 0.2, 0.2  # m/s; how well the images must know a speed to compare it
 # Of the base's motion along and about its x, y and z. Wheels slip; they do not see the body rock.
-_SLIP = np.array([0.01, 0.01, 0.01, 0.01, 0.01, 0.005])  # in a metre
+_SLIP = np.array([0.005, 0.01, 0.01, 0.01, 0.01, 0.005])  # in a metre
 _SWAY = np.array([0.002, 0.002, 0.002, 0.005, 0.005, 0.001])  # in a second
 
 
@@ -49,22 +52,14 @@ class Wheels:
         self._last = stamp, odom_from_base
         self._samples.add(stamp, self._travel)
 
-    def covers(self, start: float, end: float) -> bool:
-        """Whether there are samples between two stamps."""
-        return self._samples.around(start, end) is not None
+    def predict(self, state: State, start: float, end: float, has_unit: bool) -> bool:
+        """Move the state by what the wheels measured between two stamps.
 
-    def predict(self, state: State, start: float, end: float) -> bool:
-        """Move the state by what the wheels measured between two stamps."""
-        rows = self._samples.around(start, end)
-        if rows is None:
+        If the images have already given the filter a unit, the first speed tells how long a metre is.
+        """
+        twist, duration = self._twist(start, end), end - start
+        if twist is None or not (state.mean[METRE] or self._start(state, twist, has_unit)):
             return False
-        if state.covariance[WHEEL_CURVATURE, WHEEL_CURVATURE] == 0:
-            state.forget(np.array([WHEEL_CURVATURE]), _CURVATURE_SIGMA)
-        duration, known = end - start, np.clip([start, end], rows[0, 0], rows[-1, 0])
-        if known[1] - known[0] < duration / 4:  # The frames have run ahead: hold the last velocity.
-            known = rows[-2:, 0]
-        first, last = interpolate(rows, known)
-        twist = (last - first) / (known[1] - known[0])
         turn, jacobian, by_twist = self.roll(state.mean, state.rotation, twist, duration)
         variances = (_SLIP**2 * np.linalg.norm(twist[:3]) + _SWAY**2) / duration
         state.turn_by(turn)
@@ -76,9 +71,34 @@ class Wheels:
     ) -> tuple[Array, Array, Array]:
         """Move `mean` by the base's twist. Returns the turn, and Jacobians by the state and by noise."""
         by_curvature = np.array([0, 0, 0, 0, 0, twist[0]])
-        mean[TWIST] = self._to_camera @ (twist + by_curvature * mean[WHEEL_CURVATURE])
+        metric = self._to_camera @ (twist + by_curvature * mean[WHEEL_CURVATURE])
+        units = np.repeat([mean[METRE], 1.0], 3)
+        mean[TWIST] = units * metric
         turn, jacobian = glide(mean, rotation, duration)
-        by_twist = jacobian[:, TWIST] @ self._to_camera
+        by_twist = jacobian[:, TWIST] * units @ self._to_camera
+        jacobian[:, METRE] += jacobian[:, VELOCITY] @ metric[:3]
         jacobian[:, TWIST] = 0.0
         jacobian[:, WHEEL_CURVATURE] += by_twist @ by_curvature
         return turn, jacobian, by_twist
+
+    def _twist(self, start: float, end: float) -> Array | None:
+        rows = self._samples.around(start, end)
+        if rows is None:
+            return None
+        known = np.clip([start, end], rows[0, 0], rows[-1, 0])
+        if known[1] - known[0] < (end - start) / 4:  # The frames have run ahead: hold the last velocity.
+            known = rows[-2:, 0]
+        first, last = interpolate(rows, known)
+        twist: Array = (last - first) / (known[1] - known[0])
+        return twist
+
+    def _start(self, state: State, twist: Array, has_unit: bool) -> bool:
+        """With a unit, it has to wait until the wheels and the images both show a clear speed."""
+        seen, rolled = math.hypot(*state.mean[VELOCITY]), math.hypot(*self._to_camera[:3] @ twist)
+        doubt = math.sqrt(state.covariance[VELOCITY, VELOCITY].trace())
+        if has_unit and (rolled < _LEAST_SPEED or doubt > _SPEED_SHARE * seen):
+            return False
+        state.mean[METRE] = seen / rolled if has_unit else 1.0
+        state.forget(np.array([WHEEL_CURVATURE]), _CURVATURE_SIGMA)
+        state.covariance[POSITION, POSITION] += np.outer(*2 * [_SPEED_SHARE * state.mean[POSITION]])
+        return True

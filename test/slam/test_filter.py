@@ -62,6 +62,17 @@ def test_wheels_give_metres(frames):
     assert np.linalg.norm(step.odom_from_camera[:3, 3] - TRUTH[-1]) < 0.15
 
 
+def test_wheels_that_begin_late_give_metres_to_what_went_before(frames):
+    rig = OnWheels(DRIVE, np.random.default_rng(0))
+    slam = Slam(CAMERA, MOUNT, sensor=rig.sensor)
+    for frame in frames[:30]:
+        if frame.stamp > 2:
+            rig.feed(frame.stamp)
+        step = slam.track(frame)
+    assert (step.scaled, step.restarts) == (True, 0)
+    assert np.linalg.norm(step.odom_from_camera[:3, 3] - TRUTH[29]) < 0.3
+
+
 def test_an_imu_gives_metres_and_its_bias(frames):
     rig = WithImu(DRIVE, np.random.default_rng(0))
     slam, steps = Slam(CAMERA, MOUNT, sensor=rig.sensor), []
