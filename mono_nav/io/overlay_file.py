@@ -1,5 +1,6 @@
 """What ``--overlay`` names: a city model, or a table of a user's own points and lines."""
 
+import unicodedata
 from itertools import pairwise
 from pathlib import Path
 
@@ -36,7 +37,10 @@ def _annotations(table: Table, route: Route) -> Overlay:
     """A row is a point. Rows that follow each other under one name are a line."""
     points, column = _points(table, route), table.find("name", "label", "text")
     names = ["".join(row.cells[column : column + 1]) if column is not None else "" for row in table.rows]
-    joined = np.array([False, *(bool(a) and a == b for a, b in pairwise(names))])
+    if any("\ufffd" in name for name in names):
+        raise InputError(f"{table.path} has names in an unknown encoding; save it as UTF-8")
+    keys = [unicodedata.normalize("NFKC", name).casefold() for name in names]
+    joined = np.array([False, *(bool(a) and a == b for a, b in pairwise(keys))])
     lines = np.stack([points[np.flatnonzero(joined) - 1], points[joined]], axis=1)
     return Overlay(lines=lines, labels=tuple((points[k], names[k]) for k in np.flatnonzero(~joined)))
 

@@ -20,6 +20,7 @@ _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _DATE = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}"
 _WORD = re.compile(rf'"[^"]*"|{_DATE} +[0-9]+:\S+|\S+')
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+_UNITS = {"", "m", "s", "ms", "us", "ns", "deg", "rad", "px"}  # A row of nothing else is no header.
 _SAMPLE_LINES = 50
 
 _log = logging.getLogger(__name__)
@@ -66,6 +67,7 @@ class Table:
         # Under a shorter header, a row of whole numbers may be decimal commas, and is not guessed at.
         split = delimiter == "," and all(cell.lstrip("-").isdecimal() for cell in rows[0].cells)
         full = [cells for cells in titles if len(cells) >= (2 if split else len(rows[0].cells))]
+        full = [cells for cells in full if not _UNITS.issuperset(map(_plain_name, cells))] or full
         header = max(reversed(full), key=lambda cells: len(cells) == len(rows[0].cells), default=[])
         return cls(Path(path), delimiter, [_plain_name(cell) for cell in header], rows)
 
