@@ -37,6 +37,7 @@ class PoseFit(NamedTuple):
     covariance: Array  # (6, 6), for the noise that was stated
     misfit: float  # the inliers' RMS error on each axis, in units of that noise
     nuisances: Array  # (2,) how much of each the fit needed
+    nuisance_variances: Array  # (2,)
 
 
 def solve_pose(sights: Array, points: Array, tolerance: float) -> PoseFit | None:
@@ -73,7 +74,12 @@ def refine_pose(
     if count < MIN_INLIERS or not (np.isfinite(covariance).all() and covariance.diagonal().min() > 0):
         return None
     return PoseFit(
-        pose, inliers, covariance, math.sqrt(squares[inliers].sum() / (2 * count - 6)), amounts
+        pose,
+        inliers,
+        covariance,
+        math.sqrt(squares[inliers].sum() / (2 * count - 6)),
+        amounts,
+        inverse.diagonal()[6:],
     )
 
 

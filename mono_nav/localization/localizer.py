@@ -12,6 +12,7 @@ from mono_nav.localization.odometry import Move, OdometryHistory
 from mono_nav.localization.result import Fix, LossReason, Lost, Predicted
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.localization.warm_up import compile_kernels
+from mono_nav.route.lens_belief import LensBelief
 from mono_nav.route.path import Deviation
 from mono_nav.route.recognition import PlaceIndex
 from mono_nav.route.registration import Prediction, Registrar, Registration
@@ -68,7 +69,7 @@ class Localizer:
 
     def reset(self) -> None:
         """Forget the past: the next frame is placed as a lone photograph."""
-        self._motion = ConstantVelocity()
+        self._motion, self._registrar.lens = ConstantVelocity(), LensBelief()
         self._last: Registration | None = None
         self._last_fix: Fix | None = None
         self._hint, self._hint_searches = np.eye(4), 0
@@ -123,6 +124,7 @@ class Localizer:
             return Lost(frame.stamp, LossReason.UNCERTAIN)
         self._motion.update(frame.stamp, found.fit.map_from_camera, continuous)
         self._last = found
+        self._registrar.lens.learn(found.free_fit)
         return self._fix(frame.stamp, found, covariance)
 
     def _register(self, frame: Frame) -> tuple[Registration | LossReason, bool]:
@@ -197,7 +199,7 @@ class Localizer:
 
     def _lens_is_suspect(self, found: Registration) -> bool:
         """Suspicion lingers: under a wrong lens, one part of a frame can fit a wrong pose on its own."""
-        if np.abs(found.fit.nuisances).max() > _WRONG_LENS_SIGMAS:
+        if np.abs(found.free_fit.nuisances).max() > _WRONG_LENS_SIGMAS:
             self._suspicion = min(self._suspicion + _SUSPICION_FRAMES, _MAX_SUSPICION_FRAMES)
         else:
             self._suspicion = max(self._suspicion - 1, 0)

@@ -9,6 +9,7 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.absolute_pose import PoseFit, refine_pose, solve_pose
 from mono_nav.geometry.pose import vector_from_rotation
 from mono_nav.geometry.reprojection import whitened
+from mono_nav.route.lens_belief import LensBelief
 from mono_nav.route.route import Route
 from mono_nav.route.surroundings import Expected, Surroundings
 from mono_nav.vision.alignment import align
@@ -49,6 +50,7 @@ class Registration(NamedTuple):
     pixels: Array  # (n, 2) of the inliers
     landmarks: Array  # (n,)
     share: float  # of the landmarks sought
+    free_fit: PoseFit  # with nothing believed of the lens
     doubt: Array | float = 0.0  # the covariance that a rival pose adds
 
     @property
@@ -67,11 +69,9 @@ class Registrar:
     """Finds a route's landmarks in frames, starting from a rough pose."""
 
     def __init__(self, route: Route, detector: FeatureDetector, landmarks: int) -> None:
-        self._surroundings, self._camera, self._count = (
-            Surroundings(route, detector),
-            detector.camera,
-            landmarks,
-        )
+        self._surroundings = Surroundings(route, detector)
+        self._camera, self._count = detector.camera, landmarks
+        self.lens = LensBelief()
 
     def search(self, image: Array, predicted: Prediction, near: int) -> Array | None:
         """A rough pose from a few patches, each sought at every pixel close to its predicted place.
@@ -139,19 +139,23 @@ class Registrar:
         self, image: Array, pose: Array, key_frame: int, expected: Expected
     ) -> Registration | None:
         aligned = align(image, expected.patches, expected.pixels, expected.warps, _WARP_SIGMA)
+
+        def fitted(rows: Array, lens: LensBelief | None) -> PoseFit | None:
+            return self._fit(expected, rows, aligned.pixels[rows], aligned.whiteners[rows], pose, lens)
+
         found = np.flatnonzero(aligned.scores > _MIN_SCORE)
-        fit = self._fit(expected, found, aligned.pixels[found], aligned.whiteners[found], pose)
+        fit = free_fit = fitted(found, None)
+        if free_fit is None:
+            return None
+        share = np.count_nonzero(free_fit.inliers) / len(expected.landmarks)
+        if share < _DOUBTFUL and (fit := fitted(found, self.lens)):
+            found = found[_in_company(expected.pixels, found[fit.inliers], found)]
+            fit = fitted(found, self.lens)
         if fit is None:
             return None
-        share = np.count_nonzero(fit.inliers) / len(expected.landmarks)
-        if share < _DOUBTFUL:
-            found = found[_in_company(expected.pixels, found[fit.inliers], found)]
-            fit = self._fit(expected, found, aligned.pixels[found], aligned.whiteners[found], pose)
-            if fit is None:
-                return None
         found = found[fit.inliers]
         return Registration(
-            fit, key_frame, aligned.pixels[found], expected.landmarks[found], float(share)
+            fit, key_frame, aligned.pixels[found], expected.landmarks[found], float(share), free_fit
         )
 
     def foresee(self, pose: Array, near: int) -> Registration | None:
@@ -163,20 +167,29 @@ class Registrar:
         if fit is None:
             return None
         return Registration(
-            fit._replace(misfit=_USUAL_MISFIT), key_frame, expected.pixels, expected.landmarks, 1.0
+            fit._replace(misfit=_USUAL_MISFIT), key_frame, expected.pixels, expected.landmarks, 1.0, fit
         )
 
     def _fit(
-        self, expected: Expected, rows: Array, pixels: Array, whiteners: Array, pose: Array
+        self,
+        expected: Expected,
+        rows: Array,
+        pixels: Array,
+        whiteners: Array,
+        pose: Array,
+        lens: LensBelief | None = None,
     ) -> PoseFit | None:
         """Also solve for the focal length and the distortion.
 
-        One percent of either moves the pose by decimetres while most matches still fit.
+        One percent of either moves the pose by decimetres while most matches still fit. A hard frame
+        cannot tell them by itself, and is given what earlier ones have shown of the `lens`.
         """
         camera = self._camera
         radial = pixels - (camera.cx, camera.cy)
         squared = (radial**2).sum(1, keepdims=True) / ((camera.width**2 + camera.height**2) / 4)
         lens_shifts = _LENS_SIGMA * np.stack([radial, radial * squared], axis=2)
+        if lens is not None:
+            pixels, lens_shifts = pixels - lens_shifts @ lens.mean, lens_shifts * lens.sigmas
         sights, points = whitened(camera.sights(pixels), whiteners), expected.positions[rows]
         return refine_pose(
             sights, points, pose, _PIXEL_SIGMA, expected.covariances[rows], whiteners @ lens_shifts

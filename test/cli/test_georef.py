@@ -31,7 +31,9 @@ def folder(tmp_path_factory, hall_route, hall_frames):
     folder = tmp_path_factory.mktemp("georef")
     save_route(hall_route, folder / "hall.route")
     rows = [f"{k};{';'.join(map(str, place(hall_route, k)))};0.2" for k in (0, 20, len(hall_frames) - 1)]
-    (folder / "anchors.csv").write_text("\n".join(["Frame;Lat;Lon;Accuracy", "-;deg;deg;[m]", *rows]).replace(".", ","))
+    (folder / "anchors.csv").write_text(
+        "\n".join(["Frame;Lat;Lon;Accuracy", "-;deg;deg;[m]", *rows]).replace(".", ",")
+    )
     (folder / "drive").mkdir()
     for index, frame in enumerate(hall_frames[10:20]):
         cv2.imwrite(str(folder / "drive" / f"{index}.png"), frame.image)
