@@ -112,8 +112,8 @@ class Fit:
 
     @property
     def is_parallel(self) -> bool:
-        """Whether the matched edges all run one way, so that the camera may slide along them."""
-        along = self.view.directions[self.matched]
+        """Whether the visible edges all run one way, so that the camera may slide along them."""
+        along = self.view.directions
         return len(along) > 0 and bool(np.abs(along @ along[0]).min() > _PARALLEL_COSINE)
 
     @cached_property

@@ -32,6 +32,7 @@ _FINALIST_DOUBT, _FINALIST_DOUBT_RAD = 0.1, math.radians(6)  # the first, of the
 _PLACE_ERROR_M = 0.06  # of a peak of the votes
 _GLANCE_PX, _GLANCE_SPACING_PX = 7, 18.0
 _PROBE_SHARE = 0.05  # of the edges' distance
+_FAR_BETTER = 1.5  # times the score in the stated units, before they are doubted
 _EXPECTED_PX = 25.0  # from a pose that was given by hand
 
 
@@ -113,9 +114,9 @@ class Search:
             return Outcome(outcome.fit, Fault.NO_EDGES)
         return Outcome(outcome.fit, Fault.PARALLEL) if are_parallel(self.segments) else outcome
 
-    def check_units(self, stance: Stance | None, poses: Sequence[Array]) -> None:
+    def check_units(self, stance: Stance | None, poses: Sequence[Array], refused: Fit | None) -> None:
         """Raise an error if the model fits in other units: near one of the poses, or if none on the floor."""
-        scores = {}
+        scores, least = {}, _FAR_BETTER * refused.score if refused else 0.0
         for factor in MISREADINGS:
             model = self._viewer.model.scaled(factor)
             if is_plausible(model, stance.heights if stance and not poses else None):
@@ -124,8 +125,9 @@ class Search:
                 )
                 fits = [other.settle(pose, _FAR_PX) for pose in poses]
                 outcome = other.judge(fits, fits[0]) if fits else other.anywhere(stance)
-                if outcome.fit and outcome.fault in (None, Fault.AMBIGUOUS):
-                    scores[factor] = outcome.fit.score
+                fit = outcome.fit if outcome.fault in (None, Fault.AMBIGUOUS) else None
+                if fit and fit.score > least and (poses or fit.support > verdict.AMPLE_SUPPORT):
+                    scores[factor] = fit.score
         if scores:
             raise misread(max(scores, key=scores.__getitem__))
 

@@ -147,7 +147,7 @@ class EdgeTracker:
         if self._doubts_units and outcome.fault not in (Fault.NO_EDGES, Fault.NO_START):
             self._doubts_units = False
             if outcome.fault not in (None, Fault.AMBIGUOUS):
-                search.check_units(self.stance, self._given)
+                search.check_units(self.stance, self._given, outcome.fit)
         return outcome
 
     def _predict(self, last: _Last, stamp: float) -> Prior:

@@ -14,7 +14,7 @@ from mono_nav.vision.gradients import Gradients
 
 _LEAST_EDGES = 4  # Three can always be made to fit.
 _CLEAR_SUPPORT, _CLEAR_WEAKEST, _CLEAR_DISTANCE_PX = 0.55, 0.22, 0.55
-_STARTING_WEAKEST, _AMPLE_SUPPORT = 0.25, 0.75
+_STARTING_WEAKEST, AMPLE_SUPPORT = 0.25, 0.75
 _EXACT_PX = 0.28
 _LEAST_WEAKEST, _LEAST_ABOVE_CHANCE = 0.08, 0.12
 _NEARBY_PX, _CHANCE_PX = 8, 5.0
@@ -36,7 +36,7 @@ def can_start(fit: Fit, given: bool) -> bool:
 
     Less is asked at a pose that was `given`. But a model that is exact has no excuse for many gaps.
     """
-    if given and (fit.distance > _EXACT_PX or fit.support > _AMPLE_SUPPORT):
+    if given and (fit.distance > _EXACT_PX or fit.support > AMPLE_SUPPORT):
         return True
     return fit.weakest_support > max(_STARTING_WEAKEST, 1 - fit.support)
 
