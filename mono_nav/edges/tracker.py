@@ -24,13 +24,14 @@ from mono_nav.vision.frame import Frame
 
 _MAX_PIXELS = 700_000  # Larger frames are reduced.
 _SURPRISE_PX, _LARGE_MOVE_PX = 6.0, 30.0
-_FIRM_SHARE = 0.003  # of the edges' distance. A fit that is less sure is more easily led astray.
+_FIRM_SHARE = 0.005  # of the edges' distance. A fit that is less sure is more easily led astray.
 _USUAL_SUPPORT, _USUAL_WEAKEST = 0.85, 0.6  # as shares of the last fit's
 _ODOMETRY_ERROR = 0.5  # the most, as a share of each move
 _LEVER_M = 1.0  # An error of turning moves a camera that is this far from the axle.
 _LEAST_DOUBT, _LEAST_DOUBT_RAD = 0.04, math.radians(4)  # the first, as a share of the edges' distance
 _BLIND_DOUBT, _BLIND_DOUBT_RAD = 0.3, math.radians(25)  # with no odometry, or of a pose given by hand
 _MAX_LOST_FRAMES = 5  # after which the camera may be anywhere
+_TRUSTED_M = 1.5  # of doubt, within which odometry may still choose between like places
 _SEARCH_PERIOD_S = 0.5
 
 
@@ -109,13 +110,10 @@ class EdgeTracker:
         prior, view = self._predict(last, stamp), last.fit.view
         followed = flow.follow(view, last.image, image, self.viewer.camera, prior.pose, search.axes)
         fit = search.settle(followed)
-        is_firm = fit.position_sigma < _FIRM_SHARE * view.depth
-        if not is_firm and is_clear(fit):
+        if fit.position_sigma > _FIRM_SHARE * view.depth and is_clear(fit):
             fit = search.probed(fit)
-        is_small = fit.shift_from(prior.pose) < _SURPRISE_PX
-        is_small &= fit.shift_from(view.model_from_camera) < (
-            _LARGE_MOVE_PX if is_firm else 2 * _SURPRISE_PX
-        )
+        surprise, move = fit.shift_from(prior.pose), fit.shift_from(view.model_from_camera)
+        is_small = surprise < _SURPRISE_PX and move < _LARGE_MOVE_PX
         is_usual = fit.support > _USUAL_SUPPORT * last.fit.support
         if is_small and is_usual and fit.weakest_support > _USUAL_WEAKEST * last.fit.weakest_support:
             return search.judge([fit], fit)
@@ -131,8 +129,11 @@ class EdgeTracker:
         if 0 <= stamp - self._searched_at < _SEARCH_PERIOD_S and self._lost_frames >= _MAX_LOST_FRAMES:
             return Outcome(None, self._fault)
         if self._last is not None:
-            is_rough = self.stance is None and not is_clear(self._last.fit)
-            outcome = search.anywhere(self.stance, [self._predict(self._last, stamp)], trusted=is_rough)
+            prior, is_rough = self._predict(self._last, stamp), not is_clear(self._last.fit)
+            is_reckoned = self._moved is not None and prior.metres < _TRUSTED_M
+            outcome = search.anywhere(
+                self.stance, [prior], is_reckoned or (is_rough and not self.stance)
+            )
         else:
             outcome = self._first_pose(search)
         if search.swept_floor:  # That is too slow to do for every frame.

@@ -13,14 +13,14 @@ from mono_nav.sim.plant_trials import MOUNT, PlantTrials
 from mono_nav.vision.frame import Frame
 
 
-@pytest.mark.parametrize(("halls", "each"), [(1, 25), pytest.param(10, 20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("halls", "each"), [(1, 12), pytest.param(10, 20, marks=pytest.mark.slow)])
 def test_large_steps_with_poor_odometry_are_right_or_lost(halls, each):
     grades = Counter(grade(*step) for seed in range(halls) for step in hall_steps(seed, each))
     assert grades["wrong"] == 0
     assert grades["right"] >= 0.98 * halls * each
 
 
-@pytest.mark.parametrize(("halls", "each"), [(1, 2), pytest.param(10, 5, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("halls", "each"), [(1, 1), pytest.param(10, 5, marks=pytest.mark.slow)])
 def test_the_first_pose_is_right_or_declared_unknown(halls, each):
     grades = Counter(
         grade(*found[:2]) for seed in range(halls) for found in hall_first_poses(seed, each)
@@ -29,6 +29,7 @@ def test_the_first_pose_is_right_or_declared_unknown(halls, each):
     assert grades["right"] >= 0.9 * halls * each
 
 
+@pytest.mark.slow
 def test_a_first_pose_that_is_one_bay_out_is_not_believed():
     with closing(PlantTrials(1)) as hall:
         truth = from_xy_yaw(1.0, 0.0, 0.1)

@@ -91,7 +91,7 @@ def test_a_view_of_parallel_lines_alone_is_named():
     assert tracked(images, [], rails, stance=Stance([1.5]))[0].fault is Fault.PARALLEL
 
 
-def test_a_symmetric_room_is_declared_ambiguous_until_a_door_or_a_hint_decides():
+def test_a_symmetric_room_is_declared_ambiguous_until_odometry_or_a_door_decides():
     room = [Part(box((-5, 5), (-3, 3), (0, 3))[:, ::-1], 0.8)]
     room += [Part(box((x, x + 0.6), (y, y + 0.6), (0, 3)), 0.45) for x in (-3.3, 2.7) for y in (-3, 2.4)]
     truth, stance = looking((-2, 0.6, 1.2), (5, -0.5, 0.6)), Stance([1.2])
@@ -99,8 +99,10 @@ def test_a_symmetric_room_is_declared_ambiguous_until_a_door_or_a_hint_decides()
     (outcome,) = tracked(images, [], room, stance=stance)
     assert outcome.fault is Fault.AMBIGUOUS
     assert sorted(pose[:2, 3].round(1).tolist() for pose in outcome.rivals) == [[-2, 0.6], [2, -0.6]]
-    (hinted,) = tracked(images, [looking((-2.4, 0.3, 1.2), (5, 0, 0.6))], room, stance=stance)
+    tracker = EdgeTracker(model_of(room), LENS, stance=stance)
+    tracker.resume(Frame(0, images[0]), truth)
+    *_, uncovered = (tracker.localize(Frame(k, images[0] * (k == 8)), np.eye(4)) for k in range(1, 9))
     room.append(Part(box((4.8, 5), (0.3, 1.5), (0, 2.1)), 0.3))
     (with_door,) = tracked(photographs(room, [truth]), [], room, stance=stance)
-    for outcome in (hinted, with_door):
+    for outcome in (uncovered, with_door):
         assert errors(outcome.accepted.model_from_camera, truth)[0] < 0.02

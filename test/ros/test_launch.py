@@ -80,6 +80,23 @@ def test_with_no_wheels_the_camera_owns_odom(workspace, tmp_path):
     assert worst < 0.06
 
 
+@pytest.mark.slow
+def test_a_path_drawn_in_a_cad_model_is_driven_with_no_teach_run(workspace, tmp_path):
+    choices = {"localization": "edges", "scenario": "plant", "seed": 2, "rviz": "false"}
+    with operating(workspace, tmp_path, **choices) as operator:
+        transforms = TransformReader(operator)
+        operator.wait(lambda: transforms.lookup("map", "base_link") is not None, "the first pose")
+        driven = operator.repeat()
+        operator.pause(1)
+        by_tf = transforms.lookup("map", "base_link")
+
+    worst = np.abs(beside(np.loadtxt(tmp_path / "runs" / "plant-2-path.txt"), driven)).max()
+    print(f"{driven.length:.1f} m, worst deviation {worst:.4f} m")
+    assert driven.length > 30
+    assert worst < 0.05
+    assert by_tf[:3, 3] == pytest.approx(driven.positions[-1], abs=0.03)
+
+
 def test_a_node_that_refuses_its_parameters_ends_the_launch(workspace, tmp_path):
     (tmp_path / "params.yaml").write_text("/**/follower: {ros__parameters: {sped: 1.0}}")
     launch = Launch(

@@ -49,6 +49,18 @@ def test_a_vehicle_needs_its_file_and_takes_its_own_topics():
     assert not graph["console"].parameters["simulated"]
 
 
+def test_the_edge_localizer_takes_the_place_of_the_localizer(tmp_path):
+    graph = nodes(localization="edges", scenario="plant", directory=str(tmp_path))
+    assert "localizer" not in graph
+    assert graph["edge_localizer"].parameters["model"] == graph["navigator"].parameters["model"]
+    assert Path(graph["navigator"].parameters["target_path"]).is_file()
+    real = {"localization": "edges", "platform": "vehicle", "vehicle": "v", "calibration": "c.yaml"}
+    assert nodes(**real, model="m.stl")["edge_localizer"].parameters["camera.calibration"] == "c.yaml"
+    for arguments in (real, {"localization": "edges"}, {"model": "m.stl"}):
+        with pytest.raises(InputError, match="model"):
+            nodes(**arguments)
+
+
 def test_the_urdf_has_the_mount_of_the_vehicle_file():
     vehicle, pose = Vehicle(camera=CameraMount(1.0, 0.2, 0.8, 0.1, 0.3, -0.4)), np.eye(4)
     for name in ("camera_mount", "camera_optics"):
