@@ -68,7 +68,7 @@ class Operator(Remote):
             "navigator": {"laps": self._plan.laps, "camera_height": self._plan.camera_height(Vehicle())},
         }
         nodes = graph.simulated(vehicle, self._out / "runs", lockstep=True)
-        nodes = [graph.with_thermal_camera(node) if self._plan.thermal else node for node in nodes]
+        nodes = [graph.for_scenario(node, self._plan) for node in nodes]
         return [node.with_parameters(choices.get(node.name, {})) for node in nodes]
 
     def _conclude(self, figures: Mapping[str, object]) -> None:

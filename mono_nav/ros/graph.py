@@ -7,9 +7,9 @@ from pathlib import Path
 import yaml
 
 from mono_nav.ros import topics
+from mono_nav.sim.scenarios import Scenario
 
 DEFAULT_DIRECTORY = "~/.ros/mono_nav"
-SHUTTER_COAST_M = 5.0  # for a second, at full speed
 
 Parameters = Mapping[str, bool | int | float | str]
 
@@ -83,11 +83,13 @@ def in_simulation(node: NodeSpec) -> NodeSpec:
     )
 
 
-def with_thermal_camera(node: NodeSpec) -> NodeSpec:
-    """The node, set for such images. Odometry carries the localizer while the shutter is closed."""
-    coasting = {"max_coast": SHUTTER_COAST_M} if node.name == "localizer" else {}
-    has_camera = node.name in ("navigator", "localizer", "ekf_slam")
-    return node.with_parameters({"camera.thermal": True, **coasting}) if has_camera else node
+def for_scenario(node: NodeSpec, scenario: Scenario) -> NodeSpec:
+    """The node, as its operator would set it for that situation."""
+    if scenario.thermal and node.name in ("navigator", "localizer", "ekf_slam"):
+        node = node.with_parameters({"camera.thermal": True})
+    if scenario.max_coast and node.name == "localizer":
+        node = node.with_parameters({"max_coast": scenario.max_coast})
+    return node
 
 
 def _as_yaml(value: bool | int | float | str) -> str:

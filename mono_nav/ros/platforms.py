@@ -140,8 +140,8 @@ def _simulated(nodes: list[NodeSpec], chosen: NavigateArguments, vehicle: Path) 
         world["odometry"] = False
     elif chosen.odom_topic != topics.ODOMETRY:
         raise InputError("'odom_topic' is for a real vehicle: add platform:=vehicle, or leave it out")
-    if SCENARIOS[chosen.scenario].thermal and chosen.platform == "sim":
-        nodes = [graph.with_thermal_camera(node) for node in nodes]
+    if chosen.platform == "sim":
+        nodes = [graph.for_scenario(node, SCENARIOS[chosen.scenario]) for node in nodes]
     base = NodeSpec("simulator" if chosen.platform == "sim" else "gazebo_base", world)
     return [base, *map(graph.in_simulation, nodes)]
 

@@ -15,7 +15,7 @@ from mono_nav.route.surroundings import Expected, Surroundings
 from mono_nav.vision.alignment import align
 from mono_nav.vision.ellipse_search import search_ellipses
 from mono_nav.vision.features import FeatureDetector, Features
-from mono_nav.vision.matching import MIN_SCORE, match_in_windows
+from mono_nav.vision.matching import match_in_windows
 from mono_nav.vision.patches import warped_signatures
 
 CORNER_TOLERANCE_PX = 4.0  # A corner is only near the point that a patch is centred on.
@@ -84,14 +84,14 @@ class Registrar:
         angles = _WINDOW_SIGMAS * np.hypot(rotation_sigma, position_sigma / expected.ranges)
         radii = np.minimum(CORNER_TOLERANCE_PX + self._camera.focal * angles, _MAX_SEARCH_PX)
         signatures = warped_signatures(expected.patches, expected.warps)
-        pixels, scores = search_ellipses(
+        pixels, _ = search_ellipses(
             image, signatures, expected.pixels, radii[:, None, None] ** 2 * _ROUND
         )
-        found = scores > MIN_SCORE
-        fit = solve_pose(
-            self._camera.sights(pixels[found]), expected.positions[found], CORNER_TOLERANCE_PX
-        )
-        return fit.map_from_camera if fit and 2 * np.count_nonzero(fit.inliers) > len(scores) else None
+        aligned = align(image, expected.patches, pixels, expected.warps, _WARP_SIGMA)
+        found = aligned.scores > _MIN_SCORE
+        sights = whitened(self._camera.sights(aligned.pixels[found]), aligned.whiteners[found])
+        fit = solve_pose(sights, expected.positions[found], CORNER_TOLERANCE_PX / 2)
+        return fit.map_from_camera if fit and 2 * np.count_nonzero(fit.inliers) > len(found) else None
 
     def match(self, features: Features, predicted: Prediction, near: int) -> Array | None:
         """A rough pose from the corners in windows as wide as the prediction is uncertain."""

@@ -34,6 +34,7 @@ class Scenario:
     measures_height: bool = False  # Off the line, an error of scale is an error sideways.
     has_model: bool = False  # whether it is driven by a CAD model's edges, with no teach run
     thermal: bool = False  # whether the camera is
+    max_coast: float = 0.0  # metres that the operator lets odometry carry the localizer
 
     def camera_height(self, vehicle: Vehicle) -> float:
         """What the operator has measured with a tape; 0 for nothing."""
@@ -75,6 +76,7 @@ SCENARIOS = {
         _STREET,
         furnish=conditions.with_cars,
         change=_changed,
+        max_coast=8.0,  # In a tight turn, one repainted wall can fill the view.
     ),
     "seasons": Scenario(
         "five repeats with updates, a quarter repainted before each",
@@ -89,7 +91,9 @@ SCENARIOS = {
         change=_kidnapped,
         restarts=True,
     ),
-    "thermal": Scenario("with a thermal camera, whose shutter closes every 10 s", _STREET, thermal=True),
+    "thermal": Scenario(
+        "with a thermal camera, whose shutter closes every 10 s", _STREET, thermal=True, max_coast=5.0
+    ),
     "long": Scenario("320 m, mapped in sections", partial(layout.winding_line, 320.0)),
     "plant": Scenario(
         "an untextured hall, driven by its CAD model",
