@@ -6,11 +6,13 @@ pytest.importorskip("rclpy")
 from diagnostic_msgs.msg import DiagnosticStatus
 from hall import PINHOLE
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, Image, Imu
+from slam_drives import Weave, WithImu
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mono_nav.control.vehicle import Vehicle
+from mono_nav.control.vehicle import CameraMount, Vehicle
 from mono_nav.geometry.pose import from_xy_yaw
+from mono_nav.io.vehicle_file import write_vehicle
 from mono_nav.ros.graph import NodeSpec
 from mono_nav.ros.messages import camera_info_message, header, image_message, pose_from, pose_message
 from mono_nav.ros.node import latched, values_of
@@ -55,3 +57,35 @@ def test_wheels_and_images_become_odometry_and_displays(remote, vehicle_file, ha
     show(stamp + 0.1, np.zeros((PINHOLE.height, PINHOLE.width), np.uint8))
     remote.wait(lambda: statuses[-1].message == "the image is blank", "the news")
     assert values_of(statuses[-1])["status"] == "predicted"
+
+
+@pytest.mark.slow
+def test_an_imu_gives_odometry_once_it_has_given_a_scale(remote, tmp_path, hall):
+    drive, camera, heard, searches = Weave(2.0), PINHOLE.resized(320, 240), [], []
+    write_vehicle(tmp_path / "car.yaml", Vehicle(camera=CameraMount(x=1.0, y=0.2, z=1.2, pitch=0.1)))
+    rig = WithImu(drive, np.random.default_rng(0))
+    place = {f"imu.{name}": getattr(rig.SETTINGS, name) for name in ("x", "y", "z", "yaw")}
+    remote.nodes.start(
+        [NodeSpec("ekf_slam", {"vehicle": str(tmp_path / "car.yaml"), "motion": "imu", **place})]
+    )
+    remote.create_subscription(Odometry, "slam/odom", lambda message: heard.append(message), 50)
+    remote.create_subscription(Image, "slam/searches", lambda message: searches.append(message), 5)
+    inputs = (CameraInfo, "camera/camera_info"), (Imu, "imu/data"), (Image, "camera/image_raw")
+    infos, imu, images = publishers = [remote.create_publisher(*each, 100) for each in inputs]
+    remote.wait(lambda: all(each.get_subscription_count() for each in publishers), "the node")
+    remote.pause(1.0)
+    for index, stamp in enumerate(np.arange(40) / 10):
+        for at, reading in rig.samples(stamp):
+            message = Imu(header=header(100 + at, "imu"))
+            rate, force = message.angular_velocity, message.linear_acceleration
+            rate.x, rate.y, rate.z, force.x, force.y, force.z = reading.tolist()
+            imu.publish(message)
+        infos.publish(camera_info_message(camera, header(100 + stamp, "camera")))
+        remote.pause(0.2)
+        images.publish(
+            image_message(hall.image(camera, drive.camera(stamp)), header(100 + stamp, "camera"))
+        )
+        remote.wait(lambda index=index: len(searches) > index, "the searches")
+    remote.pause(0.5)
+    assert 5 < len(heard) < 35
+    assert pose_from(heard[-1].pose.pose) == pytest.approx(drive.base(stamp), abs=0.3)
