@@ -37,6 +37,7 @@ class CameraNodeSettings(Settings):
     latency: float = setting(0.0, "Live: the least seconds from exposure to arrival", low=0, high=2)
     rate: float = setting(0.0, "Recorded: frames a second; 0 keeps their own pace", low=0, high=1000)
     loop: bool = setting(False, "Recorded: start again at the end")
+    thermal: bool = setting(False, "Publish frames of 16 bits as they are, for camera.thermal")
     frame_id: str = setting(topics.CAMERA_FRAME, "The name of the optical frame")
 
 
@@ -64,7 +65,9 @@ class CameraNode(BaseNode):
         place = Address.or_path(settings.source)
         self._place = place.expanduser() if isinstance(place, Path) else place
         rate = settings.rate if isinstance(place, Path) else 0
-        self._source = source = open_source(self._place, rate=rate or None, topic=settings.topic or None)
+        self._source = source = open_source(
+            self._place, rate=rate or None, topic=settings.topic or None, raw=settings.thermal
+        )
         file = Path(settings.calibration).expanduser()
         calibration = (
             Calibration.from_file(file, source.camera_name)

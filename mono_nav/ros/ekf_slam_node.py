@@ -14,6 +14,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError, MonoNavError
 from mono_nav.geometry.camera import Camera
+from mono_nav.geometry.pose import invert, transform
 from mono_nav.io.vehicle_file import read_vehicle
 from mono_nav.ros import topics
 from mono_nav.ros.camera_input import CameraInput, CameraInputSettings, ImageMessage
@@ -33,7 +34,7 @@ from mono_nav.slam.settings import SlamSettings
 from mono_nav.slam.warm_up import compile_kernels
 from mono_nav.slam.wheels import Wheels
 
-_DRAW_S, _TRAIL_POINTS = 0.5, 5000
+_DRAW_S, _TRAIL_POINTS = 1.0, 2000
 _SAMPLES_QUEUED = 1000
 _LEVELS = {Status.OK: OK, Status.PREDICTED: WARN, Status.LOST: ERROR}
 
@@ -61,6 +62,7 @@ class SlamNode(BaseNode):
         self._sensor = self._subscribe_to_motion()
         self._odometry = BaseOdometry(self._mount, has_sensor=self._sensor is not None)
         self._slam: tuple[Camera, Slam] | None = None
+        self._undrawn: Step | None = None
         self._trail: deque[Array] = deque(maxlen=_TRAIL_POINTS)
         self._motions = self.create_publisher(Odometry, topics.SLAM_ODOMETRY, 10)
         self._landmarks = self.create_publisher(MarkerArray, topics.SLAM_LANDMARKS, 1)
@@ -106,7 +108,10 @@ class SlamNode(BaseNode):
         if step.reason is Reason.OUT_OF_ORDER:
             self.complain(step.reason.value)
             return
-        motion = self._odometry.take_step(step)
+        motion, self._undrawn = self._odometry.take_step(step), step
+        if self._transforms is not None:  # Even unscaled: RViz shows no vehicle and no menu without it.
+            frames = topics.ODOMETRY_FRAME, topics.BASE_FRAME
+            self._transforms.send(step.stamp, *frames, self._odometry.pose_at(step))
         level, news = _LEVELS[step.status], step.reason.value if step.reason else "tracking"
         if motion is not None:
             self._publish(step, motion)
@@ -144,20 +149,23 @@ class SlamNode(BaseNode):
         v.x, v.y, v.z, w.x, w.y, w.z = motion.twist.tolist()
         message.twist.covariance = motion.twist_covariance.ravel()
         self._motions.publish(message)
-        if self._transforms is not None:
-            self._transforms.send(
-                step.stamp, topics.ODOMETRY_FRAME, topics.BASE_FRAME, motion.odom_from_base
-            )
 
     def _draw(self) -> None:
-        if self._slam is None:
+        """About ``base_link``: where the wheels own ``odom``, the filter's drifts away from theirs."""
+        step, self._undrawn = self._undrawn, None
+        if self._slam is None or step is None:
             return
-        slam, latest = self._slam[1], header(0.0, topics.ODOMETRY_FRAME)
+        stamped, base_from_odom = (
+            header(step.stamp, topics.BASE_FRAME),
+            invert(self._odometry.pose_at(step)),
+        )
         self._trail.append(self._odometry.position)
         if self._trails.get_subscription_count() and len(self._trail) > 1:
-            self._trails.publish(trail_marker(self._trail, latest))
+            self._trails.publish(trail_marker(transform(base_from_odom, np.array(self._trail)), stamped))
         if self._landmarks.get_subscription_count():
-            self._landmarks.publish(landmark_markers(slam, self._odometry, latest))
+            self._landmarks.publish(
+                landmark_markers(self._slam[1], self._odometry, base_from_odom, stamped)
+            )
 
 
 def _feed(imu: Imu, message: ImuMessage) -> None:

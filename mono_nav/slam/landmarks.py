@@ -15,7 +15,7 @@ from mono_nav.slam.points import (
     INVERSE_DISTANCE,
     RAY_SIZE,
 )
-from mono_nav.slam.state import LENS, POSITION, Rows, State
+from mono_nav.slam.state import LENS, POSE, POSITION, Rows, State
 from mono_nav.vision.patches import PATCH_SIZE, cut_patches
 from mono_nav.vision.warps import facing_axes, stretches
 
@@ -77,16 +77,21 @@ class Landmarks:
         return self.table["entries"]
 
     def gaussians(self) -> tuple[Array, Array, Array]:
-        """Of those short of infinity: positions (n, 3), covariances (n, 3, 3), and which are anchored."""
-        entries = self.entries[
-            self._state.mean[self.entries[:, INVERSE_DISTANCE]] > _FARTHEST * self.nearness
-        ]
-        positions, slopes = points.to_euclidean(self._state.mean[entries])
-        blocks = self._state.covariance[entries[:, :, None], entries[:, None]]
+        """Of those short of infinity: positions (n, 3), covariances (n, 3, 3), and which are anchored.
+
+        The covariances are of their places about the camera, which do not grow with its drift.
+        """
+        mean = self._state.mean
+        entries = self.entries[mean[self.entries[:, INVERSE_DISTANCE]] > _FARTHEST * self.nearness]
+        positions, by_point = points.to_euclidean(mean[entries])
+        by_position = np.broadcast_to(-np.eye(3), (len(entries), 3, 3))
+        slopes = np.concatenate([by_point, by_position, points.skew(positions - mean[POSITION])], axis=2)
+        columns = np.hstack([entries, np.tile(np.r_[POSE], (len(entries), 1))])
+        blocks = self._state.covariance[columns[:, :, None], columns[:, None]]
         return positions, slopes @ blocks @ slopes.transpose(0, 2, 1), points.is_anchored(entries)
 
     def lens_shifts(self, pixels: Array) -> Array:
-        """How pixels (n, 2) move (n, 2, 3) with the lens's states."""
+        """How pixels (n, 2) move (n, 2, 1) with the lens's state."""
         return points.lens_shifts(self._camera, pixels)
 
     def sights(self, pixels: Array) -> tuple[Array, Array]:

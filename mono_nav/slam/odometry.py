@@ -70,6 +70,11 @@ class BaseOdometry:
         self._drift += sigma * move
         return self._motion(step, sigma)
 
+    def pose_at(self, step: Step) -> Array:
+        """``odom_from_base`` at the last step, even with a guess for its scale."""
+        pose: Array = from_parts(step.odom_from_camera[:3, :3], self.position) @ invert(self._mount)
+        return pose
+
     def placed(self, points: Array) -> Array:
         """Points (n, 3) of the steps' frame, in ``odom``."""
         origin = 0.0 if self._last is None else self._last.odom_from_camera[:3, 3]
@@ -77,7 +82,7 @@ class BaseOdometry:
         return placed
 
     def _motion(self, step: Step, scale_sigma: float) -> BaseMotion:
-        base = from_parts(step.odom_from_camera[:3, :3], self.position) @ invert(self._mount)
+        base = self.pose_at(step)
         units, axes = np.diag(np.repeat([self.scale, 1.0], 3)), self._mount[:3, :3]
         to_base = np.block([[axes, skew(self._mount[:3, 3]) @ axes], [np.zeros((3, 3)), axes]]) @ units
         covariance = shift_covariance(units @ step.covariance @ units, base[:3, 3] - self.position)

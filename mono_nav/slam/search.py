@@ -60,7 +60,7 @@ class Matches(NamedTuple):
 
 
 def linearise(state: State, rows: Rows, min_baseline: float, corrected: bool = False) -> Linearised:
-    """The covariances of measurements, with care for their one product of two unknowns."""
+    """The covariances of measurements. About a `corrected` estimate, the second-order term is left out."""
     remainders = _product_noise(
         state.mean, state.store, rows.values, rows.own, min_baseline, float(not corrected)
     )

@@ -59,19 +59,23 @@ def test_with_no_wheels_the_camera_owns_odom(workspace, tmp_path):
         transforms, odometry = TransformReader(operator), {}
 
         def listen():
+            if operator.fact("ekf_slam", "scaled") != "True":
+                odometry.update(dict.fromkeys(operator.truth))
             for stamp in list(operator.truth)[-10:]:
                 if (pose := transforms.lookup("odom", "base_link", stamp)) is not None:
                     odometry.setdefault(stamp, pose)
 
         taught = operator.teach()
         assert operator.fact("ekf_slam", "scaled") == "False"
+        assert transforms.lookup("odom", "base_link") is not None
         operator.create_timer(0.2, listen)
         repeated = operator.repeat()
         assert transforms.lookup("map", "base_link") is not None
 
-    stamps = np.intersect1d(list(odometry), repeated.stamps)
+    stamps = [stamp for stamp in repeated.stamps if odometry.get(stamp) is not None]
     ours, true = (
-        invert(poses[0]) @ poses[-1] for poses in ([odometry[s] for s in stamps], repeated.at(stamps))
+        invert(poses[0]) @ poses[-1]
+        for poses in ([odometry[s] for s in stamps], repeated.at(np.array(stamps)))
     )
     drift, worst = np.linalg.norm((ours - true)[:3, 3]), np.abs(beside(taught.positions, repeated)).max()
     print(f"odom drifted {drift:.3f} m in {np.linalg.norm(true[:3, 3]):.1f} m; deviation {worst:.4f}")

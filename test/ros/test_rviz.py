@@ -21,7 +21,7 @@ from mono_nav.route.file import load_route
 
 # Pixels of rviz/navigate.rviz in Qt's plain style.
 VIEW_CENTRE, FOCAL, MENU_ROW, MENU_WIDTH = np.array([874, 466]), 976.6, 25, 235
-DISPLAY_NAMES = slice(530, 840), slice(45, 165)
+DISPLAY_NAMES = slice(610, 760), slice(45, 165)
 POSE_TOOL, GOAL_TOOL = (285, 42), (415, 42)
 STOP, PAUSE, REPEAT, TEACH, FINISH, SIMULATOR, SPEED, LAPS, PATH, RELEASE, ROUTE = range(11)
 
