@@ -17,8 +17,9 @@ from mono_nav.io.vehicle_file import read_vehicle
 from mono_nav.ros.graph import NodeSpec
 from mono_nav.ros.parameters import flattened
 from mono_nav.ros.platforms import CommonArguments
+from mono_nav.settings import Settings
 
-_Arguments = TypeVar("_Arguments", bound=CommonArguments)
+_Arguments = TypeVar("_Arguments", bound=Settings)
 _OWN_TF = {"/tf": "tf", "/tf_static": "tf_static"}  # so that two vehicles can each have a base_link
 _USER_ERROR = 2
 
@@ -47,8 +48,6 @@ def description(kind: type[_Arguments], actions: Callable[[_Arguments], Sequence
                 for name, text in given.items()
             }
         )
-        if chosen.params and not Path(chosen.params).expanduser().is_file():
-            raise InputError(f"the parameter file {chosen.params} does not exist")
         return actions(chosen)
 
     declared = [
@@ -66,6 +65,8 @@ def process(
     package: str, node: NodeSpec, chosen: CommonArguments, vital: bool = False, **options: Any
 ) -> Any:
     """One node. The launch ends with it if it is `vital`, or if it refuses its parameters."""
+    if chosen.params and not Path(chosen.params).expanduser().is_file():
+        raise InputError(f"the parameter file {chosen.params} does not exist")
 
     def on_exit(event: Any, context: Any) -> Any:
         if context.is_shutdown:
