@@ -19,6 +19,7 @@ from mono_nav.ros.markers import BLUE, GREEN, ORANGE, YELLOW, shape
 from mono_nav.ros.messages import frame_name
 from mono_nav.ros.node import OK, WARN, BaseNode, latched, run_node
 from mono_nav.ros.parameters import declare_settings, required_path
+from mono_nav.ros.transforms import TransformSender
 from mono_nav.route.file import load_route
 from mono_nav.settings import Settings, setting
 
@@ -53,6 +54,10 @@ class AnchorsNode(BaseNode):
         self._picker, self._corners = AnchorPicker(route.trajectory, city), flat(city.ends).ravel()
         self._markers = self.create_publisher(MarkerArray, topics.ANCHOR_MARKERS, latched())
         self.create_subscription(PointStamped, topics.CLICKED_POINT, self._take_click, 10)
+        self._transforms = TransformSender(self)  # RViz wants its fixed frame to be in TF.
+        self.every(
+            1.0, lambda: self._transforms.send(self.now(), topics.MAP_FRAME, "anchors", np.eye(4))
+        )
         self.offer("undo", self._undo)
         self._show(OK, self._picker.prompt)
 
@@ -85,7 +90,7 @@ class AnchorsNode(BaseNode):
         markers = {
             "ground": ground,
             "walls": shape(Marker.LINE_LIST, 0.7, _WALLS, _level(self._corners)),
-            "route": shape(Marker.LINE_STRIP, 1.5, BLUE, _level(drawn)),
+            "route": shape(Marker.SPHERE_LIST, 2.5, BLUE, _level(drawn)),
             "start": shape(Marker.SPHERE_LIST, 5.0, GREEN, _level(drawn[:1])),
             "on the route": shape(Marker.SPHERE_LIST, 6.0, YELLOW, _level(drawn[picker.frames])),
             "anchors": shape(Marker.CUBE_LIST, 5.0, ORANGE, _level(np.array(picker.places, complex))),
