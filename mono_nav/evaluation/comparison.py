@@ -12,7 +12,6 @@ from mono_nav.geometry.pose import from_parts, invert
 from mono_nav.geometry.similarity import Similarity, fit_similarity
 from mono_nav.geometry.trajectory import Trajectory
 
-ALIGNMENTS = ("sim3", "se3", "none")
 _SAME_STAMP_S = 0.005
 _LONGEST_GAP_PERIODS = 2.5  # of the truth: it is not interpolated across a longer gap
 _LEAST_POSES, _LEAST_EXTENT = 3, 1e-4

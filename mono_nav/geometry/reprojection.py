@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.pose import rotation_from_vector
 
@@ -56,16 +54,6 @@ def offset_from(map_from_camera: Array, points: Array, i: int) -> Vector:
     """From the camera to point `i`, along the map's axes."""
     x, y, z = row_of(points, i)
     return x - map_from_camera[0, 3], y - map_from_camera[1, 3], z - map_from_camera[2, 3]
-
-
-@kernel
-def reprojection_errors(sights: Array, points: Array, map_from_camera: Array) -> Array:
-    """The distances (n,) in pixels between sights (n, 3, 3) and the map's points (n, 3)."""
-    errors = np.empty(len(points))
-    for i in range(len(points)):
-        x, y, _, _ = reproject(sights[i], map_from_camera, offset_from(map_from_camera, points, i))
-        errors[i] = math.sqrt(x * x + y * y)
-    return errors
 
 
 @kernel

@@ -126,6 +126,24 @@ def test_the_covariance_grows_as_the_view_narrows_and_masked_pixels_are_unused(
     assert narrow.base_covariance.trace() > 2 * wide.base_covariance.trace()
 
 
+def test_one_picture_keeps_its_pose_and_its_certainty_while_it_is_tracked(localizer, repeat):
+    first, *later = (localizer.localize(Frame(0.1 * k, repeat[8].image)) for k in range(5))
+    for fix in later:
+        np.testing.assert_allclose(fix.map_from_camera, first.map_from_camera, atol=0.004)
+        assert fix.camera_covariance.trace() < 1.3 * first.camera_covariance.trace()
+
+
+def test_a_hard_frame_is_surer_for_what_earlier_ones_showed_of_the_lens(hall_route, localizer, repeat):
+    hard = Frame(repeat[-1].stamp, np.full_like(repeat[-1].image, 128))
+    ahead = np.s_[: FISHEYE.height // 2, FISHEYE.width // 4 : -FISHEYE.width // 4]
+    hard.image[ahead] = repeat[-1].image[ahead]
+    for frame in repeat[:-1]:
+        localizer.localize(frame)
+    informed, alone = (each.localize(hard) for each in (localizer, Localizer(hall_route, FISHEYE)))
+    assert informed.camera_covariance[:3, :3].trace() < 0.7 * alone.camera_covariance[:3, :3].trace()
+    assert informed.deviation.lateral == pytest.approx(0.4, abs=0.02)
+
+
 def test_nothing_is_compiled_after_warming_up(hall_route, repeat, tmp_path):
     np.save(tmp_path / "images.npy", [frame.image for frame in repeat[:4]])
     script = """

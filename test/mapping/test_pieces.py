@@ -10,8 +10,10 @@ from hall import FISHEYE, MOUNT, TEACH, Hall, drive
 
 from mono_nav.cli import sectioning
 from mono_nav.errors import InputError, RouteError
+from mono_nav.geometry.geodesy import GeoOrigin, GnssTrack
 from mono_nav.geometry.pose import from_parts, from_xy_yaw
 from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.georef.pipeline import georeference
 from mono_nav.io.calibration import write_calibration
 from mono_nav.localization.localizer import Localizer
 from mono_nav.mapping.builder import build_route
@@ -77,6 +79,16 @@ def test_odometry_bridges_a_gap(with_a_gap, caplog):
     assert route.path_to_drive().length == pytest.approx(18, abs=0.05)
     assert "26:34" in caplog.text
     assert "odometry bridges it" in caplog.text
+
+    origin, ends = GeoOrigin(45.0, 3.0), route.trajectory.positions[[0, -1]]
+    anchors = GnssTrack(route.trajectory.stamps[[0, -1]], origin.from_enu(1.1 * ends), np.full(2, 0.2))
+    grown = georeference(route, anchors, origin, anchors=True).route
+    ratio = grown.path_to_drive().length / route.path.length
+    assert 1.03 < ratio < 1.1
+    assert grown.gaps["end"][0] - grown.gaps["begin"][0] == pytest.approx(
+        ratio * (end - begin), rel=0.03
+    )
+    assert np.abs(grown.path.curvature).max() < 1.2 * np.abs(route.path.curvature).max()
 
 
 def test_both_sides_of_a_guessed_gap_are_kept_but_it_is_not_driven(with_a_gap):
