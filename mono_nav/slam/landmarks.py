@@ -126,6 +126,7 @@ class Landmarks:
         new["patch"], new["pixel"] = cut_patches(image, pixels[taken]), pixels[taken]
         new["axes"], new["seen_from"], new["seen_at"] = by_pixel, state.mean[POSITION], self._frame
         self.table = np.concatenate([self.table.view(_BYTES), new.view(_BYTES)]).view(_RECORD)
+        self.entries[:] = state.pack()[self.entries]
 
     def note_view(self, in_view: Array, pixels: Array) -> None:
         """Begin a frame, in which these are expected at these pixels."""

@@ -2,7 +2,7 @@
 
 The camera's orientation is a quaternion, whose error is three angles about the fixed axes. Landmarks
 take the lowest free entries, and all work stops at the last entry in use. To marginalise an entry is
-to stop reading it, so nothing is ever moved, cleared or reallocated.
+to stop reading it, so nothing is ever cleared or reallocated.
 """
 
 import math
@@ -83,7 +83,7 @@ class State:
 
     def widen(self, ways: Array) -> None:
         """Add independent errors, each of which moves the state by a row (k, size)."""
-        self.covariance += ways.T @ ways
+        self.covariance += ways.T.copy() @ ways  # Without the copy, NumPy takes a slower way.
 
     def cross(self, rows: Rows) -> tuple[Array, Array]:
         """H P and H P H', for a Jacobian H."""
@@ -113,6 +113,16 @@ class State:
         self._free[:] = True
         self._free[:FIXED_SIZE] = self._free[entries] = False
         self._fit()
+
+    def pack(self) -> Array:
+        """Move the last entries in use into the gaps. Returns where each entry now is."""
+        used, places = self.used, np.arange(len(self.mean))
+        gaps, last = np.flatnonzero(self._free[:used]), used + np.flatnonzero(~self._free[used:])
+        rows = self.covariance[last]
+        self._place(gaps, self.mean[last], rows[:, :used].copy(), rows[:, last])
+        self._free[gaps], self._free[last], places[last] = False, True, gaps
+        self._fit()
+        return places
 
     def correct(self, change: Array, whitened: Array, gauge: Array, growth: Array) -> None:
         """Move the mean by `change`, and take W'W from the covariance, for W = inv(chol(S)) H P.
