@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from mono_nav.arrays import Array
 from mono_nav.edges.creases import mesh_edges
 from mono_nav.edges.occlusion import Occluders
-from mono_nav.geometry.vectors import dot, unit
+from mono_nav.geometry.vectors import dot, norm, unit
 
 CREASE_ANGLE_RAD = 0.55  # just above that of a pipe with twelve facets
 
@@ -55,6 +56,14 @@ class EdgeModel:
         planes = np.cross(self.ends[first:, 0] - eye, self.directions[first:])
         outline = dot(self.wings, planes[:, None]).prod(axis=1) > 0
         return np.concatenate([np.arange(first), first + np.flatnonzero(outline)])
+
+    def without(self, middles: Array) -> "EdgeModel":
+        """Less the sharp edges that have those middles (n, 3)."""
+        if not len(middles):
+            return self
+        away = cKDTree(middles).query(self.sharp.mean(axis=1))[0]
+        cut = np.flatnonzero(away < 1e-3 * norm(self.sharp[:, 1] - self.sharp[:, 0]))
+        return EdgeModel(np.delete(self.ends, cut, axis=0), self.wings, self.triangles)
 
     def scaled(self, factor: float) -> "EdgeModel":
         """The same model in other units."""

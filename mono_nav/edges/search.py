@@ -135,12 +135,13 @@ class Search:
         return verdict.fault_of(fit, self._gradients, self._settings, expected)
 
     def _favourite(self, fits: Sequence[Fit], prior: Prior) -> Fit | None:
-        """The best clear fit around a given pose; failing that, the best close one that will do."""
-        if clear := list(filter(verdict.is_clear, fits)):
-            return max(clear, key=lambda fit: fit.score)
-        close = (fit for fit in fits if fit.shift_from(prior.pose) < _EXPECTED_PX)
-        passable = (fit for fit in close if not self._fault_of(fit, expected=True))
-        return max(passable, key=lambda fit: fit.score, default=None)
+        """The best fit around a given pose that is clear, or else is close to it and will do."""
+
+        def will_do(fit: Fit) -> bool:
+            return fit.shift_from(prior.pose) < _EXPECTED_PX and not self._fault_of(fit, expected=True)
+
+        good = (fit for fit in fits if verdict.is_clear(fit) or will_do(fit))
+        return max(good, key=lambda fit: fit.score, default=None)
 
     def _on_the_floor(self, stance: Stance) -> list[Fit]:
         self.swept_floor = True

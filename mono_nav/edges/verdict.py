@@ -14,8 +14,8 @@ from mono_nav.vision.gradients import Gradients
 
 _LEAST_EDGES = 4  # Three can always be made to fit.
 _CLEAR_SUPPORT, _CLEAR_WEAKEST, _CLEAR_DISTANCE_PX = 0.55, 0.22, 0.55
-_STARTING_WEAKEST, AMPLE_SUPPORT = 0.25, 0.75
-_EXACT_PX = 0.28
+_STARTING_WEAKEST, AMPLE_SUPPORT = 0.25, 0.72
+_EXACT_PX, _NEARLY_ALL = 0.28, 0.87
 _LEAST_WEAKEST, _LEAST_ABOVE_CHANCE = 0.08, 0.12
 _NEARBY_PX, _CHANCE_PX = 8, 5.0
 _NEARBY_SUPPORT, _NEARBY_WEAKEST = 0.75, 0.38
@@ -27,7 +27,7 @@ _SAME_PLACE_SHARE = 0.01  # of that distance
 
 def is_clear(fit: Fit) -> bool:
     """Whether most of the model is seen, and closely, whichever way the camera might be displaced."""
-    close = fit.distance < _CLEAR_DISTANCE_PX
+    close = fit.distance < _CLEAR_DISTANCE_PX or fit.support > _NEARLY_ALL
     return close and fit.support > _CLEAR_SUPPORT and fit.weakest_support > _CLEAR_WEAKEST
 
 
@@ -67,7 +67,8 @@ def _is_passable(fit: Fit, gradients: Gradients) -> bool:
         return False
     nearby = found.any(axis=1)
     is_rough = nearby.mean() > _NEARBY_SUPPORT and fit.weakest_share(nearby) > _NEARBY_WEAKEST
-    return bool(is_rough or fit.distance < _EXACT_PX)  # or exact, and partly hidden
+    is_partly_hidden = fit.distance < _EXACT_PX
+    return bool(is_rough or is_partly_hidden or fit.support > AMPLE_SUPPORT)
 
 
 def choose(fits: Sequence[Fit], favourite: Fit | None = None) -> Outcome:

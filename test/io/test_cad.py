@@ -94,7 +94,11 @@ def test_cao_includes_are_placed_and_may_not_loop(read, tmp_path):
 def test_cao_cylinders_and_circles(read):
     model = read("a.cao", "V1\n4\n0 0 0\n0 0 2\n1 0 0\n0 1 0\n0\n0\n0\n1\n0 1 0.5\n1\n1.5 0 2 3\n")
     assert model.bounds == pytest.approx(np.array([[-1.5, -1.5, 0], [1.5, 1.5, 2]]))
-    assert len(model.wings) == 48
+    assert (len(model.wings), len(model.sharp)) == (48, 48)  # The ends of the cylinder are not edges.
+    assert (
+        len(read("b.cao", "V1\n4\n0 0 0\n0 0 2\n1 0 0\n0 1 0\n0\n0\n0\n1\n0 1 1\n1\n1 0 2 3\n").sharp)
+        == 48
+    )
 
 
 def test_dxf_blocks_are_placed_and_hidden_layers_left_out(read):

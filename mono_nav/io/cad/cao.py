@@ -64,9 +64,10 @@ def _add_shapes(drawing: Drawing, waiting: _Statements) -> None:
     drawing.add_lines(pick(points, lines))
     drawing.add_faces(points, [_corners(pick(lines, outline)) for outline in outlines])
     drawing.add_faces(points, [list(map(int, row)) for row in _section(waiting)])
+    # A cylinder stands for its two outlines only: where its ends show, the file has circles.
     for first, second, radius in _section(waiting, 3):
         foot, top = pick(points, [int(first), int(second)])
-        drawing.add_wall(circle(foot, top - foot, radius), top - foot)
+        drawing.add_open_tube(circle(foot, top - foot, radius), top - foot)
     for radius, *indices in _section(waiting, 4):
         centre, first_point, second_point = pick(points, list(map(int, indices)))
         drawing.add_polyline(

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.pose import transform
-from mono_nav.geometry.vectors import dot, perpendicular, unit
+from mono_nav.geometry.vectors import dot, norm, perpendicular, unit
 from mono_nav.io.limits import MAX_MODEL_CORNERS
 
 FACETS = 48  # of a whole circle: its chords stray by 0.2% of the radius
@@ -23,6 +24,7 @@ class Drawing:
     units: str | None = None
     _triangles: list[Array] = field(default_factory=list)
     _lines: list[Array] = field(default_factory=list)
+    _cuts: list[Array] = field(default_factory=list)
     _corners: int = 0
 
     @property
@@ -34,6 +36,16 @@ class Drawing:
     def lines(self) -> Array:
         """(n, 2, 3)."""
         return np.vstack([np.zeros((0, 2, 3)), *self._lines])
+
+    @property
+    def cuts(self) -> Array:
+        """The middles (n, 3) of borders at which the real surface may go on, unless a line is drawn there."""
+        cuts = np.vstack([np.zeros((0, 3)), *self._cuts])
+        if not len(cuts) or not len(lines := self.lines):
+            return cuts
+        away, nearest = cKDTree(lines.mean(axis=1)).query(cuts)
+        undrawn: Array = cuts[away > 1e-3 * norm(lines[nearest, 1] - lines[nearest, 0])]
+        return undrawn
 
     def add_polygons(self, polygons: Array) -> None:
         """Faces (n, k, 3) with equally many corners. They may be concave."""
@@ -67,9 +79,16 @@ class Drawing:
         """The surface that a polyline (n, 3) sweeps along a vector."""
         self.add_polygons(np.stack([foot[:-1], foot[1:], foot[1:] + rise, foot[:-1] + rise], axis=1))
 
+    def add_open_tube(self, foot: Array, rise: Array) -> None:
+        """Such a surface, whose ends are not edges."""
+        self.add_wall(foot, rise)
+        middles = (foot[:-1] + foot[1:]) / 2
+        self._cuts += [middles, middles + rise]
+
     def add_part(self, part: "Drawing", placement: Array) -> None:
         """Another drawing, under an affine map (4, 4)."""
         self.add_lines(transform(placement, part.lines))
+        self._cuts.append(transform(placement, part.cuts))
         self._count(triangles := part.triangles)
         self._triangles.append(transform(placement, triangles))
 

@@ -46,6 +46,8 @@ def read_ply(path: Path) -> Drawing:
         raise ValueError("its vertices have no x, y and z")
     points = np.column_stack([vertices[axis] for axis in "xyz"]).astype(float)
     faces, edges = tables.get("face", {}), tables.get("edge", {})
+    if faces and not {"vertex_indices", "vertex_index"} & set(faces):
+        raise ValueError("its faces have no 'vertex_indices'")
     drawing.add_faces(points, faces.get("vertex_indices", faces.get("vertex_index", [])))
     if {"vertex1", "vertex2"} <= set(edges):
         drawing.add_lines(pick(points, np.column_stack([edges["vertex1"], edges["vertex2"]])))

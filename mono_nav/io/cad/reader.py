@@ -46,7 +46,7 @@ def model_of(drawing: Drawing, path: Path, settings: EdgeSettings) -> EdgeModel:
     triangles, lines = drawing.triangles, drawing.lines
     if not len(triangles) + len(lines):
         raise InputError(f"{path} has no edges: it holds no faces or lines, and points are not enough")
-    model = EdgeModel.of(triangles, lines, settings.crease_angle)
+    model = EdgeModel.of(triangles, lines, settings.crease_angle).without(drawing.cuts)
     if not len(model.sharp):
         raise InputError(
             f"{path} has no edges: its surface has no border, and no crease sharper than "
