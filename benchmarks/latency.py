@@ -93,9 +93,11 @@ class Player(Remote):
     def play(self, duration: float, moving: bool = True) -> np.ndarray:
         """The milliseconds from each image that gave a pose to the command that came with that pose."""
         self.poses, self.commands, due = [], [], time.monotonic()
-        for _ in range(round(duration * _RATE_HZ)):
+        end = due + duration
+        while due < end:
             message = image_message(self._frames[self._played % len(self._frames)], header(0, "camera"))
-            self._played, due = self._played + moving, max(due + 1 / _RATE_HZ, time.monotonic())
+            periods = 1 + int((time.monotonic() - due) * _RATE_HZ)  # A camera does not wait for a stall.
+            self._played, due = self._played + moving * periods, due + periods / _RATE_HZ
             message.header = header(time.time(), "camera")
             self._images.publish(message)
             while (left := due - time.monotonic()) > 0:
@@ -159,8 +161,8 @@ def _through_the_nodes(player: Player, folder: Path, minutes: float) -> float:
     laps = math.ceil(60 * minutes * _SPEED / route.path.length) + 2
     path = path_message(route.path_to_drive(laps), header(time.time(), topics.MAP_FRAME))
     player.create_publisher(PathMessage, topics.PATH, latched()).publish(path)
-    player.wait(lambda: player.call("follower/enable", SetBool, data=True).success, "the follower")
     for minute in range(math.ceil(minutes)):
+        player.wait(lambda: player.call("follower/enable", SetBool, data=True).success, "the follower")
         delays = player.play(60 * min(minutes, 1))
         sizes = ", ".join(
             f"{name} {_megabytes(p.pid):.0f} MB" for name, p in player.nodes.processes.items()
@@ -168,7 +170,7 @@ def _through_the_nodes(player: Player, folder: Path, minutes: float) -> float:
         median, slow = np.percentile(delays, [50, 99])
         print(
             f"minute {minute + 1}: median {median:.1f} ms, 99% under {slow:.1f}; "
-            f"{len(delays)} poses; {player.fact('follower', 'state')}; {sizes}",
+            f"{len(delays)} poses; {player.statuses['follower'].message}; {sizes}",
             flush=True,
         )
     return float(np.median(delays))
