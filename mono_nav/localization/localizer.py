@@ -30,6 +30,7 @@ _SUDDEN_DROP, _CLEAR_LEAD, _SURE_LEAD = 3.0, 2.0, 4.0
 _SHARE_NOISE = 0.03  # from one key frame's landmarks to the next one's
 _SAME_POSE = 0.3  # metres: poses nearer than this are one answer
 _SWAY_M, _SWAY_RAD = 0.03, 0.007  # of the body on its springs, which odometry does not see
+_MARGINAL, _GATE, _OUTVOTED_FRAMES = 1.5, 2.5, 3  # times the fewest inliers; standard deviations
 _HINT_REACH_M = 3.0
 _HINT_SEARCHES = 20  # after which a hint is forgotten
 _WRONG_LENS_SIGMAS = 5.0
@@ -59,7 +60,7 @@ class Localizer:
         self._camera_from_base = invert(route.mount_for(base_from_camera))
         if not route.scaled:
             self._camera_from_base[:3, 3] = 0
-        self._suspicion = 0
+        self._suspicion = self._contradictions = 0
         self._odometry = OdometryHistory()
         self.reset()
 
@@ -121,6 +122,8 @@ class Localizer:
             return Lost(frame.stamp, LossReason.WRONG_LENS)
         covariance = found.covariance
         if math.sqrt(covariance[:3, :3].trace()) > self._settings.max_position_sigma:
+            return Lost(frame.stamp, LossReason.UNCERTAIN)
+        if self._is_outvoted(frame.stamp, found):
             return Lost(frame.stamp, LossReason.UNCERTAIN)
         self._motion.update(frame.stamp, found.fit.map_from_camera, continuous)
         self._last = found
@@ -196,6 +199,18 @@ class Localizer:
         ):
             return None
         return found
+
+    def _is_outvoted(self, stamp: float, found: Registration) -> bool:
+        """A fix with barely enough support yields to odometry, unless the frames go on contradicting it."""
+        coasted = self._coast(stamp)
+        if coasted is None or len(found.landmarks) >= _MARGINAL * self._settings.min_inliers:
+            self._contradictions = 0
+            return False
+        miss = (found.fit.map_from_camera - coasted[0].map_from_camera)[:2, 3]
+        spread = (found.covariance + coasted[0].base_covariance)[:2, :2] + _SWAY_M**2 * np.eye(2)
+        agrees = miss @ np.linalg.solve(spread, miss) < _GATE**2
+        self._contradictions = 0 if agrees else self._contradictions + 1
+        return 0 < self._contradictions <= _OUTVOTED_FRAMES
 
     def _lens_is_suspect(self, found: Registration) -> bool:
         """Suspicion lingers: under a wrong lens, one part of a frame can fit a wrong pose on its own."""
