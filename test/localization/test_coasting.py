@@ -14,8 +14,8 @@ TRUTH, WHEELS = drive(S), drive(1.01 * S - 0.02)
 ELSEWHERE = from_xy_yaw(40, -7, 2.0)  # the odometry's own frame
 
 
-def results(hall, route, max_coast, seen=(0, 1, 2), odometry=lambda index, pose: pose):
-    localizer = Localizer(route, FISHEYE, settings=LocalizerSettings(max_coast=max_coast))
+def results(hall, route, max_coast, seen=(0, 1, 2), odometry=lambda index, pose: pose, **settings):
+    localizer = Localizer(route, FISHEYE, settings=LocalizerSettings(max_coast=max_coast, **settings))
     blank = np.zeros((FISHEYE.height, FISHEYE.width), np.uint8)
     for index, stamp in enumerate(TRUTH.stamps):
         localizer.add_odometry(stamp, odometry(index, ELSEWHERE @ WHEELS.poses[index]))
@@ -47,3 +47,12 @@ def test_odometry_that_jumps_or_stops_ends_the_coasting(hall, hall_route, fault)
     )
     assert run[5].predicted is not None
     assert all(result.predicted is None for result in run[8:])
+
+
+@pytest.mark.parametrize(("min_inliers", "refused"), [(38, []), (75, [4, 5, 6])])
+def test_odometry_outvotes_a_marginal_fix_but_not_for_long(hall, hall_route, min_inliers, refused):
+    def slipping(index, pose):
+        return pose @ from_xy_yaw(0, 0.4 * (index >= 4), 0)
+
+    run = results(hall, hall_route, 8.0, range(9), slipping, landmarks=100, min_inliers=min_inliers)
+    assert [index for index in range(9) if isinstance(next(run), Lost)] == refused
