@@ -38,6 +38,14 @@ def test_real_video_is_tracked(real_data, tmp_path, sequence, truth, limit):
     assert similarity(ours.at(theirs.stamps[shared])[:, :3, 3], theirs.positions[shared])[1] <= limit
 
 
+def test_thermal_video_is_mapped_and_localized(real_data, tmp_path):
+    source, route = real_data / "thermal", tmp_path / "a.route"
+    options = "--thermal", "--frames", "0:60", "--mask", source / "mask.png"
+    assert mono_nav("map", source, "--camera", source / "camera.yaml", "--out", route, *options) == 0
+    assert mono_nav("localize", route, source, "--out", tmp_path, *options) == 0
+    assert json.loads((tmp_path / "summary.json").read_text())["ok"] >= 57
+
+
 def test_odometry_needs_the_mount(real_data, tmp_path, capsys):
     options = (
         "--camera",

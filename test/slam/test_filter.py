@@ -8,7 +8,9 @@ from hall import MOUNT, PINHOLE
 from scoring import similarity
 from slam_drives import OnWheels, Weave, WithImu, nees
 
+from mono_nav.control.safety import SafetySettings
 from mono_nav.errors import InputError
+from mono_nav.localization.odometry import OdometryHistory
 from mono_nav.sim.thermal import ThermalSensor
 from mono_nav.slam.filter import Slam
 from mono_nav.slam.odometry import BaseOdometry
@@ -50,6 +52,24 @@ def test_images_alone_give_the_shape_and_fixes_give_the_scale(frames):
     assert np.linalg.norm(moved - (DRIVE.base(STAMPS[-1]) - DRIVE.base(STAMPS[24]))[:3, 3]) < 0.15
     assert np.abs(slam.state.covariance - slam.state.covariance.T).max() < 1e-12
     assert np.linalg.eigvalsh(slam.state.covariance)[0] > -1e-9
+
+
+def test_coasting_on_a_blind_camera_soon_admits_to_more_than_the_follower_allows(frames):
+    slam, odometry, history = (
+        Slam(CAMERA, MOUNT),
+        BaseOdometry(MOUNT, has_sensor=False),
+        OdometryHistory(),
+    )
+    for index, frame in enumerate(frames[:40]):
+        step = slam.track(frame if index < 30 else Frame(frame.stamp, 0 * frame.image))
+        if index < 20:
+            odometry.take_fix(frame.stamp, DRIVE.base(frame.stamp), np.zeros((6, 6)))
+        if motion := odometry.take_step(step):
+            history.add(frame.stamp, motion.odom_from_base, motion.twist_covariance)
+    seeing, blind = history.move(1.9, 2.9), history.move(2.9, 3.9)
+    assert seeing.position_sigma < SafetySettings().max_position_sigma < blind.position_sigma
+    true = np.linalg.inv(DRIVE.base(2.9)) @ DRIVE.base(3.9)
+    assert np.linalg.norm((blind.start_from_end - true)[:3, 3]) < 3 * blind.position_sigma
 
 
 def test_wheels_give_metres(frames):
