@@ -46,6 +46,10 @@ def drawn_samples(log: RunLog, pictures: Mapping[float, Array], start: float) ->
         np.zeros((0, 2)),
     )
     return [
-        Sample(f"after {r.stamp - start:.0f} s: {r.inliers} inliers", pictures[r.stamp], drawn_already)
+        Sample(
+            f"after {max(r.stamp - start, 0):.0f} s: {r.inliers} inliers",
+            pictures[r.stamp],
+            drawn_already,
+        )
         for r in shown[:: max(len(shown) // _SAMPLES, 1)][:_SAMPLES]
     ]
