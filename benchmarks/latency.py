@@ -154,6 +154,7 @@ def _through_the_nodes(player: Player, folder: Path, minutes: float) -> float:
         "speed": _SPEED,
         "rate": 10.0,
     }  # Only poses make it act.
+    follower |= {"safety.max_jump": 5.0, "safety.pose_timeout": 2.0}  # The frames do not obey it.
     player.nodes.start([NodeSpec("localizer", localizer), NodeSpec("follower", follower)])
     player.wait(lambda: len(player.play(0.05, moving=False)) or player.poses, "a pose")
     print(f"first pose {time.monotonic() - began:.1f} s after the nodes were started")
