@@ -7,9 +7,9 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, shift_covariance, yaw_of
+from mono_nav.localization.coasting import Coasting
 from mono_nav.localization.motion import ConstantVelocity
-from mono_nav.localization.odometry import Move, OdometryHistory
-from mono_nav.localization.result import Fix, LossReason, Lost, Predicted
+from mono_nav.localization.result import Fix, LossReason, Lost
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.localization.warm_up import compile_kernels
 from mono_nav.route.lens_belief import LensBelief
@@ -29,8 +29,6 @@ _FIRST_FIX_MARGIN = 1.5  # With no prior, the least share of inliers is this muc
 _SUDDEN_DROP, _CLEAR_LEAD, _SURE_LEAD = 3.0, 2.0, 4.0
 _SHARE_NOISE = 0.03  # from one key frame's landmarks to the next one's
 _SAME_POSE = 0.3  # metres: poses nearer than this are one answer
-_SWAY_M, _SWAY_RAD = 0.03, 0.007  # of the body on its springs, which odometry does not see
-_MARGINAL, _GATE, _OUTVOTED_FRAMES = 1.5, 2.5, 3  # times the fewest inliers; standard deviations
 _HINT_REACH_M = 3.0
 _HINT_SEARCHES = 20  # after which a hint is forgotten
 _WRONG_LENS_SIGMAS = 5.0
@@ -60,8 +58,8 @@ class Localizer:
         self._camera_from_base = invert(route.mount_for(base_from_camera))
         if not route.scaled:
             self._camera_from_base[:3, 3] = 0
-        self._suspicion = self._contradictions = 0
-        self._odometry = OdometryHistory()
+        self._suspicion = 0
+        self._coasting = Coasting(self._camera_from_base, settings.max_coast)
         self.reset()
 
     def warm_up(self) -> None:
@@ -72,7 +70,7 @@ class Localizer:
         """Forget the past: the next frame is placed as a lone photograph."""
         self._motion, self._registrar.lens = ConstantVelocity(), LensBelief()
         self._last: Registration | None = None
-        self._last_fix: Fix | None = None
+        self._coasting.forget()
         self._hint, self._hint_searches = np.eye(4), 0
 
     def hint(self, map_from_base: Array) -> None:
@@ -85,57 +83,42 @@ class Localizer:
     ) -> None:
         """Take a pose of the base in metres, in any fixed frame. It is optional."""
         if self._route.scaled:
-            self._odometry.add(stamp, odom_from_base, twist_covariance)
+            self._coasting.odometry.add(stamp, odom_from_base, twist_covariance)
 
     def localize(self, frame: Frame) -> Fix | Lost:
         """A fix; or why there is none, with a predicted pose if odometry may still carry the last."""
-        result = self._locate(frame)
-        if isinstance(result, Fix):
-            self._last_fix = result
-            return result
-        coasted = self._coast(frame.stamp)
-        return Lost(result.stamp, result.reason, coasted[0] if coasted else None)
-
-    def _coast(self, stamp: float) -> tuple[Predicted, Move] | None:
-        fix = self._last_fix
-        move = self._odometry.move(fix.stamp, stamp) if fix else None
-        if fix is None or move is None or move.distance >= self._settings.max_coast:
-            return None
-        pose, covariance = move.applied_to(fix.map_from_base, fix.base_covariance)
-        return Predicted(pose @ invert(self._camera_from_base), pose, covariance), move
-
-    def _predict(self, stamp: float) -> Prediction | None:
-        coasted = self._coast(stamp)
-        if coasted is None:
-            return self._motion.predict(stamp)
-        predicted, move = coasted
-        return Prediction(
-            predicted.map_from_camera, move.position_sigma + _SWAY_M, move.rotation_sigma + _SWAY_RAD
+        found, continuous = self._register(frame)
+        result = (
+            found if isinstance(found, LossReason) else self._trusted(frame.stamp, found, continuous)
+        )
+        return (
+            result
+            if isinstance(result, Fix)
+            else Lost(frame.stamp, result, self._coasting.pose(frame.stamp))
         )
 
-    def _locate(self, frame: Frame) -> Fix | Lost:
-        """Register the frame, and refuse a pose that cannot be trusted."""
-        found, continuous = self._register(frame)
-        if isinstance(found, LossReason):
-            return Lost(frame.stamp, found)
+    def _trusted(self, stamp: float, found: Registration, continuous: bool) -> Fix | LossReason:
         if self._lens_is_suspect(found):
-            return Lost(frame.stamp, LossReason.WRONG_LENS)
-        covariance = found.covariance
-        if math.sqrt(covariance[:3, :3].trace()) > self._settings.max_position_sigma:
-            return Lost(frame.stamp, LossReason.UNCERTAIN)
-        if self._is_outvoted(frame.stamp, found):
-            return Lost(frame.stamp, LossReason.UNCERTAIN)
-        self._motion.update(frame.stamp, found.fit.map_from_camera, continuous)
-        self._last = found
+            return LossReason.WRONG_LENS
+        own = found.fit.map_from_camera, found.covariance
+        if math.sqrt(own[1][:3, :3].trace()) > self._settings.max_position_sigma:
+            return LossReason.UNCERTAIN
+        weighed = self._coasting.weighed(stamp, *own) if found.is_weak else own
+        if weighed is None:
+            return LossReason.UNCERTAIN
+        self._last, fix = found, self._fix(stamp, found, *weighed)
+        self._motion.update(stamp, fix.map_from_camera, continuous)
         self._registrar.lens.learn(found.free_fit)
-        return self._fix(frame.stamp, found, covariance)
+        self._coasting.take(fix, own[1] if found.is_weak else None)
+        return fix
 
     def _register(self, frame: Frame) -> tuple[Registration | LossReason, bool]:
         """Track from the predicted pose; failing that, or in doubt, search the whole route.
 
         Also returns whether the answer is the tracked one.
         """
-        image, predicted = self._detector.smoothed(frame.image), self._predict(frame.stamp)
+        image = self._detector.smoothed(frame.image)
+        predicted = self._coasting.prediction(frame.stamp) or self._motion.predict(frame.stamp)
         tracked = self._follow(image, predicted)
         if tracked and not self._in_doubt(tracked):
             return tracked, True
@@ -200,18 +183,6 @@ class Localizer:
             return None
         return found
 
-    def _is_outvoted(self, stamp: float, found: Registration) -> bool:
-        """A fix with barely enough support yields to odometry, unless the frames go on contradicting it."""
-        coasted = self._coast(stamp)
-        if coasted is None or len(found.landmarks) >= _MARGINAL * self._settings.min_inliers:
-            self._contradictions = 0
-            return False
-        miss = (found.fit.map_from_camera - coasted[0].map_from_camera)[:2, 3]
-        spread = (found.covariance + coasted[0].base_covariance)[:2, :2] + _SWAY_M**2 * np.eye(2)
-        agrees = miss @ np.linalg.solve(spread, miss) < _GATE**2
-        self._contradictions = 0 if agrees else self._contradictions + 1
-        return 0 < self._contradictions <= _OUTVOTED_FRAMES
-
     def _lens_is_suspect(self, found: Registration) -> bool:
         """Suspicion lingers: under a wrong lens, one part of a frame can fit a wrong pose on its own."""
         if np.abs(found.free_fit.nuisances).max() > _WRONG_LENS_SIGMAS:
@@ -228,8 +199,7 @@ class Localizer:
             return None
         return found if found.share >= margin * self._settings.min_inlier_share else None
 
-    def _fix(self, stamp: float, found: Registration, covariance: Array) -> Fix:
-        map_from_camera = found.fit.map_from_camera
+    def _fix(self, stamp: float, found: Registration, map_from_camera: Array, covariance: Array) -> Fix:
         map_from_base = map_from_camera @ self._camera_from_base
         deviation = self._deviation(map_from_base, found.key_frame)
         geography = self._route.geography

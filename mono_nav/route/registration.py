@@ -27,6 +27,7 @@ _SEARCHED_LANDMARKS, _COARSE_LANDMARKS, _EVERY_LANDMARK = 36, 150, 1000
 _MAX_SEARCH_PX, _ROUND = 12.0, np.eye(2)
 _PLENTY, _DOUBTFUL = 0.8, 0.6  # shares of the landmarks sought
 _NEIGHBOURS, _COMPANY = 6, 2
+_FEW_INLIERS = 80  # with which the nearest quarter is not believed
 _CLEAR_LEAD = 1.15  # in inliers
 _ASIDE = 0.07  # of the scene's depth
 _WINDOW_SIGMAS, _MIN_WINDOW_PX, _MAX_WINDOW_RAD = 3.0, 8.0, 0.25
@@ -57,6 +58,11 @@ class Registration(NamedTuple):
     def is_ample(self) -> bool:
         """Whether so many landmarks were found that chance can have played no part."""
         return self.share >= _DOUBTFUL
+
+    @property
+    def is_weak(self) -> bool:
+        """Whether so few were found that chance matches could have moved the pose."""
+        return not self.is_ample and len(self.landmarks) < _FEW_INLIERS
 
     @property
     def covariance(self) -> Array:
@@ -154,6 +160,11 @@ class Registrar:
         if fit is None:
             return None
         found = found[fit.inliers]
+        if share < _DOUBTFUL and len(found) < _FEW_INLIERS:
+            # A handful of chance matches on a near wall can outweigh all that is far, and hold a wrong place.
+            farther = found[np.argsort(expected.ranges[found])[len(found) // 4 :]]
+            if (fit := fitted(farther, self.lens)) is None:
+                return None
         return Registration(
             fit, key_frame, aligned.pixels[found], expected.landmarks[found], float(share), free_fit
         )

@@ -4,6 +4,7 @@ from hall import FISHEYE, drive
 
 from mono_nav.evaluation.localization_log import record_of
 from mono_nav.geometry.pose import from_xy_yaw
+from mono_nav.localization.coasting import Coasting
 from mono_nav.localization.localizer import Localizer
 from mono_nav.localization.result import Fix, Lost
 from mono_nav.localization.settings import LocalizerSettings
@@ -14,8 +15,8 @@ TRUTH, WHEELS = drive(S), drive(1.01 * S - 0.02)
 ELSEWHERE = from_xy_yaw(40, -7, 2.0)  # the odometry's own frame
 
 
-def results(hall, route, max_coast, seen=(0, 1, 2), odometry=lambda index, pose: pose, **settings):
-    localizer = Localizer(route, FISHEYE, settings=LocalizerSettings(max_coast=max_coast, **settings))
+def results(hall, route, max_coast, seen=(0, 1, 2), odometry=lambda index, pose: pose):
+    localizer = Localizer(route, FISHEYE, settings=LocalizerSettings(max_coast=max_coast))
     blank = np.zeros((FISHEYE.height, FISHEYE.width), np.uint8)
     for index, stamp in enumerate(TRUTH.stamps):
         localizer.add_odometry(stamp, odometry(index, ELSEWHERE @ WHEELS.poses[index]))
@@ -49,10 +50,17 @@ def test_odometry_that_jumps_or_stops_ends_the_coasting(hall, hall_route, fault)
     assert all(result.predicted is None for result in run[8:])
 
 
-@pytest.mark.parametrize(("min_inliers", "refused"), [(38, []), (75, [4, 5, 6])])
-def test_odometry_outvotes_a_marginal_fix_but_not_for_long(hall, hall_route, min_inliers, refused):
-    def slipping(index, pose):
-        return pose @ from_xy_yaw(0, 0.4 * (index >= 4), 0)
+def test_odometry_steadies_a_weak_fix_and_outvotes_a_wild_one_but_not_for_long():
+    coasting, sure, weak = Coasting(np.eye(4), 8.0), 1e-4 * np.eye(6), 0.1**2 * np.eye(6)
+    for stamp in np.arange(0, 1, 0.1):
+        coasting.odometry.add(stamp, from_xy_yaw(stamp, 0, 0))
+    coasting.take(Fix(0.0, np.eye(4), sure, np.eye(4), sure, None, None, None), None)
 
-    run = results(hall, hall_route, 8.0, range(9), slipping, landmarks=100, min_inliers=min_inliers)
-    assert [index for index in range(9) if isinstance(next(run), Lost)] == refused
+    pose, covariance = coasting.weighed(0.5, from_xy_yaw(0.5, 0.15, 0), weak)
+    assert 0 < pose[1, 3] < 0.02
+    coasting.take(Fix(0.5, pose, covariance, pose, covariance, None, None, None), weak)
+    assert coasting.pose(0.6).map_from_base[1, 3] == 0
+
+    wild = [coasting.weighed(0.6, from_xy_yaw(0.6, 0.5, 0), weak) for _ in range(4)]
+    assert wild[:3] == [None] * 3
+    assert wild[3][0][1, 3] == 0.5
