@@ -1,7 +1,6 @@
 """The share of a core that each node takes while a camera gives 640x480 at 30 Hz."""
 
 import os
-import tempfile
 import time
 from pathlib import Path
 
@@ -75,13 +74,13 @@ def measure(remote, folder):
     )
 
 
-if __name__ == "__main__":
+def load(folder):
+    """Print each node's share of a core."""
+    record(folder)
     isolate()
-    rclpy.init()
-    with tempfile.TemporaryDirectory() as name:
-        record(Path(name))
-        remote = Remote(NodeProcesses(Path(name) / "logs"), patience=120)
-        try:
-            measure(remote, Path(name))
-        finally:
-            remote.nodes.close()
+    rclpy.init(args=["--ros-args", "--disable-external-lib-logs"])
+    remote = Remote(NodeProcesses(folder / "logs"), patience=120)
+    try:
+        measure(remote, folder)
+    finally:
+        remote.nodes.close()

@@ -8,7 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import cv2
 import numpy as np
-from peers import DATA, ROOT, run_peer
+from peers import DATA, ROOT
 from scipy.stats import chi2
 
 sys.path.append(str(ROOT / "test"))
@@ -123,20 +123,9 @@ def full():
     print(f"all frames: {timing(ms)}; with over 950 states: {timing(ms[states > 950])}")
 
 
-def speed():
-    """The whole street, against ORB-SLAM3."""
-    sequence, camera = DATA / "street/teach", read_calibration(DATA / "street/camera.yaml")
-    slam = Slam(camera)
-    ours = [timed(slam, frame)[1] for frame in open_source(sequence)]
-    theirs = 1e3 * np.array(run_peer("orb_slam3", sequence, camera).frame_seconds)
-    print(
-        f"{timing(ours)}; ORB-SLAM3: {timing(theirs)}; ratio {np.median(ours) / np.median(theirs):.2f}"
-    )
-
-
 if __name__ == "__main__":
     cv2.setNumThreads(1)
     compile_kernels()
-    for part in (drift, consistency, speed, full):
+    for part in (drift, consistency, full):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
