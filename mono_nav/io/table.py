@@ -19,6 +19,7 @@ from mono_nav.io.text import read_text
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _DATE = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}"
 _WORD = re.compile(rf'"[^"]*"|{_DATE} +[0-9]+:\S+|\S+')
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!)")  # a bad value, not a comment
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _UNITS = {"", "m", "s", "ms", "us", "ns", "deg", "rad", "px"}  # A row of nothing else is no header.
 _SAMPLE_LINES = 50
@@ -52,7 +53,7 @@ class Table:
         titles: list[list[str]] = []
         rows: list[Row] = []
         for number, line in enumerate(lines, 1):
-            comment = line.startswith(("#", "%", "//"))
+            comment = line.startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
             cells = _split(line.lstrip("#%/ ") if comment else re.sub(r"\s#\s.*", "", line), delimiter)
             if not any(cells) or (rows and (comment or cells in titles)):
                 continue
@@ -146,7 +147,7 @@ def _is_torn(last: list[str], before: list[str]) -> bool:
 
 def _holds_values(cells: list[str]) -> bool:
     """A title may hold a year, but it starts with a word and is mostly words."""
-    values = sum(map(Table.is_value, cells))
+    values = sum(Table.is_value(cell) or bool(_SPREADSHEET_ERROR.match(cell)) for cell in cells)
     named = len(cells) == 2 and re.search(r"\.[a-zA-Z]{3,4}$", cells[0]) is not None
     return values >= 2 or (values == 1 and (named or (len(cells) <= 2 and Table.is_value(cells[0]))))
 

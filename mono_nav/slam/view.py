@@ -9,7 +9,7 @@ from mono_nav.arrays import Array, kernel
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.vision.corners import BORDER_PX, harris_response
-from mono_nav.vision.features import usable_area
+from mono_nav.vision.features import marked, usable_area
 from mono_nav.vision.phase_congruency import PhaseCongruency
 
 _MIN_PIXELS, _MAX_PIXELS = 320 * 240, 800 * 600  # Frames beyond these are resampled.
@@ -51,7 +51,7 @@ class View:
 
     def allows(self, pixels: Array) -> Array:
         """Which pixels (n, 2) have a whole patch inside the image and clear of the mask."""
-        return _allowed_at(self._allowed, pixels)
+        return marked(self._allowed, pixels)
 
     def corners(self, image: Array, taken: Array) -> Array:
         """The best corner (n, 2) of each cell that has no `taken` pixel, strongest first."""
@@ -69,16 +69,6 @@ class View:
     def areas_to_given(self, ellipses: Array) -> Array:
         """Likewise for ellipses (n, 2, 2)."""
         return ellipses / self._scale**2
-
-
-@kernel
-def _allowed_at(allowed: Array, pixels: Array) -> Array:
-    inside = np.zeros(len(pixels), np.bool_)
-    for i in range(len(pixels)):
-        x, y = pixels[i, 0], pixels[i, 1]
-        if 0 <= x < allowed.shape[1] and 0 <= y < allowed.shape[0]:
-            inside[i] = allowed[int(y), int(x)] > 0
-    return inside
 
 
 @kernel

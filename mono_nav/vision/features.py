@@ -68,14 +68,14 @@ class FeatureDetector:
             image = cv2.resize(image, self._size, interpolation=method)
         return cv2.GaussianBlur(image, (3, 3), 0)
 
-    def detect_smoothed(self, smooth: Array) -> Features:
+    def detect_smoothed(self, image: Array) -> Features:
         """The features of an image that was `Features.image`."""
-        pixels, starts = detect_corners(smooth, self._per_bucket, self._allowed)
-        return Features(smooth, pixels, corner_signatures(smooth, pixels), starts)
+        pixels, starts = detect_corners(image, self._per_bucket, self._allowed)
+        return Features(image, pixels, corner_signatures(image, pixels), starts)
 
     def allows(self, pixels: Array) -> Array:
         """Which pixels (n, 2) of the working image are inside it, and clear of the mask."""
-        return _marked(self._allowed, np.ascontiguousarray(pixels))
+        return marked(self._allowed, np.ascontiguousarray(pixels))
 
     def to_given(self, pixels: Array) -> Array:
         """Pixels (n, 2) of the working image, in the frame as it was given."""
@@ -104,10 +104,11 @@ def usable_area(camera: Camera, mask: Array | None) -> Array:
 
 
 @kernel
-def _marked(marks: Array, pixels: Array) -> Array:
-    marked = np.zeros(len(pixels), np.bool_)
+def marked(marks: Array, pixels: Array) -> Array:
+    """Which pixels (n, 2) are inside an image of marks, and on one that is not zero."""
+    found = np.zeros(len(pixels), np.bool_)
     for i in range(len(pixels)):
         x, y = pixels[i, 0], pixels[i, 1]
         if 0 <= x <= marks.shape[1] - 1 and 0 <= y <= marks.shape[0] - 1:
-            marked[i] = marks[int(y), int(x)] > 0
-    return marked
+            found[i] = marks[int(y), int(x)] > 0
+    return found

@@ -6,7 +6,7 @@ from samples import TUM, VEHICLE
 from mono_nav.errors import InputError
 from mono_nav.io.calibration import fit_to_frames, read_calibration, write_calibration
 from mono_nav.io.path_file import read_path_points
-from mono_nav.io.table import as_text
+from mono_nav.io.table import Table, as_text
 from mono_nav.io.text import read_yaml
 from mono_nav.io.trajectory_file import read_trajectory
 from mono_nav.io.vehicle_file import read_vehicle
@@ -87,3 +87,9 @@ def test_named_columns_may_come_in_any_order_and_unit(tmp_path):
 
 def test_text_is_never_a_formula_in_a_spreadsheet():
     assert [*map(as_text, ["=1+1", "@a", "-2.5", "lost"])] == ["'=1+1", "'@a", "-2.5", "lost"]
+
+
+def test_a_spreadsheets_error_in_the_first_row_is_not_a_comment(tmp_path):
+    (tmp_path / "a.csv").write_text("x,y\n#DIV/0!,1\n1,2\n3,4\n")
+    with pytest.raises(InputError, match="line 2"):
+        Table.read(tmp_path / "a.csv").numbers(0)
