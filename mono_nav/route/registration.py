@@ -27,7 +27,7 @@ _SEARCHED_LANDMARKS, _COARSE_LANDMARKS, _EVERY_LANDMARK = 36, 150, 1000
 _MAX_SEARCH_PX, _ROUND = 12.0, np.eye(2)
 _PLENTY, _DOUBTFUL = 0.8, 0.6  # shares of the landmarks sought
 _NEIGHBOURS, _COMPANY = 6, 2
-_FEW_INLIERS = 80  # with which the nearest quarter is not believed
+_FEW_INLIERS, _CHANCE_SHARE = 80, 0.07
 _CLEAR_LEAD = 1.15  # in inliers
 _ASIDE = 0.07  # of the scene's depth
 _WINDOW_SIGMAS, _MIN_WINDOW_PX, _MAX_WINDOW_RAD = 3.0, 8.0, 0.25
@@ -160,10 +160,9 @@ class Registrar:
         if fit is None:
             return None
         found = found[fit.inliers]
-        if share < _DOUBTFUL and len(found) < _FEW_INLIERS:
-            # A handful of chance matches on a near wall can outweigh all that is far, and hold a wrong place.
-            farther = found[np.argsort(expected.ranges[found])[len(found) // 4 :]]
-            if (fit := fitted(farther, self.lens)) is None:
+        if share < _DOUBTFUL and len(believed := _beyond_chance(expected.ranges, found)) < len(found):
+            fit = fitted(believed, self.lens)
+            if fit is None:
                 return None
         return Registration(
             fit, key_frame, aligned.pixels[found], expected.landmarks[found], float(share), free_fit
@@ -218,6 +217,16 @@ def _in_company(pixels: Array, inliers: Array, asked: Array) -> Array:
     _, nearest = cKDTree(pixels).query(pixels[asked], _NEIGHBOURS + 1)
     supported: Array = is_inlier[nearest[:, 1:]].sum(1) >= _COMPANY
     return supported
+
+
+def _beyond_chance(ranges: Array, inliers: Array) -> Array:
+    """A few inliers lose their nearest quarter, if chance would have found as many at that range.
+
+    A handful of false matches on a near wall can outweigh all that is far, and hold a wrong place.
+    """
+    ordered, near = inliers[np.argsort(ranges[inliers])], len(inliers) // 4
+    sought = np.count_nonzero(ranges < ranges[ordered[near]])
+    return ordered[near:] if len(inliers) < _FEW_INLIERS and near < _CHANCE_SHARE * sought else inliers
 
 
 def _reconciled(foreseen: Registration, fresh: Registration) -> Registration:
