@@ -104,7 +104,9 @@ def _residuals(result: Georeferenced) -> Figure:
     }
     for name, skeleton in stages.items():
         distances = pairs_within(skeleton, result.facades, _RESIDUAL_REACH_M).nearest().distances
-        spread.hist(distances, 80, (-_RESIDUAL_REACH_M, _RESIDUAL_REACH_M), histtype="step", label=name)
+        spread.hist(
+            distances, 80, range=(-_RESIDUAL_REACH_M, _RESIDUAL_REACH_M), histtype="step", label=name
+        )
     spread.set(xlabel="from the nearest wall, outwards (m)", ylabel="landmarks")
     spread.legend(fontsize="small")
     pairs, offsets, *_ = result.fine.panels

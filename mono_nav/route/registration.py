@@ -31,7 +31,7 @@ _FEW_INLIERS, _CHANCE_SHARE = 80, 0.07
 _CLEAR_LEAD = 1.15  # in inliers
 _ASIDE = 0.07  # of the scene's depth
 _WINDOW_SIGMAS, _MIN_WINDOW_PX, _MAX_WINDOW_RAD = 3.0, 8.0, 0.25
-_WARP_SIGMA = 0.1
+_WARP_SIGMA, _WARP_SIGMA_ASIDE = 0.1, 0.2  # From the side, an error in a surface's slant shows more.
 _MIN_SCORE = 0.85
 
 
@@ -134,17 +134,25 @@ class Registrar:
             return found
         count = max(self._count, _EVERY_LANDMARK)
         starts = [pose] if predicted is None or found.share >= _DOUBTFUL else [predicted, pose]
+        warp_sigma = _WARP_SIGMA_ASIDE if aside else _WARP_SIGMA
         rounds = (
-            self._register(image, start, key_frame, self._surroundings.expect(start, key_frame, count))
+            self._register(
+                image, start, key_frame, self._surroundings.expect(start, key_frame, count), warp_sigma
+            )
             for start in starts
         )
         answers = [answer._replace(share=found.share) for answer in rounds if answer]
         return _reconciled(*answers) if len(answers) == 2 else next(iter(answers), None)
 
     def _register(
-        self, image: Array, pose: Array, key_frame: int, expected: Expected
+        self,
+        image: Array,
+        pose: Array,
+        key_frame: int,
+        expected: Expected,
+        warp_sigma: float = _WARP_SIGMA,
     ) -> Registration | None:
-        aligned = align(image, expected.patches, expected.pixels, expected.warps, _WARP_SIGMA)
+        aligned = align(image, expected.patches, expected.pixels, expected.warps, warp_sigma)
 
         def fitted(rows: Array, lens: LensBelief | None) -> PoseFit | None:
             return self._fit(expected, rows, aligned.pixels[rows], aligned.whiteners[rows], pose, lens)
