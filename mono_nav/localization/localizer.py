@@ -29,6 +29,7 @@ _FIRST_FIX_MARGIN = 1.5  # With no prior, the least share of inliers is this muc
 _SUDDEN_DROP, _CLEAR_LEAD, _SURE_LEAD = 3.0, 2.0, 4.0
 _SHARE_NOISE = 0.03  # from one key frame's landmarks to the next one's
 _SAME_POSE = 0.3  # metres: poses nearer than this are one answer
+_MARGINAL = 1.3  # times the fewest inliers: odometry, while it lasts, is worth more than such a fix
 _HINT_REACH_M = 3.0
 _HINT_SEARCHES = 20  # after which a hint is forgotten
 _WRONG_LENS_SIGMAS = 5.0
@@ -102,6 +103,8 @@ class Localizer:
             return LossReason.WRONG_LENS
         own = found.fit.map_from_camera, found.covariance
         if math.sqrt(own[1][:3, :3].trace()) > self._settings.max_position_sigma:
+            return LossReason.UNCERTAIN
+        if len(found.landmarks) < _MARGINAL * self._settings.min_inliers and self._coasting.pose(stamp):
             return LossReason.UNCERTAIN
         weighed = self._coasting.weighed(stamp, *own) if found.is_weak else own
         if weighed is None:

@@ -28,6 +28,7 @@ _MAX_SEARCH_PX, _ROUND = 12.0, np.eye(2)
 _PLENTY, _DOUBTFUL = 0.8, 0.6  # shares of the landmarks sought
 _NEIGHBOURS, _COMPANY = 6, 2
 _FEW_INLIERS, _CHANCE_SHARE = 80, 0.07
+_BORNE_OUT = 0.1  # metres: doubtful matches stand if the pose moves by less without them
 _CLEAR_LEAD = 1.15  # in inliers
 _ASIDE = 0.07  # of the scene's depth
 _WINDOW_SIGMAS, _MIN_WINDOW_PX, _MAX_WINDOW_RAD = 3.0, 8.0, 0.25
@@ -168,13 +169,19 @@ class Registrar:
         if fit is None:
             return None
         found = found[fit.inliers]
-        if share < _DOUBTFUL and len(believed := _beyond_chance(expected.ranges, found)) < len(found):
-            fit = fitted(believed, self.lens)
-            if fit is None:
-                return None
-        return Registration(
-            fit, key_frame, aligned.pixels[found], expected.landmarks[found], float(share), free_fit
+        landmarks = expected.landmarks[found]
+        registration = Registration(
+            fit, key_frame, aligned.pixels[found], landmarks, float(share), free_fit
         )
+        if registration.is_weak and len(farther := _beyond_chance(expected.ranges, found)) < len(found):
+            if (without := fitted(farther, self.lens)) is None:
+                return None
+            doubt = _apart(fit, without)
+            borne_out = doubt[:3, :3].trace() < _BORNE_OUT**2
+            return (
+                registration._replace(doubt=doubt) if borne_out else registration._replace(fit=without)
+            )
+        return registration
 
     def foresee(self, pose: Array, near: int) -> Registration | None:
         """What a frame from `pose` would give, if every landmark in view were found."""
@@ -228,13 +235,13 @@ def _in_company(pixels: Array, inliers: Array, asked: Array) -> Array:
 
 
 def _beyond_chance(ranges: Array, inliers: Array) -> Array:
-    """A few inliers lose their nearest quarter, if chance would have found as many at that range.
+    """The inliers without their nearest quarter, if chance would have found as many at that range.
 
     A handful of false matches on a near wall can outweigh all that is far, and hold a wrong place.
     """
     ordered, near = inliers[np.argsort(ranges[inliers])], len(inliers) // 4
     sought = np.count_nonzero(ranges < ranges[ordered[near]])
-    return ordered[near:] if len(inliers) < _FEW_INLIERS and near < _CHANCE_SHARE * sought else inliers
+    return ordered[near:] if near < _CHANCE_SHARE * sought else inliers
 
 
 def _reconciled(foreseen: Registration, fresh: Registration) -> Registration:
@@ -245,11 +252,14 @@ def _reconciled(foreseen: Registration, fresh: Registration) -> Registration:
     lead = len(fresh.landmarks) / len(foreseen.landmarks)
     if not 1 / _CLEAR_LEAD < lead < _CLEAR_LEAD:
         return fresh if lead > 1 else foreseen
-    one, other = foreseen.fit.map_from_camera, fresh.fit.map_from_camera
-    apart = np.concatenate(
-        [other[:3, 3] - one[:3, 3], vector_from_rotation(other[:3, :3] @ one[:3, :3].T)]
-    )
-    return foreseen._replace(doubt=np.outer(apart, apart) / 4)
+    return foreseen._replace(doubt=foreseen.doubt + _apart(foreseen.fit, fresh.fit) / 4)
+
+
+def _apart(first: PoseFit, second: PoseFit) -> Array:
+    """The difference between two poses, as a covariance."""
+    one, other = first.map_from_camera, second.map_from_camera
+    apart = np.append(other[:3, 3] - one[:3, 3], vector_from_rotation(other[:3, :3] @ one[:3, :3].T))
+    return np.outer(apart, apart)
 
 
 def _middle(values: Array) -> float:
