@@ -14,7 +14,7 @@ from mono_nav.route.file import load_route
 
 STREET = DATA / "street"
 TEACH, CAMERA = STREET / "teach", STREET / "camera.yaml"
-_STRETCH, _TRACKED = slice(100, 230), slice(0, 250)
+_STRETCH, _TRACKED = slice(100, 230), slice(0, 700)
 
 
 def frame_times(run: Path) -> np.ndarray:
