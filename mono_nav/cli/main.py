@@ -14,7 +14,7 @@ from mono_nav import __version__
 from mono_nav.collector import collect_seldom
 from mono_nav.errors import MonoNavError
 
-_USER_ERROR, _INTERRUPTED = 2, 130
+_USER_ERROR, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",  # The matrices are small: more threads only spin.
     "OPENCV_LOG_LEVEL": "SILENT",  # Its decoders' complaints reach the user as our own errors.
@@ -51,6 +51,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _USER_ERROR
     except KeyboardInterrupt:
         return _INTERRUPTED
+    except (
+        BrokenPipeError
+    ):  # as under 'head'. What is still buffered must go nowhere, or it fails again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
     finally:
         logging.getLogger("mono_nav").removeHandler(notices)
     return 0
