@@ -83,3 +83,9 @@ def test_running_out_of_room_leaves_the_old_route(hall_route, file):
         signal.signal(signal.SIGXFSZ, handler)
     assert file.read_bytes() == before
     assert os.listdir(file.parent) == [file.name]
+
+
+def test_a_georeferenced_route_of_format_1_keeps_its_place():
+    route = load_route(Path(__file__).parents[1] / "data" / "format-1-georeferenced.route")
+    assert (route.geography.origin.latitude, route.geography.origin.height) == (45.76, 400.0)
+    assert route.geography.placements.tolist() == [(0.5, 30.0)] * len(route.key_frames)
