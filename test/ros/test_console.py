@@ -73,6 +73,16 @@ class Session:
         )
         self.send("console/controls/feedback", click)
 
+    def insist(self, title, done):
+        """For the first use of a service: the console refuses a click until it has discovered it."""
+
+        def tried():
+            self.choose(title)
+            self.remote.pause(1)
+            return done()
+
+        self.remote.wait(tried, f"{title} to be served")
+
     def drop(self, handle, y):
         pose = self.markers[handle].pose
         pose.position.y = y
@@ -109,7 +119,6 @@ def session(remote, vehicle_file, teach_run, tmp_path):
     session = Session(remote)
     for node in ("navigator", "follower"):
         session.until(node, "state", "idle")
-    remote.pause(1)
     return session
 
 
@@ -123,17 +132,15 @@ def test_a_session(session, remote, teach_run, tmp_path):
 
 
 def choose_a_route(session, remote, tmp_path):
-    session.choose("Repeat")
-    session.hears("console", "refused: there is no route")
+    session.insist("Repeat", lambda: "refused: there is no route" in remote.statuses["console"].message)
     for name in ("missing", "../runs/corner.route"):
         assert "there is no route" in set_parameter(remote, "navigator", "route", name).reason
-    session.choose("corner")
+    session.insist("corner", lambda: remote.fact("navigator", "route"))
     session.until("localizer", "route", str(tmp_path / "runs" / "corner.route"))
     assert "only once" in set_parameter(remote, "navigator", "laps", 2).reason
     assert "between" in set_parameter(remote, "follower", "speed", -1).reason
     assert not set_parameter(remote, "follower", "safety.max_error", 2.0).successful
-    session.choose(" 0.5 m/s")
-    session.until("follower", "speed", "0.5")
+    session.insist(" 0.5 m/s", lambda: remote.fact("follower", "speed") == "0.5")
     assert not session.moves(1)
 
     session.send("initialpose", PoseWithCovarianceStamped(header=header(0, "elsewhere")))
