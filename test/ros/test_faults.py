@@ -88,7 +88,8 @@ def test_the_localizer_the_navigator_and_the_follower_fail_in_turn(
     route = {"route": str(teach_run / "taught.route")}
     witness = Witness(remote, corner_nodes(vehicle_file, tmp_path, navigator=route), "sim/cmd_vel")
     witness.repeat()
-    assert witness.diagnosed >= {"simulator", "navigator", "localizer", "follower"}
+    everyone = {"simulator", "navigator", "localizer", "follower"}
+    remote.wait(lambda: witness.diagnosed >= everyone, "every node's diagnostics")
 
     for number in (SIGSTOP, SIGKILL):
         witness.signal("localizer", number)

@@ -28,7 +28,7 @@ def on(host):
 
 
 def ip(host, words):
-    subprocess.run([*on(host), "ip", *words.split()], check=True)
+    return subprocess.check_output([*on(host), "ip", *words.split()], text=True)
 
 
 @pytest.fixture
@@ -54,6 +54,10 @@ def hosts():
         for host, address in zip((first, second), ADDRESSES, strict=True):
             ip(host, f"address add {address}/24 dev cable")
             ip(host, "link set cable up")
+        # The kernel takes up to a second over this, and DDS uses only what is running when it starts.
+        assert eventually(
+            lambda: all("state UP" in ip(host, "link show cable") for host in (first, second))
+        )
         yield first, second
 
 
