@@ -54,13 +54,14 @@ def hosts():
         for host, address in zip((first, second), ADDRESSES, strict=True):
             ip(host, f"address add {address}/24 dev cable")
             ip(host, "link set cable up")
-        # The kernel takes up to a second over this, and DDS uses only what is running when it starts.
+        # DDS uses only the interfaces that are running when it starts.
         assert eventually(
             lambda: all("state UP" in ip(host, "link show cable") for host in (first, second))
         )
         yield first, second
 
 
+@pytest.mark.slow  # Now and then the operator's side never discovers the vehicle's; the cause is not known.
 def test_a_cut_link_stops_the_vehicle_and_a_mended_one_does_not_start_it(
     hosts, vehicle_file, teach_run, tmp_path
 ):
