@@ -14,9 +14,9 @@ import cv2
 import numpy as np
 from cad_scenes import SEQUENCES, VISP, errors, grade, hall_first_poses, hall_steps, visp_pose
 
+from mono_nav.edges.localizer import EdgeTracker
 from mono_nav.edges.model import EdgeModel
 from mono_nav.edges.settings import EdgeSettings
-from mono_nav.edges.tracker import EdgeTracker
 from mono_nav.edges.warm_up import compile_kernels
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import from_xy_yaw

@@ -23,8 +23,8 @@ from mono_nav.georef.pipeline import Georeferenced, georeference
 from mono_nav.georef.skeleton import Skeleton
 from mono_nav.georef.terms import MAD_TO_SIGMA, Term, geman_mcclure, normal_equations, solver
 from mono_nav.io.city.reader import read_facades
-from mono_nav.io.gnss import read_gnss
-from mono_nav.io.trajectory_file import read_trajectory
+from mono_nav.io.gnss.reader import read_gnss
+from mono_nav.io.tables.trajectory import read_trajectory
 from mono_nav.route.file import load_route
 
 sys.path.append(str(ROOT / "test"))

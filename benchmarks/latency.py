@@ -19,20 +19,20 @@ from sensor_msgs.msg import Image
 from std_srvs.srv import SetBool
 
 from mono_nav.collector import settle
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import from_xy_yaw
-from mono_nav.io.calibration import write_calibration
-from mono_nav.io.vehicle_file import write_vehicle
+from mono_nav.io.calibration.file import write_calibration
+from mono_nav.io.vehicle.file import write_vehicle
 from mono_nav.localization.localizer import Localizer
 from mono_nav.mapping.builder import build_route
-from mono_nav.ros import topics
-from mono_nav.ros.graph import NodeSpec
-from mono_nav.ros.messages import header, image_message, path_message, seconds
-from mono_nav.ros.node import BaseNode, latched, run_node
-from mono_nav.ros.processes import NodeProcesses, isolate
-from mono_nav.ros.remote import Remote
+from mono_nav.ros.base import topics
+from mono_nav.ros.base.node import BaseNode, latched, run_node
+from mono_nav.ros.convert.messages import header, image_message, path_message, seconds
+from mono_nav.ros.launching.graph import NodeSpec
+from mono_nav.ros.launching.processes import NodeProcesses, isolate
+from mono_nav.ros.launching.remote import Remote
 from mono_nav.route.file import load_route, save_route
+from mono_nav.vehicle.description import Vehicle
 from mono_nav.vision.frame import Frame
 
 _VGA = Camera(640, 480, 358.0, 358.0, 319.5, 239.5, "equidistant", (0.0,) * 4)

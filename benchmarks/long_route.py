@@ -16,13 +16,13 @@ import cv2
 import numpy as np
 from peers import measure_verb
 
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.geometry.pose import from_xy_yaw
-from mono_nav.io.calibration import write_calibration
-from mono_nav.io.sources import open_source
+from mono_nav.io.calibration.file import write_calibration
+from mono_nav.io.sources.opening import open_source
 from mono_nav.localization.localizer import Localizer
 from mono_nav.localization.result import Fix
 from mono_nav.route.file import load_route
+from mono_nav.vehicle.description import Vehicle
 
 _STEP_M, _RATE_HZ = 0.5, 10.0
 _SHORT_KM = 0.5

@@ -9,15 +9,15 @@ import numpy as np
 import rclpy
 from slam import VGA, Weave, views
 
-from mono_nav.control.vehicle import CameraMount, Vehicle
-from mono_nav.io.calibration import write_calibration
-from mono_nav.io.vehicle_file import write_vehicle
+from mono_nav.io.calibration.file import write_calibration
+from mono_nav.io.vehicle.file import write_vehicle
 from mono_nav.mapping.builder import build_route
-from mono_nav.ros.graph import NodeSpec, navigation
-from mono_nav.ros.processes import NodeProcesses, isolate
-from mono_nav.ros.remote import Remote
+from mono_nav.ros.launching.graph import NodeSpec, navigation
+from mono_nav.ros.launching.processes import NodeProcesses, isolate
+from mono_nav.ros.launching.remote import Remote
 from mono_nav.route.file import save_route
 from mono_nav.sim.sensors import ImageSensor
+from mono_nav.vehicle.description import CameraMount, Vehicle
 from mono_nav.vision.frame import Frame
 
 VEHICLE = Vehicle(camera=CameraMount(x=1.0, y=0.2, z=1.2, pitch=0.1))  # as in `Weave`

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.io.stamp_file import read_stamps
-from mono_nav.io.trajectory_file import read_trajectory
+from mono_nav.io.sources.stamp_file import read_stamps
+from mono_nav.io.tables.trajectory import read_trajectory
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("MONO_NAV_DATA", ROOT.parent / "shared" / "data")).resolve()

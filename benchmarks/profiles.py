@@ -12,11 +12,11 @@ import numpy as np
 from peers import measure_verb
 from side_by_side import CAMERA, STREET, TEACH, frame_times
 
-from mono_nav.io.calibration import read_calibration
-from mono_nav.io.sources import open_source
+from mono_nav.io.calibration.file import read_calibration
+from mono_nav.io.sources.opening import open_source
+from mono_nav.localization import registration, surroundings
 from mono_nav.localization.localizer import Localizer
 from mono_nav.mapping import assembly, builder, mapper, reconstruction, warm_up
-from mono_nav.route import registration, surroundings
 from mono_nav.vision.features import FeatureDetector
 
 _MAPPING = {

@@ -8,8 +8,8 @@ from peers import DATA, Cost, measure_verb, run_peer
 
 from mono_nav.geometry.similarity import fit_similarity
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.io.calibration import read_calibration
-from mono_nav.io.trajectory_file import read_trajectory
+from mono_nav.io.calibration.file import read_calibration
+from mono_nav.io.tables.trajectory import read_trajectory
 from mono_nav.route.file import load_route
 
 STREET = DATA / "street"

@@ -17,8 +17,8 @@ from hall import MOUNT
 from slam_drives import OnWheels, Weave, WithImu, nees
 
 from mono_nav.geometry.camera import Camera
-from mono_nav.io.calibration import read_calibration
-from mono_nav.io.sources import open_source
+from mono_nav.io.calibration.file import read_calibration
+from mono_nav.io.sources.opening import open_source
 from mono_nav.route.path import Path
 from mono_nav.sim.conditions import Conditions
 from mono_nav.sim.scenery import Scenery

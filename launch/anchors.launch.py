@@ -3,9 +3,9 @@
 from dataclasses import asdict
 
 from mono_nav.ros.anchors_node import AnchorSettings
-from mono_nav.ros.graph import NodeSpec
-from mono_nav.ros.launching import description, process, shared
-from mono_nav.ros.platforms import CommonArguments
+from mono_nav.ros.launching.actions import description, process, shared
+from mono_nav.ros.launching.graph import NodeSpec
+from mono_nav.ros.launching.platforms import CommonArguments
 
 
 def actions(chosen):

@@ -1,8 +1,8 @@
 """Teach and repeat in the embedded simulator, in Gazebo or on a vehicle. See docs/ros.md."""
 
-from mono_nav.ros.gazebo_launching import gazebo_actions
-from mono_nav.ros.launching import description, display, process, vehicle_file
-from mono_nav.ros.platforms import NavigateArguments, navigate_nodes
+from mono_nav.ros.launching.actions import description, display, process, vehicle_file
+from mono_nav.ros.launching.gazebo import gazebo_actions
+from mono_nav.ros.launching.platforms import NavigateArguments, navigate_nodes
 
 # Without its base node, Gazebo would hold the last command for ever.
 VITAL = ("simulator", "gazebo_base")

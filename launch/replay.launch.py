@@ -1,7 +1,7 @@
 """Play a bag through the nodes on simulated time, and write the report. See docs/replay.md."""
 
-from mono_nav.ros.launching import description, display, process, vehicle_file
-from mono_nav.ros.platforms import ReplayArguments, replay_nodes
+from mono_nav.ros.launching.actions import description, display, process, vehicle_file
+from mono_nav.ros.launching.platforms import ReplayArguments, replay_nodes
 
 
 def actions(chosen):

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from mono_nav.edges.localizer import EdgeTracker
 from mono_nav.edges.model import EdgeModel
 from mono_nav.edges.stance import Stance
-from mono_nav.edges.tracker import EdgeTracker
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import from_parts, invert, rotation_from_vector
 from mono_nav.geometry.vectors import unit

@@ -4,25 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from mono_nav.control.follower import Follower, FollowerSettings, Phase
-from mono_nav.control.motion import PlanarPose
-from mono_nav.control.safety import Estimate, Hazard
-from mono_nav.control.vehicle import Vehicle
-from mono_nav.evaluation.demo import DemoRun
+from mono_nav.demo.street_run import DemoRun
 from mono_nav.evaluation.localization_log import DETAIL_NAMES, record_of
 from mono_nav.evaluation.run_log import RunLog
 from mono_nav.geometry.pose import from_xy_yaw, yaw_of
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.localization.localizer import Localizer
+from mono_nav.localization.outlook import check_corridor
 from mono_nav.localization.result import Fix
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.mapping.builder import build_route
-from mono_nav.route.quality import check_corridor
+from mono_nav.mission.follower import Follower, FollowerSettings, Phase
+from mono_nav.safety.guard import Estimate, Hazard
 from mono_nav.sim.layout import winding_line
 from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.sim.simulation import Simulation
 from mono_nav.slam.filter import Slam
 from mono_nav.slam.odometry import BaseOdometry
+from mono_nav.vehicle.description import Vehicle
+from mono_nav.vehicle.kinematics import PlanarPose
 from mono_nav.vision.frame import Frame
 from mono_nav.vision.thermal import ThermalImager
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import mono_nav
 
-ORDER = "geometry vision route mapping localization slam georef edges control sim evaluation io cli ros"
+ORDER = """geometry vision vehicle route localization mapping slam georef edges planning control safety
+mission io sim evaluation demo cli ros"""
 LAYERS = ORDER.split()
 PACKAGE = Path(mono_nav.__file__).parent
 

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 import pytest
-from control.closed_loop import PERIOD_S, ClosedLoop
+from closed_loop import PERIOD_S, ClosedLoop
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.geometry import pose
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.geodesy import GeoOrigin
 from mono_nav.route.path import Path
+from mono_nav.vehicle.description import Vehicle
 
 seeded = settings(
     derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

@@ -5,7 +5,7 @@ import pytest
 
 from mono_nav.errors import InputError
 from mono_nav.io.settings_file import AllSettings
-from mono_nav.io.text import read_yaml
+from mono_nav.io.text.decoding import read_yaml
 
 
 def test_the_example_file_lists_every_default():

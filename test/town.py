@@ -6,7 +6,6 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.geodesy import GeoOrigin, GnssTrack
 from mono_nav.geometry.pose import from_parts, invert
@@ -17,6 +16,7 @@ from mono_nav.route.path import Path
 from mono_nav.route.route import DESCRIPTOR, GAP, KEY_FRAME, LANDMARK, SIGHTING, VIEW, Route, spreads_of
 from mono_nav.sim.layout import closed_line
 from mono_nav.sim.street import Street
+from mono_nav.vehicle.description import Vehicle
 
 ORIGIN = GeoOrigin(-33.9, 151.2)
 CAMERA = Camera(640, 480, 400.0, 400.0, 319.5, 239.5)

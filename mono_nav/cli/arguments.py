@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from mono_nav.io.address import Address
+from mono_nav.io.sources.address import Address
 
 
 def add_frame_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:

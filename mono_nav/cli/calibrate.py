@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.atomic import require_writable
     from mono_nav.cli.inputs import open_frames
     from mono_nav.errors import OutputError
-    from mono_nav.io.calibration import write_calibration
+    from mono_nav.io.calibration.file import write_calibration
     from mono_nav.vision.calibrating import calibrate
 
     require_writable(args.out)

@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> None:
     _check(args)
     bag = args.out.absolute() / "bag" if args.record else ""
     choices = (args.out.absolute(), args.scenario, args.seed, args.speed, bag)
-    operator = start_python(["-m", "mono_nav.ros.demo", *map(str, choices)])
+    operator = start_python(["-m", "mono_nav.ros.launching.demo", *map(str, choices)])
     try:
         status = operator.wait()
     finally:
@@ -44,10 +44,10 @@ def run(args: argparse.Namespace) -> None:
 
 def _check(args: argparse.Namespace) -> None:
     from mono_nav.atomic import require_writable
-    from mono_nav.control.vehicle import Vehicle
     from mono_nav.settings import suggestion
     from mono_nav.sim.engine import load_mujoco
     from mono_nav.sim.scenarios import SCENARIOS
+    from mono_nav.vehicle.description import Vehicle
 
     if args.scenario not in SCENARIOS:
         raise InputError(

@@ -47,8 +47,8 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.atomic import require_writable, write_text
     from mono_nav.evaluation.assessment import Assessment
     from mono_nav.evaluation.comparison import Comparison, LateralComparison
+    from mono_nav.evaluation.inputs import read_frames
     from mono_nav.evaluation.report import write_report
-    from mono_nav.io.evaluation_input import read_frames
     from mono_nav.route.file import load_route
 
     _check(args)
@@ -101,8 +101,8 @@ def _estimate(path: Path) -> "Trajectory":
 
 def _poses(path: Path) -> "Trajectory":
     from mono_nav.cli.inputs import open_poses
+    from mono_nav.evaluation.inputs import is_kitti, read_kitti
     from mono_nav.io.bag.reader import is_bag
-    from mono_nav.io.evaluation_input import is_kitti, read_kitti
 
     return (
         read_kitti(path) if path.is_file() and not is_bag(path) and is_kitti(path) else open_poses(path)
@@ -113,7 +113,7 @@ def _camera_from_point(args: argparse.Namespace) -> "Array":
     import numpy as np
 
     from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_parts, invert
-    from mono_nav.io.vehicle_file import read_vehicle
+    from mono_nav.io.vehicle.file import read_vehicle
 
     lever = np.array(args.lever_arm)
     if not args.vehicle:

@@ -59,9 +59,9 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.geometry.geodesy import GeoOrigin
     from mono_nav.georef.fixes import during
     from mono_nav.georef.pipeline import georeference
-    from mono_nav.io.anchors import read_anchors
     from mono_nav.io.city.reader import LOCAL, read_facades
-    from mono_nav.io.vehicle_file import read_vehicle
+    from mono_nav.io.gnss.anchors import read_anchors
+    from mono_nav.io.vehicle.file import read_vehicle
     from mono_nav.route.file import load_route, require_replaceable, save_route
 
     started, route = time.perf_counter(), load_route(args.route)

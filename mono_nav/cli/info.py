@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from mono_nav.io.address import Address
+from mono_nav.io.sources.address import Address
 
 SUMMARY = "say what a file holds"
 

@@ -18,16 +18,16 @@ from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.io.bag.contents import read_bag_calibration, read_fixes, read_imu_topic, read_poses
 from mono_nav.io.bag.reader import Bag, is_bag
 from mono_nav.io.bag.source import BagSource
-from mono_nav.io.calibration import split_name
-from mono_nav.io.camera_info import Calibration
-from mono_nav.io.gnss import read_gnss
-from mono_nav.io.images import read_mask
-from mono_nav.io.imu_file import read_imu
-from mono_nav.io.live_source import LiveSource
+from mono_nav.io.calibration.camera_info import Calibration
+from mono_nav.io.calibration.file import split_name
+from mono_nav.io.gnss.reader import read_gnss
+from mono_nav.io.images.files import read_mask
 from mono_nav.io.settings_file import AllSettings, read_settings
-from mono_nav.io.sources import Source, open_source
-from mono_nav.io.trajectory_file import read_trajectory
-from mono_nav.io.vehicle_file import read_vehicle
+from mono_nav.io.sources.live import LiveSource
+from mono_nav.io.sources.opening import Source, open_source
+from mono_nav.io.tables.imu import read_imu
+from mono_nav.io.tables.trajectory import read_trajectory
+from mono_nav.io.vehicle.file import read_vehicle
 from mono_nav.vision.frame import Frame
 from mono_nav.vision.thermal import conditioned
 

@@ -37,10 +37,10 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.cli.inputs import open_inputs
     from mono_nav.evaluation.localization_log import DETAIL_NAMES, PLACE_NAMES, record_of
     from mono_nav.evaluation.localization_report import Sample, localization_figures
+    from mono_nav.evaluation.overlay_file import read_overlay
     from mono_nav.evaluation.report import write_report
     from mono_nav.evaluation.run_log import RunLog
-    from mono_nav.io.overlay_file import read_overlay
-    from mono_nav.io.run_output import write_overlay, write_run
+    from mono_nav.evaluation.run_output import write_overlay, write_run
     from mono_nav.localization.localizer import Localizer
     from mono_nav.localization.result import Fix
     from mono_nav.route.file import load_route

@@ -28,9 +28,9 @@ def run(args: argparse.Namespace) -> None:
     """Build the route, and write it."""
     from mono_nav.cli.inputs import open_gnss, open_inputs, open_poses
     from mono_nav.cli.sectioning import sectioned, track_with_progress
+    from mono_nav.localization.outlook import outlook
     from mono_nav.mapping.builder import build_route
     from mono_nav.route.file import require_replaceable, save_route
-    from mono_nav.route.quality import outlook
 
     started = time.perf_counter()
     inputs = open_inputs(args)

@@ -9,9 +9,9 @@ from functools import partial
 from tqdm import tqdm
 
 from mono_nav.cli.inputs import Inputs, open_frames
-from mono_nav.io.live_source import LiveSource
+from mono_nav.io.sources.live import LiveSource
+from mono_nav.mapping.pieces import Tracked
 from mono_nav.mapping.sections import SectionedRun
-from mono_nav.mapping.tracking import Tracked
 from mono_nav.vision.frame import Frame
 from mono_nav.vision.thermal import conditioned
 

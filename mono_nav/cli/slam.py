@@ -31,8 +31,8 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.evaluation.localization_report import Sample
     from mono_nav.evaluation.report import write_report
     from mono_nav.evaluation.run_log import RunLog
+    from mono_nav.evaluation.run_output import write_run
     from mono_nav.evaluation.slam_log import DETAIL_NAMES, in_metres, record_of, slam_figures
-    from mono_nav.io.run_output import write_run
     from mono_nav.slam.drawing import draw_searches
     from mono_nav.slam.filter import Slam
     from mono_nav.slam.warm_up import compile_kernels

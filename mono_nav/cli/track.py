@@ -55,8 +55,8 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.evaluation.localization_report import Sample
     from mono_nav.evaluation.report import write_report
     from mono_nav.evaluation.run_log import RunLog
+    from mono_nav.evaluation.run_output import write_run
     from mono_nav.geometry.pose import to_xyz_quaternion
-    from mono_nav.io.run_output import write_run
 
     inputs = open_inputs(args)
     require_writable(args.out / "report.html")

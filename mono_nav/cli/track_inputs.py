@@ -9,13 +9,13 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.cli.inputs import Inputs, open_poses
 from mono_nav.edges.given_matches import poses_from_matches
+from mono_nav.edges.localizer import EdgeTracker
 from mono_nav.edges.stance import Stance
-from mono_nav.edges.tracker import EdgeTracker
 from mono_nav.edges.warm_up import compile_kernels
 from mono_nav.errors import InputError
 from mono_nav.geometry.pose import from_xyz_quaternion, invert
 from mono_nav.io.cad.reader import read_model
-from mono_nav.io.matches_file import read_matches
+from mono_nav.io.tables.matches import read_matches
 
 _ODOMETRY_LEAD_S = 0.25  # by which a frame may lie outside its samples
 

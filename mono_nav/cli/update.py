@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Write the next revision beside the old one."""
     from mono_nav.cli.inputs import open_inputs
-    from mono_nav.localization.updating import updated
+    from mono_nav.mapping.updating import updated
     from mono_nav.route.file import load_route, require_replaceable, save_route
 
     route = load_route(args.route)

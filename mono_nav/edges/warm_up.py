@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
+from mono_nav.edges.localizer import EdgeTracker
 from mono_nav.edges.model import EdgeModel
-from mono_nav.edges.tracker import EdgeTracker
 from mono_nav.geometry.camera import Camera
 from mono_nav.vision.frame import Frame
 

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
-from mono_nav.evaluation.demo import offsets_from_line
+from mono_nav.evaluation.offsets import offsets_from_line
 from mono_nav.geometry.pose import from_parts, invert
 from mono_nav.geometry.similarity import Similarity, fit_similarity
 from mono_nav.geometry.trajectory import Trajectory

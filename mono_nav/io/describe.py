@@ -13,33 +13,33 @@ from mono_nav.arrays import Array
 from mono_nav.edges.settings import EdgeSettings
 from mono_nav.edges.units import check_size
 from mono_nav.errors import InputError
-from mono_nav.io.address import Address
 from mono_nav.io.bag.contents import IMAGE_TYPES
 from mono_nav.io.bag.reader import Bag, is_bag
 from mono_nav.io.bag.source import BagSource
 from mono_nav.io.cad.reader import READERS, model_of, read_drawing
-from mono_nav.io.calibration import check_centred
-from mono_nav.io.calibration_formats import read_entries
+from mono_nav.io.calibration.file import check_centred
+from mono_nav.io.calibration.formats import read_entries
 from mono_nav.io.city.mesh import MESH_SUFFIXES
 from mono_nav.io.city.reader import LOCAL, facades_of, read_city_model
 from mono_nav.io.compression import compression_of
-from mono_nav.io.gnss import LATITUDE_NAMES, read_gnss
-from mono_nav.io.images import SUFFIXES, read_image
+from mono_nav.io.gnss.nmea import SENTENCE
+from mono_nav.io.gnss.reader import LATITUDE_NAMES, read_gnss
+from mono_nav.io.images.files import SUFFIXES, read_image
 from mono_nav.io.names import first_bytes
-from mono_nav.io.nmea import SENTENCE
-from mono_nav.io.path_file import read_path_points
 from mono_nav.io.settings_file import AllSettings, read_settings
-from mono_nav.io.source import Reading
-from mono_nav.io.sources import Source, open_source
-from mono_nav.io.stamp_file import read_stamps
-from mono_nav.io.stamps import clock_unit
-from mono_nav.io.table import Table
-from mono_nav.io.text import decode_text, read_text, read_yaml
-from mono_nav.io.trajectory_file import read_trajectory
-from mono_nav.io.vehicle_file import read_vehicle
-from mono_nav.io.xml_file import root_name
+from mono_nav.io.sources.address import Address
+from mono_nav.io.sources.opening import Source, open_source
+from mono_nav.io.sources.source import Reading
+from mono_nav.io.sources.stamp_file import read_stamps
+from mono_nav.io.tables.path import read_path_points
+from mono_nav.io.tables.trajectory import read_trajectory
+from mono_nav.io.text.decoding import decode_text, read_text, read_yaml
+from mono_nav.io.text.stamps import clock_unit
+from mono_nav.io.text.table import Table
+from mono_nav.io.text.xml_file import root_name
+from mono_nav.io.vehicle.file import read_vehicle
+from mono_nav.localization.outlook import outlook
 from mono_nav.route.file import FORMAT_VERSION, is_route_file, load_route
-from mono_nav.route.quality import outlook
 from mono_nav.route.route import Route
 
 _SECTIONS = {section.name for section in fields(AllSettings)}

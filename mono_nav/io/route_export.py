@@ -9,7 +9,7 @@ from mono_nav.atomic import replacing, write_text
 from mono_nav.errors import RouteError
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, to_xyz_quaternion
-from mono_nav.io.trajectory_file import write_trajectory
+from mono_nav.io.tables.trajectory import write_trajectory
 from mono_nav.route.route import Route
 
 _PATH_COLOUR = (255, 96, 0)

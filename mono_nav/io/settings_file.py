@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mono_nav.edges.settings import EdgeSettings
 from mono_nav.errors import InputError
-from mono_nav.io.text import read_yaml
+from mono_nav.io.text.decoding import read_yaml
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.mapping.settings import MappingSettings
 from mono_nav.settings import Settings

@@ -11,8 +11,8 @@ from mono_nav.geometry.pose import (
     vector_from_rotation,
 )
 from mono_nav.localization.odometry import Move, OdometryHistory
+from mono_nav.localization.registration import Prediction
 from mono_nav.localization.result import Fix, Predicted
-from mono_nav.route.registration import Prediction
 
 _SWAY_M, _SWAY_RAD = 0.03, 0.007  # of the body on its springs, which odometry does not see
 _SWAY = np.diag([0, 0, _SWAY_M, _SWAY_RAD, _SWAY_RAD, 0]) ** 2

@@ -8,14 +8,14 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, shift_covariance, yaw_of
 from mono_nav.localization.coasting import Coasting
-from mono_nav.localization.motion import ConstantVelocity
+from mono_nav.localization.extrapolation import ConstantVelocity
+from mono_nav.localization.lens_belief import LensBelief
+from mono_nav.localization.recognition import PlaceIndex
+from mono_nav.localization.registration import Prediction, Registrar, Registration
 from mono_nav.localization.result import Fix, LossReason, Lost
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.localization.warm_up import compile_kernels
-from mono_nav.route.lens_belief import LensBelief
 from mono_nav.route.path import Deviation
-from mono_nav.route.recognition import PlaceIndex
-from mono_nav.route.registration import Prediction, Registrar, Registration
 from mono_nav.route.route import Route
 from mono_nav.vision.features import FeatureDetector, Features
 from mono_nav.vision.frame import Frame

@@ -11,10 +11,10 @@ from mono_nav.mapping import checks
 from mono_nav.mapping.assembly import Assembly
 from mono_nav.mapping.loop import close_map, find_closure
 from mono_nav.mapping.mount import assumed_mount
+from mono_nav.mapping.pieces import Tracked, track, working_detector
 from mono_nav.mapping.reconstruction import Reconstruction
 from mono_nav.mapping.scale import Scale, join_to_scale
 from mono_nav.mapping.settings import MappingSettings
-from mono_nav.mapping.tracking import Tracked, track, working_detector
 from mono_nav.route.route import Route
 from mono_nav.vision.features import FeatureDetector
 from mono_nav.vision.frame import Frame

@@ -11,10 +11,10 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.adjustment import Spans
 from mono_nav.geometry.pose import from_parts, invert, vector_from_rotation
 from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.localization.recognition import PlaceIndex
+from mono_nav.localization.registration import Registrar
 from mono_nav.mapping.chain import Link, View, key_trajectory, relative_scale
 from mono_nav.route.path import Path
-from mono_nav.route.recognition import PlaceIndex
-from mono_nav.route.registration import Registrar
 from mono_nav.route.route import Route
 from mono_nav.vision.features import FeatureDetector
 

@@ -5,10 +5,10 @@ from scipy.spatial import cKDTree
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import invert, scale_motion
+from mono_nav.mapping.patch_tracks import ADJUSTED, ROUGH, TRACK, Step, Tracker
 from mono_nav.mapping.reconstruction import CUT, Glimpse, KeyFrame, Reconstruction
 from mono_nav.mapping.settings import MappingSettings
 from mono_nav.mapping.start import MIN_TRACKS, first_motion
-from mono_nav.mapping.tracker import ADJUSTED, ROUGH, TRACK, Step, Tracker
 from mono_nav.vision.corners import BORDER_PX
 from mono_nav.vision.descriptors import describe
 from mono_nav.vision.features import FeatureDetector, Features

@@ -19,8 +19,8 @@ from mono_nav.arrays import Array
 from mono_nav.errors import MappingError
 from mono_nav.geometry.camera import Camera
 from mono_nav.mapping.compaction import load_pieces, save_pieces
+from mono_nav.mapping.pieces import Tracked, track, working_detector
 from mono_nav.mapping.settings import MappingSettings
-from mono_nav.mapping.tracking import Tracked, track, working_detector
 from mono_nav.vision.frame import Frame
 
 _OVERLAP = 0.04  # of a section

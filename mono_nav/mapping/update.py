@@ -13,9 +13,9 @@ from mono_nav.geometry.adjustment import PosePriors
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, transform
 from mono_nav.mapping.landmarks import Tables, choose_landmarks, sighting_rows, spread_order
+from mono_nav.mapping.pieces import MIN_KEY_FRAMES, track
 from mono_nav.mapping.reconstruction import Reconstruction
 from mono_nav.mapping.settings import MappingSettings
-from mono_nav.mapping.tracking import MIN_KEY_FRAMES, track
 from mono_nav.route.route import Route, covariances_of, spreads_of
 from mono_nav.route.table import whole
 from mono_nav.vision.alignment import USUAL_ERROR_PX

@@ -12,14 +12,14 @@ from mono_nav.atomic import require_writable
 from mono_nav.errors import InputError, MonoNavError, OutputError
 from mono_nav.georef.fixes import flat
 from mono_nav.georef.picking import AnchorPicker
-from mono_nav.io.anchors import write_anchors
 from mono_nav.io.city.reader import read_facades
-from mono_nav.ros import topics
-from mono_nav.ros.markers import BLUE, GREEN, ORANGE, YELLOW, shape
-from mono_nav.ros.messages import frame_name
-from mono_nav.ros.node import OK, WARN, BaseNode, latched, run_node
-from mono_nav.ros.parameters import declare_settings, required_path
-from mono_nav.ros.transforms import TransformSender
+from mono_nav.io.gnss.anchors import write_anchors
+from mono_nav.ros.base import topics
+from mono_nav.ros.base.node import OK, WARN, BaseNode, latched, run_node
+from mono_nav.ros.convert.messages import frame_name
+from mono_nav.ros.convert.parameters import declare_settings, required_path
+from mono_nav.ros.convert.transforms import TransformSender
+from mono_nav.ros.rviz.markers import BLUE, GREEN, ORANGE, YELLOW, shape
 from mono_nav.route.file import load_route
 from mono_nav.settings import Settings, setting
 

@@ -11,14 +11,14 @@ from sensor_msgs.msg import CameraInfo, Image
 
 from mono_nav.errors import InputError, MonoNavError
 from mono_nav.geometry.camera import Camera
-from mono_nav.io.address import Address
-from mono_nav.io.camera_info import Calibration
-from mono_nav.io.live_source import LiveSource
-from mono_nav.io.sources import open_source
-from mono_nav.ros import topics
-from mono_nav.ros.messages import camera_info_message, header, image_message
-from mono_nav.ros.node import ERROR, OK, WARN, BaseNode, run_node
-from mono_nav.ros.parameters import declare_settings
+from mono_nav.io.calibration.camera_info import Calibration
+from mono_nav.io.sources.address import Address
+from mono_nav.io.sources.live import LiveSource
+from mono_nav.io.sources.opening import open_source
+from mono_nav.ros.base import topics
+from mono_nav.ros.base.node import ERROR, OK, WARN, BaseNode, run_node
+from mono_nav.ros.convert.messages import camera_info_message, header, image_message
+from mono_nav.ros.convert.parameters import declare_settings
 from mono_nav.settings import Settings, setting
 from mono_nav.vision.frame import Frame
 

@@ -9,24 +9,24 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from sensor_msgs.msg import Image, PointCloud2
 from visualization_msgs.msg import MarkerArray
 
-from mono_nav.control.itinerary import Itinerary
-from mono_nav.control.mission import State
 from mono_nav.errors import MonoNavError
-from mono_nav.io.vehicle_file import read_vehicle
-from mono_nav.ros import topics
-from mono_nav.ros.controls import Controls
-from mono_nav.ros.graph import DEFAULT_DIRECTORY
-from mono_nav.ros.handles import Handles
-from mono_nav.ros.joystick import Joystick
-from mono_nav.ros.markers import landmark_cloud, route_markers, status_panel
-from mono_nav.ros.menu import Entries, Menu, ticked
-from mono_nav.ros.messages import header, image_message
-from mono_nav.ros.node import ERROR, OK, BaseNode, latched, run_node, values_of
-from mono_nav.ros.parameters import declare_settings, required_path
-from mono_nav.ros.requests import Requests
-from mono_nav.ros.route_library import routes_in
-from mono_nav.ros.trail import Trail
-from mono_nav.ros.transforms import TransformReader
+from mono_nav.io.vehicle.file import read_vehicle
+from mono_nav.mission.route_library import routes_in
+from mono_nav.mission.states import State
+from mono_nav.planning.itinerary import Itinerary
+from mono_nav.ros.base import topics
+from mono_nav.ros.base.node import ERROR, OK, BaseNode, latched, run_node, values_of
+from mono_nav.ros.base.requests import Requests
+from mono_nav.ros.convert.messages import header, image_message
+from mono_nav.ros.convert.parameters import declare_settings, required_path
+from mono_nav.ros.convert.transforms import TransformReader
+from mono_nav.ros.launching.graph import DEFAULT_DIRECTORY
+from mono_nav.ros.rviz.controls import Controls
+from mono_nav.ros.rviz.handles import Handles
+from mono_nav.ros.rviz.joystick import Joystick
+from mono_nav.ros.rviz.markers import landmark_cloud, route_markers, status_panel
+from mono_nav.ros.rviz.menu import Entries, Menu, ticked
+from mono_nav.ros.rviz.trail import Trail
 from mono_nav.route.file import load_route
 from mono_nav.settings import Settings, setting
 

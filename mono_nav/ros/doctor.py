@@ -18,11 +18,16 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.findings import Finding, Verdict, print_findings
-from mono_nav.io.camera_info import Calibration, info_topics_beside, is_housing_frame, is_rectified
-from mono_nav.io.image_message import decode_compressed_image, decode_image
-from mono_nav.ros import topics
-from mono_nav.ros.messages import frame_name, seconds
-from mono_nav.ros.transforms import HAS_TF, TransformReader
+from mono_nav.io.calibration.camera_info import (
+    Calibration,
+    info_topics_beside,
+    is_housing_frame,
+    is_rectified,
+)
+from mono_nav.io.images.messages import decode_compressed_image, decode_image
+from mono_nav.ros.base import topics
+from mono_nav.ros.convert.messages import frame_name, seconds
+from mono_nav.ros.convert.transforms import HAS_TF, TransformReader
 
 _DISCOVERY_S, _PATIENCE_S, _LISTENING_S = 3.0, 10.0, 3.0
 _LEAST_RATE_HZ = 5.0

@@ -8,24 +8,24 @@ from visualization_msgs.msg import MarkerArray
 
 from mono_nav.arrays import Array
 from mono_nav.edges.drawing import draw_model
+from mono_nav.edges.localizer import EdgeTracker
 from mono_nav.edges.settings import EdgeSettings
 from mono_nav.edges.stance import Stance
-from mono_nav.edges.tracker import EdgeTracker
 from mono_nav.edges.units import UnitsError
 from mono_nav.edges.warm_up import compile_kernels
 from mono_nav.evaluation.edge_log import record_of
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, shift_covariance
 from mono_nav.io.cad.reader import read_model
-from mono_nav.io.vehicle_file import read_vehicle
+from mono_nav.io.vehicle.file import read_vehicle
 from mono_nav.localization.odometry import OdometryHistory
-from mono_nav.ros import lockstep
-from mono_nav.ros.camera_input import CameraInputSettings, ImageMessage
-from mono_nav.ros.localizing import Answer, LocalizingNode
-from mono_nav.ros.markers import model_markers
-from mono_nav.ros.messages import seconds
-from mono_nav.ros.node import ERROR, OK, latched, run_node
-from mono_nav.ros.parameters import declare_settings, required_path
+from mono_nav.ros.base import lockstep
+from mono_nav.ros.base.localizing import Answer, LocalizingNode
+from mono_nav.ros.base.node import ERROR, OK, latched, run_node
+from mono_nav.ros.convert.camera_input import CameraInputSettings, ImageMessage
+from mono_nav.ros.convert.messages import seconds
+from mono_nav.ros.convert.parameters import declare_settings, required_path
+from mono_nav.ros.rviz.markers import model_markers
 from mono_nav.settings import setting
 
 

@@ -15,14 +15,14 @@ from mono_nav.arrays import Array
 from mono_nav.errors import InputError, MonoNavError
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, transform
-from mono_nav.io.vehicle_file import read_vehicle
-from mono_nav.ros import topics
-from mono_nav.ros.camera_input import CameraInput, CameraInputSettings, ImageMessage
-from mono_nav.ros.messages import header, image_message, pose_from, pose_message, seconds
-from mono_nav.ros.node import ERROR, OK, WARN, BaseNode, run_node
-from mono_nav.ros.parameters import declare_settings, required_path
-from mono_nav.ros.slam_markers import landmark_markers, trail_marker
-from mono_nav.ros.transforms import TransformSender
+from mono_nav.io.vehicle.file import read_vehicle
+from mono_nav.ros.base import topics
+from mono_nav.ros.base.node import ERROR, OK, WARN, BaseNode, run_node
+from mono_nav.ros.convert.camera_input import CameraInput, CameraInputSettings, ImageMessage
+from mono_nav.ros.convert.messages import header, image_message, pose_from, pose_message, seconds
+from mono_nav.ros.convert.parameters import declare_settings, required_path
+from mono_nav.ros.convert.transforms import TransformSender
+from mono_nav.ros.rviz.slam_markers import landmark_markers, trail_marker
 from mono_nav.settings import setting
 from mono_nav.slam.drawing import draw_searches
 from mono_nav.slam.filter import Slam

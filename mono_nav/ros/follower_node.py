@@ -14,17 +14,17 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool, Empty
 from std_srvs.srv import SetBool
 
-from mono_nav.control.follower import Follower, FollowerSettings, Phase
-from mono_nav.control.safety import Hazard
 from mono_nav.errors import InputError, MonoNavError, RouteError
-from mono_nav.io.vehicle_file import read_vehicle
-from mono_nav.ros import lockstep, topics
-from mono_nav.ros.commands import TWISTS, CommandOutput, command_from, command_type_setting
-from mono_nav.ros.lockstep import Lockstep, Receipt
-from mono_nav.ros.messages import estimate_from, frame_name, header, path_from, seconds
-from mono_nav.ros.node import ERROR, OK, WARN, BaseNode, attempt, latched, run_node
-from mono_nav.ros.obstacle_input import ObstacleInput
-from mono_nav.ros.parameters import LiveSettings, required_path
+from mono_nav.io.vehicle.file import read_vehicle
+from mono_nav.mission.follower import Follower, FollowerSettings, Phase
+from mono_nav.ros.base import lockstep, topics
+from mono_nav.ros.base.lockstep import Lockstep, Receipt
+from mono_nav.ros.base.node import ERROR, OK, WARN, BaseNode, attempt, latched, run_node
+from mono_nav.ros.convert.commands import TWISTS, CommandOutput, command_from, command_type_setting
+from mono_nav.ros.convert.messages import estimate_from, frame_name, header, path_from, seconds
+from mono_nav.ros.convert.obstacle_input import ObstacleInput
+from mono_nav.ros.convert.parameters import LiveSettings, required_path
+from mono_nav.safety.guard import Hazard
 from mono_nav.settings import setting
 
 _STOP_REPEAT_S = 1.0  # Then it falls silent, and leaves the topic to whoever drives by hand.

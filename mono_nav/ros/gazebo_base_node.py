@@ -9,19 +9,19 @@ from rclpy.duration import Duration
 from rosgraph_msgs.msg import Clock
 
 from mono_nav.errors import InputError
-from mono_nav.io.gazebo_world import MOTION_RATE_HZ
-from mono_nav.io.urdf import wheel_radius
-from mono_nav.io.vehicle_file import read_vehicle
-from mono_nav.ros import topics
-from mono_nav.ros.commands import command_from
-from mono_nav.ros.gazebo_tools import find_gazebo
-from mono_nav.ros.messages import header, planar, pose_from, seconds
-from mono_nav.ros.node import OK, WARN, BaseNode, latched, run_node
-from mono_nav.ros.parameters import declare_settings, required_path
-from mono_nav.ros.transforms import TransformSender
+from mono_nav.io.vehicle.file import read_vehicle
+from mono_nav.io.vehicle.urdf import wheel_radius
+from mono_nav.ros.base import topics
+from mono_nav.ros.base.node import OK, WARN, BaseNode, latched, run_node
+from mono_nav.ros.convert.commands import command_from
+from mono_nav.ros.convert.messages import header, planar, pose_from, seconds
+from mono_nav.ros.convert.parameters import declare_settings, required_path
+from mono_nav.ros.convert.transforms import TransformSender
+from mono_nav.ros.launching.gazebo_tools import find_gazebo
 from mono_nav.settings import Settings, setting
 from mono_nav.sim.driver import Driver
 from mono_nav.sim.gazebo_base import GazeboBase, street_of
+from mono_nav.sim.gazebo_world import MOTION_RATE_HZ
 from mono_nav.sim.scenarios import DEFAULT_SCENARIO, SCENARIOS
 
 _LONGEST_PERIOD_S = 0.2

@@ -13,17 +13,17 @@ from mono_nav.collector import settle
 from mono_nav.errors import MonoNavError, RouteError
 from mono_nav.evaluation.localization_log import record_of
 from mono_nav.geometry.camera import Camera
-from mono_nav.io.vehicle_file import read_vehicle
+from mono_nav.io.vehicle.file import read_vehicle
 from mono_nav.localization.localizer import Localizer
 from mono_nav.localization.result import Fix
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.localization.warm_up import compile_kernels
-from mono_nav.ros import lockstep, topics
-from mono_nav.ros.camera_input import CameraInputSettings, ImageMessage
-from mono_nav.ros.localizing import Answer, LocalizingNode
-from mono_nav.ros.messages import fix_message, seconds
-from mono_nav.ros.node import ERROR, OK, WARN, latched, run_node
-from mono_nav.ros.parameters import declare_settings, required_path
+from mono_nav.ros.base import lockstep, topics
+from mono_nav.ros.base.localizing import Answer, LocalizingNode
+from mono_nav.ros.base.node import ERROR, OK, WARN, latched, run_node
+from mono_nav.ros.convert.camera_input import CameraInputSettings, ImageMessage
+from mono_nav.ros.convert.messages import fix_message, seconds
+from mono_nav.ros.convert.parameters import declare_settings, required_path
 from mono_nav.route.file import load_route
 from mono_nav.route.geography import Place
 from mono_nav.route.route import Route

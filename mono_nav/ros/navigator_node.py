@@ -11,23 +11,23 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path as PathMessage
 from std_msgs.msg import String
 
-from mono_nav.control.itinerary import Itinerary
-from mono_nav.control.mission import Mission, Request, State
 from mono_nav.errors import InputError, MonoNavError, OutputError, RouteError
-from mono_nav.io.recording import Recording
-from mono_nav.io.vehicle_file import read_vehicle
-from mono_nav.ros import topics
-from mono_nav.ros.commands import CommandOutput
-from mono_nav.ros.follower_link import FollowerLink
-from mono_nav.ros.lockstep import Lockstep
-from mono_nav.ros.navigator_settings import NavigatorSettings
-from mono_nav.ros.node import ERROR, OK, WARN, BaseNode, latched, run_node, values_of
-from mono_nav.ros.parameters import LiveSettings, required_path
-from mono_nav.ros.path_choice import PathChoice
-from mono_nav.ros.recorder import Recorder
-from mono_nav.ros.route_build import RouteBuild
-from mono_nav.ros.route_library import find_route
-from mono_nav.ros.transforms import HAS_TF
+from mono_nav.io.sources.recording import Recording
+from mono_nav.io.vehicle.file import read_vehicle
+from mono_nav.mission.route_library import find_route
+from mono_nav.mission.states import Mission, Request, State
+from mono_nav.planning.itinerary import Itinerary
+from mono_nav.ros.base import topics
+from mono_nav.ros.base.lockstep import Lockstep
+from mono_nav.ros.base.node import ERROR, OK, WARN, BaseNode, latched, run_node, values_of
+from mono_nav.ros.convert.commands import CommandOutput
+from mono_nav.ros.convert.parameters import LiveSettings, required_path
+from mono_nav.ros.convert.transforms import HAS_TF
+from mono_nav.ros.navigator.follower_link import FollowerLink
+from mono_nav.ros.navigator.path_choice import PathChoice
+from mono_nav.ros.navigator.recorder import Recorder
+from mono_nav.ros.navigator.route_build import RouteBuild
+from mono_nav.ros.navigator.settings import NavigatorSettings
 from mono_nav.route.file import load_route
 
 _BUILD_POLL_S = 0.2

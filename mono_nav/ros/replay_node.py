@@ -17,15 +17,15 @@ from mono_nav.evaluation.localization_log import DETAIL_NAMES
 from mono_nav.evaluation.localization_report import localization_figures
 from mono_nav.evaluation.report import write_report
 from mono_nav.evaluation.run_log import RunLog
-from mono_nav.io.camera_info import Calibration
-from mono_nav.io.run_output import write_run
-from mono_nav.io.sources import open_source
-from mono_nav.ros import topics
-from mono_nav.ros.frame_records import record_from
-from mono_nav.ros.messages import camera_info_message, header, image_message
-from mono_nav.ros.node import OK, BaseNode, latched, run_node, values_of
-from mono_nav.ros.parameters import declare_settings, required_path
-from mono_nav.ros.transforms import TransformSender
+from mono_nav.evaluation.run_output import write_run
+from mono_nav.io.calibration.camera_info import Calibration
+from mono_nav.io.sources.opening import open_source
+from mono_nav.ros.base import topics
+from mono_nav.ros.base.node import OK, BaseNode, latched, run_node, values_of
+from mono_nav.ros.convert.frame_records import record_from
+from mono_nav.ros.convert.messages import camera_info_message, header, image_message
+from mono_nav.ros.convert.parameters import declare_settings, required_path
+from mono_nav.ros.convert.transforms import TransformSender
 from mono_nav.route.file import load_route
 from mono_nav.settings import Settings, setting
 from mono_nav.vision.frame import Frame

@@ -11,19 +11,25 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.errors import InputError
 from mono_nav.geometry.pose import from_xy_yaw
-from mono_nav.io.vehicle_file import read_vehicle
-from mono_nav.ros import topics
-from mono_nav.ros.lockstep import Receipt
-from mono_nav.ros.messages import camera_info_message, header, image_message, pose_message, seconds
-from mono_nav.ros.node import OK, BaseNode, latched, run_node
-from mono_nav.ros.parameters import declare_settings, required_path
-from mono_nav.ros.transforms import TransformSender
+from mono_nav.io.vehicle.file import read_vehicle
+from mono_nav.ros.base import topics
+from mono_nav.ros.base.lockstep import Receipt
+from mono_nav.ros.base.node import OK, BaseNode, latched, run_node
+from mono_nav.ros.convert.messages import (
+    camera_info_message,
+    header,
+    image_message,
+    pose_message,
+    seconds,
+)
+from mono_nav.ros.convert.parameters import declare_settings, required_path
+from mono_nav.ros.convert.transforms import TransformSender
 from mono_nav.settings import Settings, setting
 from mono_nav.sim.scenarios import DEFAULT_SCENARIO, SCENARIOS
 from mono_nav.sim.simulation import TICK_S, Simulation
+from mono_nav.vehicle.description import Vehicle
 from mono_nav.vision.frame import Frame
 
 _TICKS_A_STEP = 20

@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.control.motion import Command, PlanarPose
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.geometry.pose import from_parts
 from mono_nav.sim.engine import load_mujoco
+from mono_nav.vehicle.description import TRACK_SHARE, Vehicle
+from mono_nav.vehicle.kinematics import Command, PlanarPose
 
 STEP_S = 0.005
 WHEEL_RADIUS_M = 0.25
-_TRACK_SHARE = 0.85  # of the overall width
 _BODY_KG, _WHEEL_KG = 300.0, 8.0
 _SPRING_N_M, _DAMPER_N_S_M = 12000.0, 900.0
 _SAG_M = _BODY_KG * 9.81 / 4 / _SPRING_N_M
@@ -27,7 +26,7 @@ class Chassis:
 
     def __init__(self, vehicle: Vehicle, rng: np.random.Generator) -> None:
         self._mujoco, self._vehicle = load_mujoco(), vehicle
-        self.track = _TRACK_SHARE * vehicle.width
+        self.track = TRACK_SHARE * vehicle.width
         self._model = model = self._mujoco.MjModel.from_xml_string(_description(vehicle, self.track))
         self._data = self._mujoco.MjData(model)
         self._axles = [model.joint(f"{corner}_axle").qposadr[0] for corner in _CORNERS[:2]]

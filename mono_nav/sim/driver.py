@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mono_nav.control.motion import Command, PlanarPose
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.route.path import Path
+from mono_nav.vehicle.description import Vehicle
+from mono_nav.vehicle.kinematics import Command, PlanarPose
 
 _CRUISE_M_S, _SPEED_SWING, _SPEED_WAVELENGTH_M = 2.1, 0.12, 37.0
 _TURN_CAUTION_M = 0.8  # The speed falls by this times the curvature.

@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from mono_nav.control.motion import Command, respond
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.sim.street import Street
+from mono_nav.vehicle.description import TRACK_SHARE, Vehicle
+from mono_nav.vehicle.kinematics import Command, respond
 
 PLUGIN_STEERING_GAIN = 1.0  # 1/s. Fortress has no other, so every release is given this one.
 PLUGIN_STEERING_LIMIT_RAD = 1.5  # far beyond the lock, to leave room for overdriving
-TRACK_SHARE = 0.85  # of the overall width
 _COMMAND_TIMEOUT_S = 0.5
 _LEAST_YAW_RATE = 0.001  # Below this, the plugin steers straight ahead.
 _AT_REST_M_S = 0.002

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import from_parts, from_xy_yaw, rotation_from_vector
 from mono_nav.sim import plant
 from mono_nav.sim.chassis import WHEEL_RADIUS_M
 from mono_nav.sim.renderer import Renderer
 from mono_nav.sim.sensors import ImageSensor, fisheye
+from mono_nav.vehicle.description import Vehicle
 
 MOUNT = Vehicle().base_from_camera
 CAMERA_HEIGHT_M = WHEEL_RADIUS_M + float(MOUNT[2, 3])

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.route.path import Path
 from mono_nav.sim import conditions, layout, plant
 from mono_nav.sim.chassis import WHEEL_RADIUS_M
 from mono_nav.sim.conditions import Conditions
 from mono_nav.sim.street import Street
+from mono_nav.vehicle.description import Vehicle
 
 _Random = np.random.Generator
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.control.motion import PlanarPose
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import vector_from_rotation
+from mono_nav.vehicle.kinematics import PlanarPose
 
 _EXPOSURE_PERIODS_S = np.array([3.1, 7.7, 19.0])  # as of clouds and of an automatic exposure
 _EXPOSURE_SWING = 0.09  # of each of them

@@ -5,8 +5,6 @@ from collections import deque
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.control.motion import Command, PlanarPose
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.geometry.pose import yaw_of
 from mono_nav.sim.chassis import WHEEL_RADIUS_M, Chassis
 from mono_nav.sim.conditions import Conditions, beside
@@ -16,6 +14,8 @@ from mono_nav.sim.scenery import Scenery
 from mono_nav.sim.sensors import ImageSensor, WheelOdometry, fisheye
 from mono_nav.sim.street import Street
 from mono_nav.sim.thermal import ThermalSensor, thermal_camera
+from mono_nav.vehicle.description import Vehicle
+from mono_nav.vehicle.kinematics import Command, PlanarPose
 from mono_nav.vision.frame import Frame
 
 TICK_S = 0.05

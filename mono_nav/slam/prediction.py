@@ -6,10 +6,10 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import vector_from_rotation
+from mono_nav.slam.constant_velocity import ConstantVelocity, glide
 from mono_nav.slam.gauge import let_drift
 from mono_nav.slam.imu import Imu
 from mono_nav.slam.landmarks import Landmarks
-from mono_nav.slam.motion import ConstantVelocity, glide
 from mono_nav.slam.start import FirstView
 from mono_nav.slam.state import POSITION, TURN_RATE, TWIST, VELOCITY, State
 from mono_nav.slam.view import View

@@ -6,7 +6,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import invert, rotation_from_vector, vector_from_rotation
-from mono_nav.slam.motion import glide
+from mono_nav.slam.constant_velocity import glide
 from mono_nav.slam.points import skew
 from mono_nav.slam.samples import Samples, interpolate
 from mono_nav.slam.state import METRE, POSITION, TWIST, VELOCITY, WHEEL_CURVATURE, State

@@ -7,7 +7,7 @@ from command import mono_nav
 from scipy.spatial.transform import Rotation
 
 from mono_nav.geometry.camera import Camera
-from mono_nav.io.calibration import read_calibration
+from mono_nav.io.calibration.file import read_calibration
 
 ORDINARY = Camera(480, 360, 410.0, 412.0, 244.0, 176.0, "plumb_bob", (-0.2, 0.06, 0.001, -0.001, 0.0))
 FISHEYE = Camera(480, 360, 190.0, 190.5, 236.0, 183.0, "equidistant", (-0.03, 0.005, 0.0, 0.0))

@@ -11,8 +11,8 @@ from command import mono_nav
 from hall import FISHEYE, PINHOLE
 
 from mono_nav.geometry.pose import from_xyz_quaternion, transform
-from mono_nav.io.calibration import write_calibration
-from mono_nav.io.trajectory_file import read_trajectory
+from mono_nav.io.calibration.file import write_calibration
+from mono_nav.io.tables.trajectory import read_trajectory
 from mono_nav.route.file import load_route, save_route
 
 

@@ -5,8 +5,8 @@ import pytest
 from hall import MOUNT
 
 from mono_nav.cli.main import main
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.evaluation.run_log import FrameRecord, RunLog
+from mono_nav.evaluation.run_output import write_run
 from mono_nav.geometry.pose import (
     BODY_FROM_OPTICAL,
     from_parts,
@@ -16,10 +16,10 @@ from mono_nav.geometry.pose import (
 )
 from mono_nav.geometry.similarity import Similarity
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.io.run_output import write_run
-from mono_nav.io.trajectory_file import write_trajectory
-from mono_nav.io.vehicle_file import write_vehicle
+from mono_nav.io.tables.trajectory import write_trajectory
+from mono_nav.io.vehicle.file import write_vehicle
 from mono_nav.route.file import save_route
+from mono_nav.vehicle.description import Vehicle
 
 STAMPS = 50 + np.arange(200) / 10
 BASES = np.array([from_xy_yaw(8 * np.sin(a), 8 - 8 * np.cos(a), a) for a in np.linspace(0, 4, 200)])

@@ -15,7 +15,7 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.geodesy import GeoOrigin
 from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_xy_yaw, invert, transform
 from mono_nav.georef.facades import Facades
-from mono_nav.io.anchors import read_anchors
+from mono_nav.io.gnss.anchors import read_anchors
 from mono_nav.route.file import load_route, save_route
 
 ORIGIN = GeoOrigin(-33.9, -70.6)

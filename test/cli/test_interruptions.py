@@ -14,7 +14,7 @@ from hall import FISHEYE
 
 from mono_nav.atomic import write_text
 from mono_nav.errors import OutputError
-from mono_nav.io.calibration import write_calibration
+from mono_nav.io.calibration.file import write_calibration
 from mono_nav.route.file import load_route, save_route
 
 # To cover another verb, add its command here and its inputs to `inputs`.

@@ -8,7 +8,7 @@ from command import mono_nav
 from scoring import lateral_errors, rms_error, similarity
 from town import horizontal_error
 
-from mono_nav.io.trajectory_file import read_trajectory
+from mono_nav.io.tables.trajectory import read_trajectory
 from mono_nav.route.file import load_route
 
 

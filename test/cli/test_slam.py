@@ -9,10 +9,10 @@ from hall import MOUNT, PINHOLE
 from scoring import similarity
 from slam_drives import Weave, WithImu
 
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.io.bag.writer import writing_bag
-from mono_nav.io.trajectory_file import read_trajectory
-from mono_nav.io.vehicle_file import write_vehicle
+from mono_nav.io.tables.trajectory import read_trajectory
+from mono_nav.io.vehicle.file import write_vehicle
+from mono_nav.vehicle.description import Vehicle
 from mono_nav.vision.frame import Frame
 
 

@@ -9,14 +9,14 @@ import pytest
 from cad_scenes import BOXES, LENS, SEQUENCES, VISP, errors, looking, model_of, photographs, visp_pose
 from command import mono_nav
 
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, to_xyz_quaternion, transform
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.io.cad.obj import write_obj
-from mono_nav.io.calibration import write_calibration
-from mono_nav.io.trajectory_file import read_trajectory, write_trajectory
-from mono_nav.io.vehicle_file import write_vehicle
+from mono_nav.io.calibration.file import write_calibration
+from mono_nav.io.tables.trajectory import read_trajectory, write_trajectory
+from mono_nav.io.vehicle.file import write_vehicle
+from mono_nav.vehicle.description import Vehicle
 
 # The last step turns the camera too far to be guessed.
 POSES = [looking((-1 + x, -2.2, 1.6), (0.9, 0.3, 0.4)) for x in (0, 0.1, 4.0)]

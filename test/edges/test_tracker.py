@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from cad_scenes import BOXES, LENS, errors, looking, model_of, photographs
 
+from mono_nav.edges.localizer import EdgeTracker
 from mono_nav.edges.result import Fault
 from mono_nav.edges.settings import EdgeSettings
 from mono_nav.edges.stance import Stance
-from mono_nav.edges.tracker import EdgeTracker
 from mono_nav.sim.plant import Part
 from mono_nav.sim.solids import box
 from mono_nav.vision.frame import Frame

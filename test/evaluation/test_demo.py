@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mono_nav.evaluation.demo import offsets_from_line
+from mono_nav.evaluation.offsets import offsets_from_line
 
 
 def arc(radius, angles):

@@ -16,7 +16,7 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_xy_yaw, invert
 from mono_nav.io.bag.reader import type_store
 from mono_nav.io.bag.writer import writing_bag
-from mono_nav.io.sources import open_source
+from mono_nav.io.sources.opening import open_source
 from mono_nav.route.file import load_route
 from mono_nav.vision.frame import Frame
 

@@ -4,8 +4,8 @@ import pytest
 from samples import CALIBRATIONS, CAMERA, KITTI
 
 from mono_nav.errors import InputError
-from mono_nav.io.calibration import read_calibration
-from mono_nav.io.camera_info import Calibration
+from mono_nav.io.calibration.camera_info import Calibration
+from mono_nav.io.calibration.file import read_calibration
 
 
 @pytest.fixture

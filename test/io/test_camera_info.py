@@ -5,7 +5,7 @@ import pytest
 
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
-from mono_nav.io.camera_info import Calibration
+from mono_nav.io.calibration.camera_info import Calibration
 
 D = (-0.1, 0.01, 0.0, 0.0, 0.0)
 FULL = Camera(640, 480, 400.0, 400.0, 320.0, 240.0, "plumb_bob", D)

@@ -3,7 +3,7 @@ import pytest
 from samples import GPX, NMEA, nmea
 
 from mono_nav.errors import InputError
-from mono_nav.io.gnss import read_gnss
+from mono_nav.io.gnss.reader import read_gnss
 
 NOON = 1706702400.0  # 2024-01-31 12:00:00 UTC
 PLACES = [[48.5, -8.25, 100.5], [48.75, -8.5, 101.0]]

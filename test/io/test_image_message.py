@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mono_nav.errors import InputError
-from mono_nav.io.image_message import decode_compressed_image, decode_image
+from mono_nav.io.images.messages import decode_compressed_image, decode_image
 
 _SMOOTH = cv2.GaussianBlur(np.random.default_rng(0).random((48, 64, 3)), (0, 0), 3)
 RGB = cv2.normalize(_SMOOTH, None, 0, 255, cv2.NORM_MINMAX).astype(np.uint8)

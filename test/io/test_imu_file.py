@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mono_nav.errors import InputError
-from mono_nav.io.imu_file import read_imu
+from mono_nav.io.tables.imu import read_imu
 
 ROWS = np.array(
     [[1700000000.0, 0.01, -0.02, 0.3, 0.4, -0.5, 9.7], [1700000000.5, 0.02, 0.01, 0.2, 0.3, 0.1, 9.9]]

@@ -8,10 +8,10 @@ from disk import little_room
 from mono_nav.errors import InputError, OutputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import from_xy_yaw
-from mono_nav.io.calibration import read_calibration
-from mono_nav.io.recording import Recording
-from mono_nav.io.sources import open_source
-from mono_nav.io.trajectory_file import read_trajectory
+from mono_nav.io.calibration.file import read_calibration
+from mono_nav.io.sources.opening import open_source
+from mono_nav.io.sources.recording import Recording
+from mono_nav.io.tables.trajectory import read_trajectory
 from mono_nav.vision.frame import Frame
 
 CAMERA = Camera(64, 48, 50.0, 50.0, 32.0, 24.0)

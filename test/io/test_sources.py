@@ -8,8 +8,8 @@ import pytest
 from samples import CALIBRATIONS, KITTI
 
 from mono_nav.errors import InputError
-from mono_nav.io.address import Address
-from mono_nav.io.sources import open_source
+from mono_nav.io.sources.address import Address
+from mono_nav.io.sources.opening import open_source
 
 
 def write_images(folder, names):

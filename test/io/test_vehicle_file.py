@@ -2,9 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from mono_nav.control.vehicle import CameraMount, Vehicle
 from mono_nav.errors import InputError
-from mono_nav.io.vehicle_file import read_vehicle, write_vehicle
+from mono_nav.io.vehicle.file import read_vehicle, write_vehicle
+from mono_nav.vehicle.description import CameraMount, Vehicle
 
 
 def test_the_example_is_the_default_vehicle():

@@ -14,11 +14,11 @@ from mono_nav.geometry.geodesy import GeoOrigin, GnssTrack
 from mono_nav.geometry.pose import from_parts, from_xy_yaw
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.georef.pipeline import georeference
-from mono_nav.io.calibration import write_calibration
+from mono_nav.io.calibration.file import write_calibration
 from mono_nav.localization.localizer import Localizer
+from mono_nav.localization.outlook import outlook
 from mono_nav.mapping.builder import build_route
 from mono_nav.route.file import load_route
-from mono_nav.route.quality import outlook
 from mono_nav.vision.frame import Frame
 
 

@@ -9,9 +9,9 @@ from unittest.mock import patch
 import pytest
 from ros.demo_runs import run_demo
 
-from mono_nav.control.vehicle import Vehicle
-from mono_nav.io.vehicle_file import write_vehicle
-from mono_nav.ros.processes import NodeProcesses, isolate
+from mono_nav.io.vehicle.file import write_vehicle
+from mono_nav.ros.launching.processes import NodeProcesses, isolate
+from mono_nav.vehicle.description import Vehicle
 
 _PATIENCE_S = 180.0
 
@@ -29,7 +29,7 @@ def ros():
 @pytest.fixture
 def remote(tmp_path):
     """The test's own node; it starts the others with ``remote.nodes.start``."""
-    from mono_nav.ros.remote import Remote
+    from mono_nav.ros.launching.remote import Remote
 
     node = Remote(NodeProcesses(tmp_path / "logs"), _PATIENCE_S)
     yield node

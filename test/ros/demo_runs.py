@@ -4,7 +4,7 @@ import subprocess
 import sys
 import time
 
-from mono_nav.ros import graph
+from mono_nav.ros.launching import graph
 
 DEMO = [sys.executable, "-m", "mono_nav", "demo"]
 

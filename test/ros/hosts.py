@@ -12,8 +12,8 @@ from ros.demo_runs import corner_nodes
 from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
-from mono_nav.ros.processes import NodeProcesses
-from mono_nav.ros.remote import Remote
+from mono_nav.ros.launching.processes import NodeProcesses
+from mono_nav.ros.launching.remote import Remote
 
 NAMESPACE = "/cab"
 UNDER_WAY_M = 1.0

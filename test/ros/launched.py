@@ -13,10 +13,10 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 
 from mono_nav.errors import MonoNavError
-from mono_nav.evaluation.demo import offsets_from_line
+from mono_nav.evaluation.offsets import offsets_from_line
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.ros.messages import pose_from, seconds
-from mono_nav.ros.remote import Remote
+from mono_nav.ros.convert.messages import pose_from, seconds
+from mono_nav.ros.launching.remote import Remote
 
 
 class Launch:

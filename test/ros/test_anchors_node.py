@@ -8,10 +8,10 @@ pytest.importorskip("rclpy")
 from geometry_msgs.msg import Point, PointStamped
 from visualization_msgs.msg import MarkerArray
 
-from mono_nav.io.anchors import read_anchors
-from mono_nav.ros.graph import NodeSpec
-from mono_nav.ros.messages import header
-from mono_nav.ros.node import latched
+from mono_nav.io.gnss.anchors import read_anchors
+from mono_nav.ros.base.node import latched
+from mono_nav.ros.convert.messages import header
+from mono_nav.ros.launching.graph import NodeSpec
 from mono_nav.route.file import load_route
 
 SQUARE = [[3.11, 45.76], [3.112, 45.76], [3.112, 45.761], [3.11, 45.761], [3.11, 45.76]]

@@ -12,10 +12,10 @@ pytest.importorskip("rclpy")
 from hall import FISHEYE
 from sensor_msgs.msg import CameraInfo, Image
 
-from mono_nav.io.calibration import write_calibration
+from mono_nav.io.calibration.file import write_calibration
 from mono_nav.ros.camera_node import CaptureClock
-from mono_nav.ros.graph import NodeSpec
-from mono_nav.ros.messages import seconds
+from mono_nav.ros.convert.messages import seconds
+from mono_nav.ros.launching.graph import NodeSpec
 
 
 @pytest.fixture

@@ -8,8 +8,14 @@ from hall import FISHEYE, TEACH
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo, Image
 
-from mono_nav.ros.graph import NodeSpec
-from mono_nav.ros.messages import camera_info_message, header, image_message, pose_from, pose_message
+from mono_nav.ros.convert.messages import (
+    camera_info_message,
+    header,
+    image_message,
+    pose_from,
+    pose_message,
+)
+from mono_nav.ros.launching.graph import NodeSpec
 from mono_nav.route.file import save_route
 
 

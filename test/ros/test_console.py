@@ -16,9 +16,9 @@ from visualization_msgs.msg import InteractiveMarkerUpdate
 from visualization_msgs.srv import GetInteractiveMarkers
 
 from mono_nav.geometry.pose import from_xy_yaw
-from mono_nav.ros.graph import NodeSpec
-from mono_nav.ros.messages import header, path_message, pose_message
-from mono_nav.ros.node import latched
+from mono_nav.ros.base.node import latched
+from mono_nav.ros.convert.messages import header, path_message, pose_message
+from mono_nav.ros.launching.graph import NodeSpec
 from mono_nav.route.file import load_route
 from mono_nav.sim.layout import line_of
 

@@ -12,8 +12,8 @@ def examine(remote, camera, age):
     from rclpy.qos import qos_profile_sensor_data
     from sensor_msgs.msg import CameraInfo, Image
 
-    from mono_nav.ros.messages import camera_info_message, header, image_message
-    from mono_nav.ros.transforms import TransformSender
+    from mono_nav.ros.convert.messages import camera_info_message, header, image_message
+    from mono_nav.ros.convert.transforms import TransformSender
 
     images = remote.create_publisher(Image, "lens/image_raw", qos_profile_sensor_data)
     infos, tf = remote.create_publisher(CameraInfo, "lens/camera_info", 1), TransformSender(remote)
@@ -30,7 +30,7 @@ def examine(remote, camera, age):
 
 
 def test_it_tells_what_is_sound_from_what_needs_fixing(remote):
-    from mono_nav.ros.transforms import HAS_TF
+    from mono_nav.ros.convert.transforms import HAS_TF
 
     status, lines = examine(remote, PINHOLE.resized(400, 200), age=7200)
     assert status == 1

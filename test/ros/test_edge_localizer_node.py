@@ -13,17 +13,17 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from ros.demo_runs import run_demo
 from sensor_msgs.msg import Image
 
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.errors import MonoNavError
-from mono_nav.evaluation.demo import offsets_from_line
+from mono_nav.evaluation.offsets import offsets_from_line
 from mono_nav.geometry.pose import from_xy_yaw
 from mono_nav.io.cad.obj import write_obj
-from mono_nav.io.calibration import write_calibration
-from mono_nav.io.trajectory_file import read_trajectory
-from mono_nav.ros import graph
-from mono_nav.ros.messages import header, image_message, pose_from, pose_message
+from mono_nav.io.calibration.file import write_calibration
+from mono_nav.io.tables.trajectory import read_trajectory
+from mono_nav.ros.convert.messages import header, image_message, pose_from, pose_message
+from mono_nav.ros.launching import graph
 from mono_nav.sim.plant import Part
 from mono_nav.sim.solids import box
+from mono_nav.vehicle.description import Vehicle
 
 
 def test_in_a_symmetric_room_it_waits_for_the_pose_tool(remote, vehicle_file, tmp_path):

@@ -10,12 +10,18 @@ from sensor_msgs.msg import CameraInfo, Image, Imu
 from slam_drives import Weave, WithImu
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mono_nav.control.vehicle import CameraMount, Vehicle
 from mono_nav.geometry.pose import from_xy_yaw
-from mono_nav.io.vehicle_file import write_vehicle
-from mono_nav.ros.graph import NodeSpec
-from mono_nav.ros.messages import camera_info_message, header, image_message, pose_from, pose_message
-from mono_nav.ros.node import latched, values_of
+from mono_nav.io.vehicle.file import write_vehicle
+from mono_nav.ros.base.node import latched, values_of
+from mono_nav.ros.convert.messages import (
+    camera_info_message,
+    header,
+    image_message,
+    pose_from,
+    pose_message,
+)
+from mono_nav.ros.launching.graph import NodeSpec
+from mono_nav.vehicle.description import CameraMount, Vehicle
 
 
 def test_wheels_and_images_become_odometry_and_displays(remote, vehicle_file, hall):

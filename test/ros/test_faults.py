@@ -11,8 +11,8 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
 from ros.demo_runs import corner_nodes
 
-from mono_nav.ros.messages import seconds
-from mono_nav.ros.platforms import NavigateArguments, navigate_nodes
+from mono_nav.ros.convert.messages import seconds
+from mono_nav.ros.launching.platforms import NavigateArguments, navigate_nodes
 
 POSE_TIMEOUT_S = 0.3 + 1e-3
 BASE_TIMEOUT_S, PEER_TIMEOUT_S, BRAKING_S = 0.5, 1.0, 0.6

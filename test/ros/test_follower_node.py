@@ -11,8 +11,8 @@ from sensor_msgs.msg import LaserScan, Range
 from std_srvs.srv import SetBool
 
 from mono_nav.errors import MonoNavError
-from mono_nav.ros.graph import NodeSpec
-from mono_nav.ros.messages import header, path_message, seconds
+from mono_nav.ros.convert.messages import header, path_message, seconds
+from mono_nav.ros.launching.graph import NodeSpec
 from mono_nav.sim.layout import line_of
 
 LEFT_TURN = line_of([(10, 1 / 5)])

@@ -9,11 +9,11 @@ pytest.importorskip("launch_ros", reason="needs a full ROS installation")
 
 from ros.launched import Launch, beside, operating
 
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.geometry.pose import invert
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.ros.transforms import TransformReader
+from mono_nav.ros.convert.transforms import TransformReader
 from mono_nav.route.file import load_route
+from mono_nav.vehicle.description import Vehicle
 
 
 def test_teach_and_repeat_by_service_calls_with_tf_on_the_true_pose(workspace, tmp_path):

@@ -15,12 +15,12 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image, NavSatFix
 from std_msgs.msg import String
 
 from mono_nav.geometry.geodesy import GeoOrigin
-from mono_nav.io.calibration import read_calibration
-from mono_nav.io.sources import open_source
+from mono_nav.io.calibration.file import read_calibration
+from mono_nav.io.sources.opening import open_source
 from mono_nav.localization.localizer import Localizer
-from mono_nav.ros.graph import NodeSpec
-from mono_nav.ros.messages import camera_info_message, header, image_message, pose_from, seconds
-from mono_nav.ros.node import latched
+from mono_nav.ros.base.node import latched
+from mono_nav.ros.convert.messages import camera_info_message, header, image_message, pose_from, seconds
+from mono_nav.ros.launching.graph import NodeSpec
 from mono_nav.route.file import load_route, save_route
 from mono_nav.route.geography import PLACEMENT, Geography
 

@@ -6,9 +6,9 @@ pytest.importorskip("rclpy")
 
 from ros.demo_runs import corner_nodes, set_parameter
 
-from mono_nav.io.calibration import read_calibration
-from mono_nav.io.sources import open_source
-from mono_nav.ros.graph import NodeSpec
+from mono_nav.io.calibration.file import read_calibration
+from mono_nav.io.sources.opening import open_source
+from mono_nav.ros.launching.graph import NodeSpec
 from mono_nav.route.file import load_route, save_route
 from mono_nav.route.route import UNSCALED
 from mono_nav.sim.layout import line_of

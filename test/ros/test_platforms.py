@@ -6,11 +6,16 @@ import pytest
 import yaml
 from scipy.spatial.transform import Rotation
 
-from mono_nav.control.vehicle import CameraMount, Vehicle
 from mono_nav.errors import InputError
 from mono_nav.geometry.pose import from_parts
-from mono_nav.io.urdf import vehicle_urdf
-from mono_nav.ros.platforms import NavigateArguments, ReplayArguments, navigate_nodes, replay_nodes
+from mono_nav.io.vehicle.urdf import vehicle_urdf
+from mono_nav.ros.launching.platforms import (
+    NavigateArguments,
+    ReplayArguments,
+    navigate_nodes,
+    replay_nodes,
+)
+from mono_nav.vehicle.description import CameraMount, Vehicle
 
 FILE = Path("vehicle.yaml")
 

@@ -10,9 +10,9 @@ from ros.launched import Launch
 
 from mono_nav.cli.main import main
 from mono_nav.io.bag.writer import writing_bag
-from mono_nav.io.calibration import read_calibration
-from mono_nav.io.sources import open_source
-from mono_nav.ros.platforms import ReplayArguments, replay_nodes
+from mono_nav.io.calibration.file import read_calibration
+from mono_nav.io.sources.opening import open_source
+from mono_nav.ros.launching.platforms import ReplayArguments, replay_nodes
 
 
 def mono_nav(*arguments):

@@ -14,10 +14,10 @@ if not all(map(shutil.which, ("rviz2", "Xvfb", "xdotool", "import"))):
 
 from ros.launched import beside, operating
 
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.geometry.pose import transform
-from mono_nav.ros.transforms import TransformReader
+from mono_nav.ros.convert.transforms import TransformReader
 from mono_nav.route.file import load_route
+from mono_nav.vehicle.description import Vehicle
 
 # Pixels of rviz/navigate.rviz in Qt's plain style.
 VIEW_CENTRE, FOCAL, MENU_ROW, MENU_WIDTH = np.array([874, 466]), 976.6, 25, 235

@@ -5,7 +5,7 @@ pytest.importorskip("rclpy")
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Odometry
 
-from mono_nav.ros.graph import NodeSpec
+from mono_nav.ros.launching.graph import NodeSpec
 
 
 def test_running_freely_it_can_be_driven_by_hand(remote):

@@ -11,9 +11,9 @@ from scenario_runs import VEHICLE, Trial, shortened
 from mono_nav.errors import MappingError, RouteError
 from mono_nav.geometry.pose import turned_left, vector_from_rotation
 from mono_nav.localization.localizer import Localizer
-from mono_nav.localization.updating import updated
+from mono_nav.localization.outlook import check_corridor, outlook
+from mono_nav.mapping.updating import updated
 from mono_nav.route.file import save_route
-from mono_nav.route.quality import check_corridor, outlook
 from mono_nav.sim import layout
 from mono_nav.sim.conditions import Conditions
 from mono_nav.sim.scenarios import SCENARIOS

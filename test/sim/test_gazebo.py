@@ -6,12 +6,12 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from mono_nav.control.motion import Command
-from mono_nav.control.vehicle import Vehicle
-from mono_nav.io.gazebo_world import write_world
 from mono_nav.sim.gazebo_base import GazeboBase, street_of
+from mono_nav.sim.gazebo_world import write_world
 from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.sim.simulation import Simulation
+from mono_nav.vehicle.description import Vehicle
+from mono_nav.vehicle.kinematics import Command
 
 
 def test_the_street_is_the_embedded_one_and_needs_no_other_file(tmp_path):

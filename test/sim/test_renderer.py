@@ -7,12 +7,12 @@ import cv2
 import numpy as np
 import pytest
 
-from mono_nav.control.vehicle import CameraMount, Vehicle
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import from_xy_yaw, transform
 from mono_nav.sim.renderer import Renderer
 from mono_nav.sim.sensors import fisheye
 from mono_nav.sim.street import Surface
+from mono_nav.vehicle.description import CameraMount, Vehicle
 
 MOUNT = Vehicle(camera=CameraMount(y=0.2, roll=0.05, pitch=0.1, yaw=-0.2)).base_from_camera
 WORLD_FROM_CAMERA = from_xy_yaw(30, -12, 0.7) @ MOUNT

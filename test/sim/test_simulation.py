@@ -5,16 +5,16 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from mono_nav.control.follower import Follower, FollowerSettings, Phase
-from mono_nav.control.motion import Command, PlanarPose
-from mono_nav.control.safety import Estimate
-from mono_nav.control.vehicle import Vehicle
 from mono_nav.geometry.pose import yaw_of
+from mono_nav.mission.follower import Follower, FollowerSettings, Phase
 from mono_nav.route.path import Path
+from mono_nav.safety.guard import Estimate
 from mono_nav.sim.chassis import Chassis
 from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.sim.simulation import Simulation
 from mono_nav.sim.street import Street
+from mono_nav.vehicle.description import Vehicle
+from mono_nav.vehicle.kinematics import Command, PlanarPose
 
 CYCAB = Vehicle()
 

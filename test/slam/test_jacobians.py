@@ -6,9 +6,9 @@ from hall import MOUNT, PINHOLE
 
 from mono_nav.geometry.pose import rotation_from_vector, vector_from_rotation
 from mono_nav.slam import points
+from mono_nav.slam.constant_velocity import glide
 from mono_nav.slam.gauge import carry
 from mono_nav.slam.imu import Imu, integrate
-from mono_nav.slam.motion import glide
 from mono_nav.slam.settings import ImuSettings
 from mono_nav.slam.state import FIXED_SIZE, GYRO_BIAS, LENS, MOTION_SIZE, POSE, ROTATION, State
 from mono_nav.slam.wheels import Wheels

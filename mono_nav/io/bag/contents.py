@@ -12,9 +12,14 @@ from mono_nav.geometry.geodesy import GnssTrack
 from mono_nav.geometry.pose import BODY_FROM_OPTICAL, invert
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.io.bag.reader import Bag
-from mono_nav.io.camera_info import Calibration, info_topics_beside, is_housing_frame, is_rectified
-from mono_nav.io.imu_file import imu_from_rows
-from mono_nav.io.trajectory_file import trajectory_from_rows
+from mono_nav.io.calibration.camera_info import (
+    Calibration,
+    info_topics_beside,
+    is_housing_frame,
+    is_rectified,
+)
+from mono_nav.io.tables.imu import imu_from_rows
+from mono_nav.io.tables.trajectory import trajectory_from_rows
 
 IMAGE_TYPES = ("Image", "CompressedImage")
 POSE_TYPES = ("Odometry", "PoseStamped", "PoseWithCovarianceStamped", "TransformStamped")

@@ -7,9 +7,9 @@ from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.io.bag.contents import IMAGE_TYPES, calibration_of_images, read_mount
 from mono_nav.io.bag.reader import Bag
-from mono_nav.io.camera_info import Calibration
-from mono_nav.io.image_message import decode_compressed_image, decode_image
-from mono_nav.io.source import Reading, Source
+from mono_nav.io.calibration.camera_info import Calibration
+from mono_nav.io.images.messages import decode_compressed_image, decode_image
+from mono_nav.io.sources.source import Reading, Source
 from mono_nav.vision.frame import Frame
 
 

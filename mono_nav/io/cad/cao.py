@@ -13,7 +13,7 @@ from mono_nav.geometry.pose import from_parts, rotation_from_vector
 from mono_nav.io.cad.drawing import Drawing, circle, pick
 from mono_nav.io.cad.words import numbers, on_line, statements
 from mono_nav.io.limits import MAX_NESTING
-from mono_nav.io.text import read_text
+from mono_nav.io.text.decoding import read_text
 
 _LOAD = re.compile(r"""load\s*\(\s*["']([^"']+)["'](.*)\)""", re.IGNORECASE)
 _OPTION = re.compile(r"\b(t|tu)\s*=\s*\[([^]]*)\]")

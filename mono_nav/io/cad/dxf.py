@@ -15,7 +15,7 @@ from mono_nav.geometry.pose import from_parts, from_xy_yaw
 from mono_nav.io.cad.drawing import Drawing
 from mono_nav.io.cad.dxf_entities import SHAPES, Entity
 from mono_nav.io.limits import MAX_NESTING
-from mono_nav.io.text import decode_text, read_bytes
+from mono_nav.io.text.decoding import decode_text, read_bytes
 
 _UNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m"}
 _OPAQUE = ("3DSOLID", "BODY", "REGION", "SURFACE", "SPLINE", "ELLIPSE")  # real shapes that are not read

@@ -10,7 +10,7 @@ from mono_nav.arrays import Array
 from mono_nav.atomic import write_text
 from mono_nav.io.cad.drawing import Drawing, pick
 from mono_nav.io.cad.words import numbers, on_line, statements
-from mono_nav.io.text import read_text
+from mono_nav.io.text.decoding import read_text
 
 
 def read_obj(path: Path) -> Drawing:

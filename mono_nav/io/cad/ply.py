@@ -11,7 +11,7 @@ import numpy as np
 
 from mono_nav.io.cad.drawing import Drawing, pick
 from mono_nav.io.cad.words import numbers, on_line, statements
-from mono_nav.io.text import decode_text, read_bytes
+from mono_nav.io.text.decoding import decode_text, read_bytes
 
 _NAMES = (
     "char uchar short ushort int uint float double int8 uint8 int16 uint16 int32 uint32 float32 float64"

@@ -6,7 +6,7 @@ import numpy as np
 
 from mono_nav.io.cad.drawing import Drawing
 from mono_nav.io.cad.words import numbers, on_line, statements
-from mono_nav.io.text import decode_text, read_bytes
+from mono_nav.io.text.decoding import decode_text, read_bytes
 
 _HEADER_BYTES = 84
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])

@@ -10,7 +10,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.io.city.model import CityModel
-from mono_nav.io.xml_file import xml_elements
+from mono_nav.io.text.xml_file import xml_elements
 
 _POLYGONS = ("polygon", "polygonpatch", "triangle", "rectangle")
 _NOT_THE_OUTER_WALLS = re.compile(

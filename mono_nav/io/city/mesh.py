@@ -10,7 +10,7 @@ from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.io.city.model import CityModel
 from mono_nav.io.extras import import_extra
-from mono_nav.io.text import read_bytes, read_text
+from mono_nav.io.text.decoding import read_bytes, read_text
 
 MESH_SUFFIXES = (".obj", ".ply", ".stl", ".off", ".glb", ".gltf")
 _Y_UP = (".glb", ".gltf")  # by their specification

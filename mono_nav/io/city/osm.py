@@ -6,7 +6,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from mono_nav.io.city.model import DEGREES, CityModel, has_walls
-from mono_nav.io.xml_file import xml_elements
+from mono_nav.io.text.xml_file import xml_elements
 
 _log = logging.getLogger(__name__)
 

@@ -19,8 +19,8 @@ from mono_nav.io.city.mesh import MESH_SUFFIXES, read_mesh
 from mono_nav.io.city.model import CityModel
 from mono_nav.io.city.osm import parse_osm
 from mono_nav.io.names import first_bytes
-from mono_nav.io.text import parse_json, read_text
-from mono_nav.io.xml_file import root_name
+from mono_nav.io.text.decoding import parse_json, read_text
+from mono_nav.io.text.xml_file import root_name
 
 LOCAL = "local"  # as a coordinate system: the model is in east-north-up metres already
 

@@ -1,0 +1,1 @@
+"""The simulated demo: its script, its figures and its report."""

@@ -1,0 +1,1 @@
+"""The pixels of image files and messages."""

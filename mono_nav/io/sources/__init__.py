@@ -1,0 +1,1 @@
+"""Sources of frames: folders, videos, cameras, and the recordings of teach runs."""

@@ -1,0 +1,1 @@
+"""Files that are one table: trajectories, paths, IMU logs and line matches."""

@@ -1,0 +1,1 @@
+"""What every text format shares: decoding, tables, XML and times."""

@@ -1,0 +1,29 @@
+"""The YAML file that describes a vehicle; ``config/cycab.yaml`` is a commented example."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import yaml
+
+from mono_nav.atomic import write_text
+from mono_nav.errors import InputError
+from mono_nav.io.text.decoding import read_yaml
+from mono_nav.vehicle.description import Vehicle
+
+
+def read_vehicle(path: Path) -> Vehicle:
+    """Limits that the file leaves out are the Cycab's. Its geometry is never assumed."""
+    values = read_yaml(path)
+    try:
+        vehicle = Vehicle.from_mapping(values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    mount = values.get("camera") or {}
+    if "wheelbase" not in values or "x" not in mount or "z" not in mount:
+        raise InputError(f"{path}: a vehicle needs 'wheelbase', and 'x' and 'z' under 'camera'")
+    return vehicle
+
+
+def write_vehicle(path: Path, vehicle: Vehicle) -> None:
+    """Write every value, so that the file does not depend on the defaults."""
+    write_text(path, yaml.safe_dump(asdict(vehicle), sort_keys=False))

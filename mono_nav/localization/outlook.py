@@ -1,0 +1,116 @@
+"""How well a route will localize, on its path or beside it, known before anyone drives."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.errors import RouteError
+from mono_nav.geometry.pose import from_xy_yaw, invert, shift_covariance
+from mono_nav.localization.registration import Registrar
+from mono_nav.route.path import Path
+from mono_nav.route.route import Route
+from mono_nav.vision.features import FeatureDetector
+
+WEAK_SIGMA_M = 0.02
+WEAK_LANDMARKS = 60  # Half may have changed or be hidden, and a fix must still be possible.
+MAX_OFFSET_M = 4.0  # Farther aside, things that the route never saw may hide its landmarks.
+_MAX_OVERRUN_M = 1.0
+_STEP_M = 1.0
+_LANDMARKS = 300
+
+
+class Outlook(NamedTuple):
+    """What the localizer can expect at places along a path."""
+
+    s: Array
+    lateral_sigma: Array  # of the base; infinite where there would be no fix
+    landmarks: Array
+    offset: Array  # from the taught path
+
+    @property
+    def weak(self) -> Array:
+        """Which places are."""
+        weak: Array = (self.lateral_sigma > WEAK_SIGMA_M) | (self.landmarks < WEAK_LANDMARKS)
+        return weak
+
+    @property
+    def weak_stretches(self) -> list[tuple[float, float]]:
+        """The first and last s of each run of weak places."""
+        weak = np.flatnonzero(self.weak)
+        runs = np.split(weak, np.flatnonzero(np.diff(weak) > 1) + 1)
+        return [(float(self.s[run[0]]), float(self.s[run[-1]])) for run in runs if len(run)]
+
+    def figures(self) -> dict[str, Any]:
+        """For ``info``; a sigma is None where there would be no fix."""
+        sigmas = [float(sigma) if math.isfinite(sigma) else None for sigma in self.lateral_sigma]
+        median = sigmas[int(np.argsort(self.lateral_sigma)[len(sigmas) // 2])]
+        return {
+            "median_lateral_sigma": median,
+            "worst_lateral_sigma": sigmas[int(np.argmax(self.lateral_sigma))],
+            "fewest_landmarks": int(self.landmarks.min()),
+            "weak_stretches": [f"{first:.0f} to {last:.0f}" for first, last in self.weak_stretches],
+        }
+
+    def sentence(self, in_metres: bool) -> str:
+        """The same, for ``map``."""
+        gain, unit = (100, "cm") if in_metres else (1, "units")
+        median, worst = gain * np.median(self.lateral_sigma), gain * self.lateral_sigma.max()
+        weak = ", ".join(self.figures()["weak_stretches"])
+        ending = f"weak at s = {weak}" if weak else "no weak stretch"
+        return f"expected lateral error {median:.2g} {unit} (one sigma), {worst:.2g} at worst; {ending}"
+
+
+def outlook(route: Route, path: Path | None = None) -> Outlook:
+    """For the teach camera, along the taught path or along another."""
+    detector = FeatureDetector(route.refined_camera, 1, route.focal / route.camera.focal)
+    registrar, mount = Registrar(route, detector, _LANDMARKS), route.mount_for(None)
+    key_bases, path = route.key_poses @ invert(mount), path or route.path
+    rows, along = [], None
+    for index in (
+        np.linspace(0, len(path.s) - 1, math.ceil(path.length / _STEP_M) + 1).round().astype(int)
+    ):
+        (x, y, _), yaw = path.points[index], path.heading[index]
+        if along is not None and route.path.is_closed and along > route.path.length - _STEP_M:
+            along = None
+        along, lateral, _ = route.path.deviation(x, y, yaw, along, reach=3 * MAX_OFFSET_M)
+        key_frame = int(np.argmin(np.abs(route.key_frames["s"] - along)))
+        base = _on_the_road(key_bases[key_frame], x, y, yaw)
+        found = registrar.foresee(base @ mount, key_frame)
+        sigma = math.inf
+        if found is not None:
+            covariance = shift_covariance(found.covariance, -base[:3, :3] @ mount[:3, 3])
+            sigma = math.sqrt(base[:3, 1] @ covariance[:3, :3] @ base[:3, 1])
+        overrun = max(-along, along - route.path.length, _MAX_OVERRUN_M) - _MAX_OVERRUN_M
+        offset = math.inf if overrun and not route.path.is_closed else abs(lateral)
+        rows.append((path.s[index], sigma, len(found.landmarks) if found else 0, offset))
+    return Outlook(*np.transpose(rows))
+
+
+def check_corridor(route: Route, path: Path) -> None:
+    """Refuse a path that leaves the corridor where localization is good, and name the place.
+
+    Where it keeps to the taught line, it is no worse than the route itself.
+    """
+    expected = outlook(route, path)
+    for s, sigma, landmarks, offset, is_weak in zip(*expected, expected.weak, strict=True):
+        if offset > MAX_OFFSET_M:
+            where = (
+                "beyond its end"
+                if math.isinf(offset)
+                else f"{offset:.1f} m from it; {MAX_OFFSET_M:g} m is the most"
+            )
+            raise RouteError(f"at {s:.1f} m the path leaves the taught route: it is {where}")
+        if is_weak and offset > _STEP_M / 4:
+            raise RouteError(
+                f"at {s:.1f} m the path leaves the corridor where localization is good: {landmarks:.0f} "
+                f"landmarks would be in view, for {100 * sigma:.1f} cm; keep nearer to the taught line"
+            )
+
+
+def _on_the_road(taught: Array, x: float, y: float, yaw: float) -> Array:
+    """A pose at that place, in the plane of a taught one nearby."""
+    ahead, left = np.linalg.solve(taught[:2, :2], np.subtract((x, y), taught[:2, 3]))
+    moved: Array = taught @ from_xy_yaw(ahead, left, yaw - math.atan2(taught[1, 0], taught[0, 0]))
+    return moved

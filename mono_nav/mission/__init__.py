@@ -1,0 +1,1 @@
+"""Teach, build, repeat, pause: what joins localization, control and safety."""

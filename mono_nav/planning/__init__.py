@@ -1,0 +1,1 @@
+"""From a route or waypoints to a drivable path with its speeds."""

@@ -1,0 +1,1 @@
+"""Between ROS messages or parameters and the core's types."""

@@ -1,0 +1,70 @@
+"""Commands in the three forms that bases take."""
+
+import math
+from typing import Any
+
+from geometry_msgs.msg import Twist, TwistStamped
+from rclpy.duration import Duration
+from rclpy.node import Node
+
+from mono_nav.errors import InputError
+from mono_nav.ros.base import topics
+from mono_nav.ros.convert.messages import header
+from mono_nav.settings import setting
+from mono_nav.vehicle.description import Vehicle
+from mono_nav.vehicle.kinematics import Command
+
+TWISTS = {"twist": Twist, "twist_stamped": TwistStamped}
+STOP = Command(0.0, 0.0)
+_DELIVERY_TIMEOUT_S = 1.0
+
+
+def command_type_setting() -> str:
+    """The declaration of the ``command_type`` parameter."""
+    return setting("twist_stamped", "What the base wants", choices=(*TWISTS, "ackermann"))
+
+
+class CommandOutput:
+    """The publisher of ``cmd_vel``."""
+
+    def __init__(self, node: Node, vehicle: Vehicle, command_type: str) -> None:
+        self._vehicle = vehicle
+        self._kind: Any = TWISTS.get(command_type) or _ackermann()
+        self._publisher = node.create_publisher(self._kind, topics.COMMAND, 1)
+
+    def send(self, command: Command, now: float) -> None:
+        """Publish a command."""
+        message = self._kind()
+        if self._kind is not Twist:
+            message.header = header(now, topics.BASE_FRAME)
+        if self._kind in TWISTS.values():
+            twist = getattr(message, "twist", message)
+            twist.linear.x = float(command.speed)
+            twist.angular.z = float(command.speed * self._vehicle.curvature(command.steering))
+        else:
+            message.drive.speed, message.drive.steering_angle = map(float, command)
+        self._publisher.publish(message)
+
+    def send_last_stop(self, now: float) -> None:
+        """Leave the vehicle stopped: many bases hold their last command for ever."""
+        self.send(STOP, now)
+        self._publisher.wait_for_all_acked(Duration(seconds=_DELIVERY_TIMEOUT_S))
+
+
+def command_from(message: Twist | TwistStamped, vehicle: Vehicle) -> Command:
+    """The nearest that the vehicle can do. It cannot turn on the spot, and nonsense means a stop."""
+    twist = getattr(message, "twist", message)
+    speed, yaw_rate = twist.linear.x, twist.angular.z
+    if not (speed and math.isfinite(speed) and math.isfinite(yaw_rate)):
+        return STOP
+    return Command(
+        min(max(speed, -vehicle.max_speed), vehicle.max_speed), vehicle.steering(yaw_rate / speed)
+    )
+
+
+def _ackermann() -> Any:
+    try:
+        from ackermann_msgs.msg import AckermannDriveStamped
+    except ImportError as error:
+        raise InputError("command_type 'ackermann' needs the ROS package ackermann_msgs") from error
+    return AckermannDriveStamped

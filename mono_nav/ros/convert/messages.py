@@ -1,0 +1,135 @@
+"""Conversions between ROS messages and the core's types."""
+
+import array
+import math
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Pose, PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Path as PathMessage
+from sensor_msgs.msg import CameraInfo, Image, NavSatFix, NavSatStatus
+from std_msgs.msg import Header
+
+from mono_nav.arrays import Array
+from mono_nav.errors import InputError
+from mono_nav.geometry.camera import Camera
+from mono_nav.geometry.pose import from_xyz_quaternion, to_xyz_quaternion, yaw_of
+from mono_nav.route.geography import Place
+from mono_nav.route.path import Path
+from mono_nav.safety.guard import Estimate
+from mono_nav.vehicle.kinematics import PlanarPose
+
+_NANOSECONDS = 10**9
+_QUATERNION_NORM_TOLERANCE = 0.05
+_PATH_STRIDE = 4  # samples to a pose: finer than the smoothing, and quick to send while driving
+
+
+def seconds(stamp: Time) -> float:
+    """A stamp as a number."""
+    return float(stamp.sec + stamp.nanosec / _NANOSECONDS)
+
+
+def header(time: float, frame: str) -> Header:
+    """The header of a message about that time."""
+    sec, nanosec = divmod(round(time * _NANOSECONDS), _NANOSECONDS)
+    return Header(stamp=Time(sec=sec, nanosec=nanosec), frame_id=frame)
+
+
+def frame_name(message_header: Header) -> str:
+    """The frame, without the leading slash of ROS 1."""
+    return str(message_header.frame_id.lstrip("/"))
+
+
+def pose_message(pose: Array) -> Pose:
+    """A 4x4 pose as a message."""
+    message = Pose()
+    p, q = message.position, message.orientation
+    p.x, p.y, p.z, q.x, q.y, q.z, q.w = to_xyz_quaternion(pose).tolist()
+    return message
+
+
+def pose_from(message: Pose) -> Array:
+    """A message as a 4x4 pose."""
+    p, q = message.position, message.orientation
+    row = np.array([p.x, p.y, p.z, q.x, q.y, q.z, q.w])
+    if not np.isfinite(row).all() or abs(math.hypot(*row[3:]) - 1) > _QUATERNION_NORM_TOLERANCE:
+        raise InputError("a pose is not finite, or its quaternion is not of unit length")
+    return from_xyz_quaternion(row)
+
+
+def planar(pose: Array) -> PlanarPose:
+    """A 4x4 pose, seen from above."""
+    return PlanarPose(float(pose[0, 3]), float(pose[1, 3]), float(yaw_of(pose)))
+
+
+def estimate_from(message: PoseWithCovarianceStamped) -> Estimate:
+    """What the follower needs of a pose."""
+    pose = planar(pose_from(message.pose.pose))
+    return Estimate(seconds(message.header.stamp), pose, np.reshape(message.pose.covariance, (6, 6)))
+
+
+def fix_message(place: Place | None, fix_header: Header) -> NavSatFix:
+    """A place as a receiver would give it. With none, it says that there is no fix."""
+    if place is None:
+        status, unknown = NavSatStatus(status=NavSatStatus.STATUS_NO_FIX), math.nan
+        return NavSatFix(
+            header=fix_header, status=status, latitude=unknown, longitude=unknown, altitude=unknown
+        )
+    return NavSatFix(
+        header=fix_header,
+        status=NavSatStatus(status=NavSatStatus.STATUS_FIX),
+        latitude=place.latitude,
+        longitude=place.longitude,
+        altitude=place.altitude,
+        position_covariance=place.covariance.ravel(),
+        position_covariance_type=NavSatFix.COVARIANCE_TYPE_APPROXIMATED,
+    )
+
+
+def path_message(path: Path, path_header: Header) -> PathMessage:
+    """Poses from end to end of a path, level and facing along it."""
+    poses, last = [], len(path.s) - 1
+    chosen = np.linspace(0, last, math.ceil(last / _PATH_STRIDE) + 1).round().astype(int)
+    for point, heading in zip(path.points[chosen].tolist(), path.heading[chosen].tolist(), strict=True):
+        stamped = PoseStamped(header=path_header)
+        p, q = stamped.pose.position, stamped.pose.orientation
+        p.x, p.y, p.z = point
+        q.z, q.w = math.sin(heading / 2), math.cos(heading / 2)
+        poses.append(stamped)
+    return PathMessage(header=path_header, poses=poses)
+
+
+def path_from(message: PathMessage) -> Path:
+    """The smooth curve along a message's positions. Planners seldom fill in the orientations."""
+    return Path.through(points_of(message))
+
+
+def points_of(message: PathMessage) -> Array:
+    """The positions (n, 3) of a path."""
+    positions = (stamped.pose.position for stamped in message.poses)
+    return np.array([(p.x, p.y, p.z) for p in positions])
+
+
+def image_message(image: Array, image_header: Header) -> Image:
+    """An RGB image of uint8, or a grey one of uint8 or uint16, as a message."""
+    height, width = image.shape[:2]
+    encoding, step = f"mono{8 * image.itemsize}" if image.ndim == 2 else "rgb8", image[0].nbytes
+    data = array.array("B", image.tobytes())  # rclpy checks any other type byte by byte.
+    return Image(
+        header=image_header, height=height, width=width, encoding=encoding, step=step, data=data
+    )
+
+
+def camera_info_message(camera: Camera, image_header: Header) -> CameraInfo:
+    """A calibration as a message."""
+    matrix = np.array([[camera.fx, camera.skew, camera.cx], [0, camera.fy, camera.cy], [0, 0, 1]], float)
+    return CameraInfo(
+        header=image_header,
+        height=camera.height,
+        width=camera.width,
+        distortion_model=camera.model,
+        d=[float(coefficient) for coefficient in camera.distortion],
+        k=matrix.ravel(),
+        r=np.eye(3).ravel(),
+        p=(matrix @ np.eye(3, 4)).ravel(),
+    )

@@ -1,0 +1,1 @@
+"""Starting nodes, and operating them from outside."""

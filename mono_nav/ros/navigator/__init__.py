@@ -1,0 +1,1 @@
+"""The navigator's links to the other nodes."""

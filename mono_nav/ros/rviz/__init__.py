@@ -1,0 +1,1 @@
+"""What RViz draws, and what can be clicked there."""

@@ -1,0 +1,69 @@
+"""A front-steered vehicle and its camera mount. The defaults are those of the Cycab."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mono_nav.arrays import Array
+from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_parts
+from mono_nav.settings import Settings, setting
+
+TRACK_SHARE = 0.85  # of the overall width: how far apart the wheels are drawn and simulated
+
+
+@dataclass(frozen=True)
+class CameraMount(Settings):
+    """The camera in ``base_link``, as in a URDF. With no rotation it is level and looks ahead."""
+
+    x: float = setting(1.15, "Metres ahead of the rear axle", low=-20, high=20)
+    y: float = setting(0.0, "Metres to the left of its middle", low=-5, high=5)
+    z: float = setting(1.1, "Metres above it", low=-5, high=10)
+    roll: float = setting(0.0, "Radians; positive lowers the right side", low=-3.15, high=3.15)
+    pitch: float = setting(0.0, "Radians; positive looks down", low=-1.58, high=1.58)
+    yaw: float = setting(0.0, "Radians; positive looks left", low=-3.15, high=3.15)
+
+
+@dataclass(frozen=True)
+class Vehicle(Settings):
+    """What the controller must know of a vehicle. ``base_link`` is the middle of its rear axle."""
+
+    wheelbase: float = setting(1.2, "Metres between the axles", low=0.05, high=10)
+    length: float = setting(1.9, "Metres, overall", low=0.05, high=20)
+    width: float = setting(1.2, "Metres, overall", low=0.05, high=5)
+    max_steering: float = setting(0.5, "Radians, of a wheel midway between the two", low=0.05, high=1.3)
+    max_steering_rate: float = setting(0.6, "Radians a second", low=0.05, high=20)
+    steering_lag: float = setting(0.25, "Seconds to make 63% of a small step", low=0.01, high=2)
+    max_speed: float = setting(4.0, "Metres a second", low=0.05, high=30)
+    speed_lag: float = setting(0.2, "Seconds to make 63% of a small step", low=0.01, high=2)
+    max_acceleration: float = setting(0.8, "m/s^2, in planned starts and stops", low=0.05, high=10)
+    max_braking: float = setting(3.0, "m/s^2, when told to stop at once", low=0.1, high=15)
+    max_lateral_acceleration: float = setting(1.5, "m/s^2; slows it in turns", low=0.05, high=10)
+    camera: CameraMount = field(default_factory=CameraMount)
+
+    @property
+    def base_from_camera(self) -> Array:
+        """The pose of the camera's optical frame in ``base_link``."""
+        mount = self.camera
+        rotation = Rotation.from_euler("xyz", [mount.roll, mount.pitch, mount.yaw]).as_matrix()
+        pose: Array = from_parts(rotation, np.array([mount.x, mount.y, mount.z])) @ BODY_FROM_OPTICAL
+        return pose
+
+    @property
+    def front(self) -> float:
+        """Metres from the rear axle to the front bumper, if the body overhangs both axles alike."""
+        return (self.wheelbase + self.length) / 2
+
+    @property
+    def max_curvature(self) -> float:
+        """Of the rear axle's track at full lock, in 1/m."""
+        return self.curvature(self.max_steering)
+
+    def curvature(self, steering: float) -> float:
+        """Of the rear axle's track at a steering angle."""
+        return math.tan(steering) / self.wheelbase
+
+    def steering(self, curvature: float) -> float:
+        """The angle that gives a curvature, or full lock if none does."""
+        return min(max(math.atan(curvature * self.wheelbase), -self.max_steering), self.max_steering)

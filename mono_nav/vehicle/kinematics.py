@@ -1,0 +1,109 @@
+"""Dead reckoning from the commands that were sent: where the vehicle is now, given where it was.
+
+The model is the tricycle of Royer et al. 2007 (eq. 11), behind actuators that lag and saturate.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from mono_nav.vehicle.description import Vehicle
+
+_STEP_S = 0.01
+_MEMORY_S = 10.0  # far beyond the age of any pose that may be driven on
+
+
+class Command(NamedTuple):
+    """A speed in m/s and a steering angle; also the state of the actuators that obey them."""
+
+    speed: float
+    steering: float
+
+
+class PlanarPose(NamedTuple):
+    """``base_link``, seen from above."""
+
+    x: float
+    y: float
+    yaw: float
+
+
+class _Sent(NamedTuple):
+    stamp: float
+    command: Command
+    actuators: Command  # as they were at that moment
+
+
+def respond(vehicle: Vehicle, actuators: Command, command: Command, duration: float) -> Command:
+    """The actuators after a short `duration` of obeying `command`."""
+
+    def change(gap: float, lag: float, rate: float) -> float:
+        return min(max(-gap * math.expm1(-duration / lag), -rate * duration), rate * duration)
+
+    speed, steering = actuators
+    return Command(
+        speed + change(command.speed - speed, vehicle.speed_lag, vehicle.max_braking),
+        steering + change(command.steering - steering, vehicle.steering_lag, vehicle.max_steering_rate),
+    )
+
+
+def roll(vehicle: Vehicle, pose: PlanarPose, actuators: Command, duration: float) -> PlanarPose:
+    """The pose after a short `duration` at a constant speed and steering angle."""
+    distance = actuators.speed * duration
+    turn = distance * vehicle.curvature(actuators.steering)
+    chord = pose.yaw + turn / 2
+    return PlanarPose(
+        pose.x + distance * math.cos(chord), pose.y + distance * math.sin(chord), pose.yaw + turn
+    )
+
+
+class MotionModel:
+    """Remembers the recent commands, and replays them."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._vehicle = vehicle
+        self._sent: deque[_Sent] = deque()
+
+    @property
+    def last_command(self) -> Command:
+        """The command in force."""
+        return self._sent[-1].command if self._sent else Command(0.0, 0.0)
+
+    def record(self, stamp: float, command: Command) -> None:
+        """Note a command. Stamps must not fall."""
+        self._sent.append(_Sent(stamp, command, self.actuators(stamp)))
+        while self._sent[0].stamp < stamp - _MEMORY_S:
+            self._sent.popleft()
+
+    def actuators(self, stamp: float) -> Command:
+        """The actual speed and steering angle at `stamp`, which is not before the last command."""
+        if not self._sent:
+            return Command(0.0, 0.0)
+        last = self._sent[-1]
+        return self._hold(PlanarPose(0, 0, 0), last.actuators, last.command, stamp - last.stamp)[1]
+
+    def predict(self, pose: PlanarPose, start: float, end: float) -> PlanarPose:
+        """The pose at time `end` of a vehicle that was at `pose` at time `start`."""
+        spells, until = [], end
+        for sent in reversed(self._sent):
+            if until <= start:
+                break
+            if sent.stamp < until:
+                spells.append((sent, until))
+                until = sent.stamp
+        for sent, until in reversed(spells):
+            since = max(sent.stamp, start)
+            _, actuators = self._hold(pose, sent.actuators, sent.command, since - sent.stamp)
+            pose, _ = self._hold(pose, actuators, sent.command, until - since)
+        return pose
+
+    def _hold(
+        self, pose: PlanarPose, actuators: Command, command: Command, duration: float
+    ) -> tuple[PlanarPose, Command]:
+        duration = min(duration, _MEMORY_S)  # The clock may have leapt by years.
+        steps = math.ceil(duration / _STEP_S)
+        for _ in range(steps):
+            midway = respond(self._vehicle, actuators, command, duration / steps / 2)
+            pose = roll(self._vehicle, pose, midway, duration / steps)
+            actuators = respond(self._vehicle, actuators, command, duration / steps)
+        return pose, actuators
