@@ -29,9 +29,9 @@ _METHODS = "1: full", "2: block diagonal", "3: exact key frames", "4: exact land
 
 def linearised(route: Route, pose: np.ndarray, pixels: np.ndarray, points: np.ndarray):
     """The errors (n, 2), and their derivatives by the pose (n, 2, 6) and the points (n, 2, 3)."""
-    sights, offsets = route.refined_camera.sights(pixels) @ pose[:3, :3].T, points - pose[:3, 3]
-    seen = sights @ offsets[:, :, None]
-    by_point = sights[:, :2] / seen[:, 2:]
+    bearings, offsets = route.refined_camera.bearings(pixels) @ pose[:3, :3].T, points - pose[:3, 3]
+    seen = bearings @ offsets[:, :, None]
+    by_point = bearings[:, :2] / seen[:, 2:]
     return (
         seen[:, :2, 0] / seen[:, 2],
         np.dstack([-by_point, np.cross(by_point, offsets[:, None])]),

@@ -56,16 +56,16 @@ def papers_fine_step(skeleton: Skeleton, facades: Facades) -> Skeleton:
 def _barycentre_term(bundle: Bundle, pairs: Pairs, facades: Facades) -> Term:
     used = np.flatnonzero(np.isin(bundle.owners, pairs.landmarks))
     owners, cameras = np.searchsorted(pairs.landmarks, bundle.owners[used]), bundle.cameras[used]
-    sights = bundle.sights[used] @ bundle.poses[cameras, :3, :3].transpose(0, 2, 1)
-    centres, rays, walls = bundle.poses[cameras, :3, 3], sights[:, 2], pairs.walls[owners]
+    bearings = bundle.bearings[used] @ bundle.poses[cameras, :3, :3].transpose(0, 2, 1)
+    centres, rays, walls = bundle.poses[cameras, :3, 3], bearings[:, 2], pairs.walls[owners]
     normals = np.pad(facades.normals[walls], ((0, 0), (0, 1)))
     facing = (normals * rays).sum(axis=1)
     ranges = (normals[:, :2] * (facades.ends[walls, 0] - centres[:, :2])).sum(axis=1) / facing
     same = sparse.csr_matrix((np.ones(len(used)), (np.arange(len(used)), owners)))
     means = same @ sparse.diags(1 / np.bincount(owners)) @ same.T
     offsets = means @ (centres + ranges[:, None] * rays) - centres
-    seen = (sights @ offsets[:, :, None])[:, :, 0]
-    errors, slopes = seen[:, :2] / seen[:, 2:], sights[:, :2] / seen[:, 2:, None]
+    seen = (bearings @ offsets[:, :, None])[:, :, 0]
+    errors, slopes = seen[:, :2] / seen[:, 2:], bearings[:, :2] / seen[:, 2:, None]
 
     def carried(levers: Array) -> Array:
         return np.dstack([np.tile(np.eye(3), (len(used), 1, 1)), np.cross(levers[:, None], np.eye(3))])

@@ -10,7 +10,7 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, transform
 from mono_nav.georef.facades import Facades
 
-_SIGHT_M = 80.0
+_REACH_M = 80.0
 _PIECE_M = 0.25  # Lines are drawn in pieces, since a lens bends them and a wall hides a part.
 _MOST_PIECES = 2000
 _THROUGH_M = 0.05  # A wall does not hide what lies on it.
@@ -29,7 +29,7 @@ class Overlay:
     def drawn(self, image: Array, camera: Camera, map_from_camera: Array, ground: float) -> Array:
         """The image in RGB. Walls that know no ground stand at the height `ground`."""
         canvas, centre = cv2.cvtColor(image, cv2.COLOR_GRAY2RGB), map_from_camera[:3, 3]
-        near = self.facades.only(self.facades.near(centre[None], _SIGHT_M)[1])
+        near = self.facades.only(self.facades.near(centre[None], _REACH_M)[1])
         spans = near.spans + (0 if near.has_ground else ground)
         camera_from_map = invert(map_from_camera)
 

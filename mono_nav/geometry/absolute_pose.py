@@ -1,4 +1,4 @@
-"""A camera's pose from sights of known points, robustly (Royer et al. 2007, sections 3.1 and 4.1)."""
+"""A camera's pose from bearings of known points, robustly (Royer et al. 2007, sections 3.1 and 4.1)."""
 
 import math
 from typing import NamedTuple
@@ -40,17 +40,17 @@ class PoseFit(NamedTuple):
     nuisance_variances: Array  # (2,)
 
 
-def solve_pose(sights: Array, points: Array, tolerance: float) -> PoseFit | None:
+def solve_pose(bearings: Array, points: Array, tolerance: float) -> PoseFit | None:
     """P3P in RANSAC, then refinement. `tolerance` is the error in pixels that an inlier may have."""
     if len(points) < MIN_INLIERS:
         return None
     points = np.ascontiguousarray(points)
-    pose = _best_hypothesis(sights, points, tolerance, _DRAWS)
-    return refine_pose(sights, points, pose, tolerance / _GATE)
+    pose = _best_hypothesis(bearings, points, tolerance, _DRAWS)
+    return refine_pose(bearings, points, pose, tolerance / _GATE)
 
 
 def refine_pose(
-    sights: Array,
+    bearings: Array,
     points: Array,
     start: Array,
     pixel_sigma: float,
@@ -67,7 +67,7 @@ def refine_pose(
     shifts = np.zeros((len(points), 2, 2)) if nuisances is None else np.ascontiguousarray(nuisances)
     pose, amounts = np.array(start, order="C"), np.zeros(2)
     squares, inverse = _refine(
-        sights, np.ascontiguousarray(points), spreads, shifts, pose, amounts, pixel_sigma
+        bearings, np.ascontiguousarray(points), spreads, shifts, pose, amounts, pixel_sigma
     )
     inliers, covariance = squares < _GATE**2, inverse[:6, :6]
     count = np.count_nonzero(inliers)
@@ -84,8 +84,8 @@ def refine_pose(
 
 
 @kernel
-def _best_hypothesis(sights: Array, points: Array, tolerance: float, draws: Array) -> Array:
-    count, rays = len(points), sights[:, 2]
+def _best_hypothesis(bearings: Array, points: Array, tolerance: float, draws: Array) -> Array:
+    count, rays = len(points), bearings[:, 2]
     best, least_cost, needed = np.eye(4), math.inf, float(len(draws))
     for sample in range(len(draws)):
         if sample >= max(needed, _MIN_SAMPLES):
@@ -102,7 +102,7 @@ def _best_hypothesis(sights: Array, points: Array, tolerance: float, draws: Arra
         for k in range(len(poses)):
             pose, cost, inliers = poses[k], 0.0, 0
             for i in range(count):
-                x, y, _, _ = reproject(sights[i], pose, offset_from(pose, points, i))
+                x, y, _, _ = reproject(bearings[i], pose, offset_from(pose, points, i))
                 fits = x * x + y * y < tolerance**2
                 cost += x * x + y * y if fits else tolerance**2
                 inliers += fits
@@ -116,7 +116,7 @@ def _best_hypothesis(sights: Array, points: Array, tolerance: float, draws: Arra
 
 @kernel
 def _refine(
-    sights: Array,
+    bearings: Array,
     points: Array,
     spreads: Array,
     shifts: Array,
@@ -133,7 +133,7 @@ def _refine(
             hessian[6 + m, 6 + m], slope[6 + m] = 1.0, -amounts[m]
         for i in range(len(points)):
             offset = offset_from(pose, points, i)
-            x, y, by_x, by_y = reproject(sights[i], pose, offset)
+            x, y, by_x, by_y = reproject(bearings[i], pose, offset)
             jx = by_pose(by_x, offset, 1.0) + (shifts[i, 0, 0], shifts[i, 0, 1])  # noqa: RUF005
             jy = by_pose(by_y, offset, 1.0) + (shifts[i, 1, 0], shifts[i, 1, 1])  # noqa: RUF005
             x += jx[6] * amounts[0] + jx[7] * amounts[1]

@@ -13,7 +13,7 @@ from mono_nav.geometry.lens_refinement import CORRECTIONS, MAX_CORRECTION, LensF
 from mono_nav.geometry.reprojection import apply_step, dot, row_of, unit
 
 OUTLIER_PX = 2.0
-_CAUCHY_PX = 0.5  # the error at which a sight has half its weight
+_CAUCHY_PX = 0.5  # the error at which a bearing has half its weight
 _LEAST_DAMPING = 1e-12  # Drift is a very soft mode of a long chain: any more would freeze it.
 _IMMOVABLE = 1e20
 _DAMPING_RISE = 1e3
@@ -60,7 +60,7 @@ class Adjusted(NamedTuple):
 
     bundle: Bundle
     corrections: Array  # of the lens; zeros where it was held
-    errors: Array  # of each sight
+    errors: Array  # of each bearing
     cost: float
 
 
@@ -82,7 +82,7 @@ def adjust(
     """Levenberg-Marquardt over the points, the lens if given, and all cameras but those held at the ends."""
     best, damping = _assessed(bundle, np.zeros(CORRECTIONS), spans, lens, priors), _LEAST_DAMPING
     for _ in range(iterations):
-        weights = sight_weights(best.errors)
+        weights = bearing_weights(best.errors)
         system = best.bundle.reduce(weights, held)
         _add_spans(system, spans, best.bundle.poses, held)
         if priors:
@@ -100,7 +100,7 @@ def adjust(
                 continue
             stepped = moved(best.bundle, system, share * step.cameras, share * step.points)
             if lens:
-                stepped = replace(stepped, sights=lens.sights(corrections))
+                stepped = replace(stepped, bearings=lens.bearings(corrections))
             if spans is not NO_SPANS:
                 stepped = retriangulated(stepped, weights)
             trial = _assessed(stepped, corrections, spans, lens, priors)
@@ -115,7 +115,7 @@ def adjust(
     return best
 
 
-def sight_weights(errors: Array) -> Array:
+def bearing_weights(errors: Array) -> Array:
     """Cauchy's weights; none for an outlier, which may return once the rest has moved."""
     return np.where(errors < 2 * OUTLIER_PX, 1 / (1 + (errors / _CAUCHY_PX) ** 2), 0.0)
 

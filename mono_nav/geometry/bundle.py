@@ -1,4 +1,4 @@
-"""A bundle of cameras, points and sights, and its normal equations with the points eliminated.
+"""A bundle of cameras, points and bearings, and its normal equations with the points eliminated.
 
 A point is a unit direction and an inverse depth from a fixed anchor. Straight ahead of a vehicle,
 most points have almost no parallax; in this form they pass smoothly through infinity.
@@ -21,22 +21,22 @@ _POINT_DAMPING = 1e-6  # keeps a point with no parallax, or no inliers, where it
 
 @dataclass
 class Bundle:
-    """Sights are ordered by point, then by camera."""
+    """Bearings are ordered by point, then by camera."""
 
     poses: Array  # (k, 4, 4) map_from_camera
     points: Array  # (n, 7)
-    starts: Array  # (n + 1,) each point's first sight
-    cameras: Array  # (m,) each sight's camera
-    sights: Array  # (m, 3, 3)
+    starts: Array  # (n + 1,) each point's first bearing
+    cameras: Array  # (m,) each bearing's camera
+    bearings: Array  # (m, 3, 3)
 
     @property
     def owners(self) -> Array:
-        """Each sight's point."""
+        """Each bearing's point."""
         return np.repeat(np.arange(len(self.points)), np.diff(self.starts))
 
     def errors(self) -> Array:
-        """Each sight's reprojection error in pixels."""
-        return _errors(self.poses, self.points, self.starts, self.cameras, self.sights)
+        """Each bearing's reprojection error in pixels."""
+        return _errors(self.poses, self.points, self.starts, self.cameras, self.bearings)
 
     def bent(self, poses: Array, scales: Array) -> "Bundle":
         """With new poses. Each point goes with its first camera, and grows by that one's scale."""
@@ -49,11 +49,11 @@ class Bundle:
         return replace(self, poses=poses, points=points)
 
     def reduce(self, weights: Array, held: int) -> "ReducedSystem":
-        """The normal equations of all but the first `held` cameras, with a weight for each sight."""
+        """The normal equations of all but the first `held` cameras, with a weight for each bearing."""
         seen = np.diff(self.starts) > 0
         first, last = self.cameras[self.starts[:-1][seen]], self.cameras[self.starts[1:][seen] - 1]
         width = int((last - np.maximum(first, held)).max(initial=1)) + 1
-        arrays = self.poses, self.points, self.starts, self.cameras, self.sights
+        arrays = self.poses, self.points, self.starts, self.cameras, self.bearings
         return ReducedSystem(*_reduce(*arrays, weights, held, width))
 
 
@@ -64,7 +64,7 @@ class ReducedSystem(NamedTuple):
     slope: Array  # (free, 6): the right-hand side
     point_covariances: Array  # (n, 3, 3) with the cameras held
     point_steps: Array  # (n, 3) with the cameras held
-    couplings: Array  # (m, 3, 6): what a step of a sight's camera takes from its point's step
+    couplings: Array  # (m, 3, 6): what a step of a bearing's camera takes from its point's step
 
 
 def positions(points: Array, farthest: float) -> Array:
@@ -109,12 +109,12 @@ def point_offset(points: Array, i: int, pose: Array) -> tuple[Vector, Vector]:
 
 
 @kernel
-def _errors(poses: Array, points: Array, starts: Array, cameras: Array, sights: Array) -> Array:
-    errors = np.empty(len(sights))
+def _errors(poses: Array, points: Array, starts: Array, cameras: Array, bearings: Array) -> Array:
+    errors = np.empty(len(bearings))
     for i in range(len(points)):
         for j in range(starts[i], starts[i + 1]):
             pose = poses[cameras[j]]
-            x, y, _, _ = reproject(sights[j], pose, point_offset(points, i, pose)[0])
+            x, y, _, _ = reproject(bearings[j], pose, point_offset(points, i, pose)[0])
             errors[j] = math.sqrt(x * x + y * y)
     return errors
 
@@ -125,14 +125,14 @@ def _reduce(
     points: Array,
     starts: Array,
     cameras: Array,
-    sights: Array,
+    bearings: Array,
     weights: Array,
     held: int,
     width: int,
 ) -> tuple[Array, Array, Array, Array, Array]:
     blocks, slope = np.zeros((len(poses) - held, width, 6, 6)), np.zeros((len(poses) - held, 6))
     covariances, steps = np.zeros((len(points), 3, 3)), np.zeros((len(points), 3))
-    couplings = np.zeros((len(sights), 3, 6))
+    couplings = np.zeros((len(bearings), 3, 6))
     mixed, point_slope = np.empty((width, 3, 6)), np.empty(3)
     for i in range(len(points)):
         first, second = tangents(points, i)
@@ -141,7 +141,7 @@ def _reduce(
         for j in range(starts[i], starts[i + 1]):
             pose, weight, a = poses[cameras[j]], weights[j], cameras[j] - held
             offset, lever = point_offset(points, i, pose)
-            x, y, by_x, by_y = reproject(sights[j], pose, offset)
+            x, y, by_x, by_y = reproject(bearings[j], pose, offset)
             if weight == 0:
                 x = y = 0.0
             px = dot(by_x, first), dot(by_x, second), dot(by_x, lever)

@@ -1,7 +1,7 @@
 """Calibrated cameras: a pinhole with OpenCV's distortion, or an equidistant fisheye.
 
 Pixel (0, 0) is the centre of the top-left pixel. Nothing outside this module knows the lens: the
-solvers work on *sights*. The sight of an image point is a 3x3 matrix S whose last row is the
+solvers work on *bearings*. The bearing of an image point is a 3x3 matrix S whose last row is the
 point's unit ray, and whose first two rows are the derivative of the projection there. For a point
 p of the camera's frame, ``(S p)[:2] / (S p)[2]`` is its reprojection error in pixels, to first order.
 """
@@ -88,13 +88,13 @@ class Camera:
         """Unit rays (n, 3) through pixels (n, 2); NaN where the lens model has none."""
         return _unproject_all(self._lens, np.array(pixels, np.float64, order="C"))
 
-    def sights(self, pixels: Array) -> Array:
-        """The sights (n, 3, 3) of pixels (n, 2)."""
-        return _sights(self._lens, self.rays(pixels))
+    def bearings(self, pixels: Array) -> Array:
+        """The bearings (n, 3, 3) of pixels (n, 2)."""
+        return _bearings(self._lens, self.rays(pixels))
 
-    def sights_along(self, rays: Array) -> Array:
-        """The sights (n, 3, 3) of unit rays (n, 3). It spares the inversion of the lens."""
-        return _sights(self._lens, np.ascontiguousarray(rays))
+    def bearings_along(self, rays: Array) -> Array:
+        """The bearings (n, 3, 3) of unit rays (n, 3). It spares the inversion of the lens."""
+        return _bearings(self._lens, np.ascontiguousarray(rays))
 
     def contains(self, pixels: Array, margin: float = 0.0) -> Array:
         """Which pixels (n, 2) lie at least `margin` inside the image."""
@@ -198,8 +198,8 @@ def _unproject_all(lens: _Lens, pixels: Array) -> Array:
 
 
 @kernel
-def _sights(lens: _Lens, rays: Array) -> Array:
-    sights = np.empty((len(rays), 3, 3))
+def _bearings(lens: _Lens, rays: Array) -> Array:
+    bearings = np.empty((len(rays), 3, 3))
     for i in range(len(rays)):
         x, y, z = rays[i, 0], rays[i, 1], rays[i, 2]
         u, v = _project(lens, x, y, z)
@@ -207,13 +207,13 @@ def _sights(lens: _Lens, rays: Array) -> Array:
         most = 2 if abs(z) > 0.5 else 0 if abs(x) > abs(y) else 1
         by_u = by_v = 0.0
         for axis in range(3):
-            sights[i, 2, axis] = rays[i, axis]
+            bearings[i, 2, axis] = rays[i, axis]
             if axis != most:
                 moved_u, moved_v = _project(
                     lens, x + _STEP * (axis == 0), y + _STEP * (axis == 1), z + _STEP * (axis == 2)
                 )
-                sights[i, 0, axis], sights[i, 1, axis] = (moved_u - u) / _STEP, (moved_v - v) / _STEP
-                by_u -= sights[i, 0, axis] * rays[i, axis]
-                by_v -= sights[i, 1, axis] * rays[i, axis]
-        sights[i, 0, most], sights[i, 1, most] = by_u / rays[i, most], by_v / rays[i, most]
-    return sights
+                bearings[i, 0, axis], bearings[i, 1, axis] = (moved_u - u) / _STEP, (moved_v - v) / _STEP
+                by_u -= bearings[i, 0, axis] * rays[i, axis]
+                by_v -= bearings[i, 1, axis] * rays[i, axis]
+        bearings[i, 0, most], bearings[i, 1, most] = by_u / rays[i, most], by_v / rays[i, most]
+    return bearings

@@ -42,7 +42,7 @@ def corrected(camera: Camera, corrections: Array) -> Camera:
 
 @dataclass(frozen=True)
 class LensFreedom:
-    """The calibration as given, and the pixels (m, 2) that a bundle's sights stand for."""
+    """The calibration as given, and the pixels (m, 2) that a bundle's bearings stand for."""
 
     camera: Camera
     pixels: Array
@@ -53,9 +53,9 @@ class LensFreedom:
         """What it costs, in squared pixels, to leave the given calibration."""
         return float(self.trust**2 * corrections @ corrections)
 
-    def sights(self, corrections: Array) -> Array:
-        """The bundle's sights under a corrected calibration."""
-        return whitened(corrected(self.camera, corrections).sights(self.pixels), self.whiteners)
+    def bearings(self, corrections: Array) -> Array:
+        """The bundle's bearings under a corrected calibration."""
+        return whitened(corrected(self.camera, corrections).bearings(self.pixels), self.whiteners)
 
     def border(
         self, bundle: Bundle, weights: Array, system: ReducedSystem, corrections: Array
@@ -65,7 +65,7 @@ class LensFreedom:
         Returns their own matrix and right-hand side, their coupling (k, 6, corrections) with every
         camera, and what their step takes from each point's (n, 3, corrections).
         """
-        arrays = bundle.poses, bundle.points, bundle.starts, bundle.cameras, bundle.sights
+        arrays = bundle.poses, bundle.points, bundle.starts, bundle.cameras, bundle.bearings
         eliminated = system.point_covariances, system.point_steps, system.couplings
         slopes = self._slopes(_predicted_rays(*arrays[:4]), corrections)
         own, slope, with_cameras, with_points = _border(*arrays, weights, slopes, eliminated)
@@ -103,7 +103,7 @@ def _border(
     points: Array,
     starts: Array,
     cameras: Array,
-    sights: Array,
+    bearings: Array,
     weights: Array,
     slopes: Array,
     eliminated: tuple[Array, Array, Array],
@@ -119,7 +119,7 @@ def _border(
             if weights[j] == 0:
                 continue
             offset, lever = point_offset(points, i, poses[cameras[j]])
-            x, y, by_x, by_y = reproject(sights[j], poses[cameras[j]], offset)
+            x, y, by_x, by_y = reproject(bearings[j], poses[cameras[j]], offset)
             cx, cy = by_pose(by_x, offset, points[i, 6]), by_pose(by_y, offset, points[i, 6])
             for c in range(CORRECTIONS):
                 wx, wy = weights[j] * slopes[j, 0, c], weights[j] * slopes[j, 1, c]

@@ -10,16 +10,16 @@ Vector = tuple[float, float, float]
 
 @kernel
 def reproject(
-    sight: Array, map_from_camera: Array, offset: Vector
+    bearing: Array, map_from_camera: Array, offset: Vector
 ) -> tuple[float, float, Vector, Vector]:
     """The error (x, y) in pixels of a point at `offset` from the camera along the map's axes.
 
     Also returns the gradients of x and of y by the offset. Behind the camera, the error is infinite.
     """
     u, v, w = (
-        _in_map(sight, 0, map_from_camera),
-        _in_map(sight, 1, map_from_camera),
-        _in_map(sight, 2, map_from_camera),
+        _in_map(bearing, 0, map_from_camera),
+        _in_map(bearing, 1, map_from_camera),
+        _in_map(bearing, 2, map_from_camera),
     )
     depth = dot(w, offset)
     if not depth > 0:
@@ -82,19 +82,19 @@ def unit(a: Vector) -> Vector:
 
 
 @kernel
-def _in_map(sight: Array, i: int, pose: Array) -> Vector:
-    row = row_of(sight, i)
+def _in_map(bearing: Array, i: int, pose: Array) -> Vector:
+    row = row_of(bearing, i)
     return dot(row_of(pose, 0), row), dot(row_of(pose, 1), row), dot(row_of(pose, 2), row)
 
 
 @kernel
-def whitened(sights: Array, whiteners: Array) -> Array:
-    """Sights (n, 3, 3) whose errors are those of the given ones, times 2x2 matrices (n, 2, 2)."""
-    weighted = sights.copy()
-    for i in range(len(sights)):
+def whitened(bearings: Array, whiteners: Array) -> Array:
+    """Bearings (n, 3, 3) whose errors are those of the given ones, times 2x2 matrices (n, 2, 2)."""
+    weighted = bearings.copy()
+    for i in range(len(bearings)):
         for row in range(2):
             for k in range(3):
                 weighted[i, row, k] = (
-                    whiteners[i, row, 0] * sights[i, 0, k] + whiteners[i, row, 1] * sights[i, 1, k]
+                    whiteners[i, row, 0] * bearings[i, 0, k] + whiteners[i, row, 1] * bearings[i, 1, k]
                 )
     return weighted

@@ -8,7 +8,7 @@ with the cameras of its own stretch free, and those beyond the stretch held.
 import numpy as np
 
 from mono_nav.arrays import Array, kernel
-from mono_nav.geometry.adjustment import sight_weights
+from mono_nav.geometry.adjustment import bearing_weights
 from mono_nav.geometry.bundle import Bundle, position_jacobians
 
 _STRETCH = 16  # cameras whose points share one inversion
@@ -17,7 +17,7 @@ _MARGIN = 8  # free cameras on either side of those that see the points
 
 def point_covariances(bundle: Bundle, wanted: Array, pixel_sigma: float) -> Array:
     """Covariances (n, 3, 3) of the positions of the points `wanted` (n,), which are short of infinity."""
-    system = bundle.reduce(sight_weights(bundle.errors()), 0)
+    system = bundle.reduce(bearing_weights(bundle.errors()), 0)
     covariances = system.point_covariances
     firsts, lasts = bundle.cameras[bundle.starts[:-1]], bundle.cameras[bundle.starts[1:] - 1]
     for stretch in np.unique(firsts[wanted] // _STRETCH):

@@ -26,7 +26,7 @@ _ROUNDS, _STEADY_ROUNDS = 14, 2  # at most; and with one noise, after which it i
 _SETTLED = 0.3  # of the model's error
 _NOISE_FACTOR = 1.6  # by which a round may change either estimate
 _LEAST_LEAN_RAD = 0.02  # of a face, by its balconies and eaves
-_TURN_RAD = 0.1  # over a landmark's track, at which its sights have half their weight
+_TURN_RAD = 0.1  # over a landmark's track, at which its bearings have half their weight
 _TAILS = 5  # the degrees of freedom of Student's distribution, by which the walls' errors are judged
 _GAUGE = 7  # the freedoms of a similarity, which no image holds
 _COVARIANCE_SAMPLES = 60
@@ -35,7 +35,7 @@ _COVARIANCE_SAMPLES = 60
 class Noise(NamedTuple):
     """Standard deviations."""
 
-    pixels: float  # the noise in each sight that would explain the route's drift
+    pixels: float  # the noise in each bearing that would explain the route's drift
     model: float  # metres, of a wall
 
 
@@ -86,7 +86,7 @@ class _Problem:
     def __init__(self, skeleton: Skeleton, facades: Facades, priors: Priors) -> None:
         bundle = skeleton.bundle
         errors = bundle.errors()
-        weights = _sight_weights(errors) * _firmness(skeleton.mapped)
+        weights = _bearing_weights(errors) * _firmness(skeleton.mapped)
         self.system = bundle.reduce(weights, 0)
         self._stiffness, self._strain = (
             _band(self.system.blocks),
@@ -129,13 +129,13 @@ class _Problem:
         return best
 
 
-def _sight_weights(errors: Array) -> Array:
-    """The sights are the route's own, so none is false; but a kink can put a landmark behind a camera."""
+def _bearing_weights(errors: Array) -> Array:
+    """The bearings are the route's own, so none is false; but a kink can put a landmark behind a camera."""
     return np.isfinite(errors).astype(float)
 
 
 def _firmness(bundle: Bundle) -> Array:
-    """A weight for each sight. The errors of a lens act in turns: most of the drift arises there."""
+    """A weight for each bearing. The errors of a lens act in turns: most of the drift arises there."""
     firsts, lasts = (
         bundle.poses[bundle.cameras[j], :3, 2] for j in (bundle.starts[:-1], bundle.starts[1:] - 1)
     )
@@ -145,7 +145,7 @@ def _firmness(bundle: Bundle) -> Array:
 def _triangulated(skeleton: Skeleton) -> Skeleton:
     bundle = skeleton.bundle
     for _ in range(2):
-        bundle = retriangulated(bundle, _sight_weights(bundle.errors()))
+        bundle = retriangulated(bundle, _bearing_weights(bundle.errors()))
     return replace(skeleton, bundle=bundle)
 
 

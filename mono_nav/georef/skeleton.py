@@ -1,6 +1,6 @@
 """A finished route as a bundle again, so that it can be bent as its images allow.
 
-Each sight is where the route itself projects the landmark. The bundle is then at rest in the route's own
+Each bearing is where the route itself projects the landmark. The bundle is then at rest in the route's own
 shape, which was adjusted with many more points than the route keeps.
 """
 
@@ -44,7 +44,7 @@ class Skeleton:
             "nji,nj->ni", poses[cameras, :3, :3], landmarks["position"][owners] - poses[cameras, :3, 3]
         )
         points = np.hstack([anchors, offsets / ranges, 1 / ranges])
-        bundle = Bundle(poses, points, starts, cameras, _sights_along(rays, route.focal))
+        bundle = Bundle(poses, points, starts, cameras, _bearings_along(rays, route.focal))
         return cls(
             bundle, bundle, covariances_of(landmarks), cameras[starts[1:] - 1], route.camera_height
         )
@@ -85,8 +85,8 @@ def _positions(bundle: Bundle) -> Array:
     return positions(bundle.points, _FARTHEST / float(np.median(bundle.points[:, -1])))
 
 
-def _sights_along(rays: Array, focal: float) -> Array:
-    """Sights (m, 3, 3) through a lens that has `focal` pixels to the radian everywhere."""
+def _bearings_along(rays: Array, focal: float) -> Array:
+    """Bearings (m, 3, 3) through a lens that has `focal` pixels to the radian everywhere."""
     rays = rays / np.linalg.norm(rays, axis=1, keepdims=True)
     across = np.cross(np.eye(3)[np.abs(rays).argmin(axis=1)], rays)
     across /= np.linalg.norm(across, axis=1, keepdims=True)

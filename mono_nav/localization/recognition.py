@@ -64,7 +64,7 @@ class PlaceIndex:
         corners, distances = nearest_descriptors(self._descriptors[views], descriptors)
         found, corners = keep_unique(corners, -distances, -_MAX_DISTANCE)
         points = self._route.landmarks.take(self._route.views.take(views[found])["landmark"])["position"]
-        fit = solve_pose(self._camera.sights(pixels[corners]), points, CORNER_TOLERANCE_PX)
+        fit = solve_pose(self._camera.bearings(pixels[corners]), points, CORNER_TOLERANCE_PX)
         return None if fit is None else fit.map_from_camera
 
 

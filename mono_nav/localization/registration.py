@@ -96,8 +96,8 @@ class Registrar:
         )
         aligned = align(image, expected.patches, pixels, expected.warps, _WARP_SIGMA)
         found = aligned.scores > _MIN_SCORE
-        sights = whitened(self._camera.sights(aligned.pixels[found]), aligned.whiteners[found])
-        fit = solve_pose(sights, expected.positions[found], CORNER_TOLERANCE_PX / 2)
+        bearings = whitened(self._camera.bearings(aligned.pixels[found]), aligned.whiteners[found])
+        fit = solve_pose(bearings, expected.positions[found], CORNER_TOLERANCE_PX / 2)
         return fit.map_from_camera if fit and 2 * np.count_nonzero(fit.inliers) > len(found) else None
 
     def match(self, features: Features, predicted: Prediction, near: int) -> Array | None:
@@ -110,8 +110,8 @@ class Registrar:
             radii = _MIN_WINDOW_PX + self._camera.focal * np.minimum(angles, _MAX_WINDOW_RAD)
             signatures = warped_signatures(expected.patches, expected.warps)
             found, corners = match_in_windows(features, signatures, expected.pixels, radii)
-            sights = self._camera.sights(features.pixels[corners])
-            if fit := solve_pose(sights, expected.positions[found], CORNER_TOLERANCE_PX):
+            bearings = self._camera.bearings(features.pixels[corners])
+            if fit := solve_pose(bearings, expected.positions[found], CORNER_TOLERANCE_PX):
                 return fit.map_from_camera
         # Where little is left of the route, its few corners may be crowded out by new ones.
         return pose if self._camera.focal * rotation_sigma < CORNER_TOLERANCE_PX else None
@@ -215,9 +215,9 @@ class Registrar:
         lens_shifts = _LENS_SIGMA * np.stack([radial, radial * squared], axis=2)
         if lens is not None:
             pixels, lens_shifts = pixels - lens_shifts @ lens.mean, lens_shifts * lens.sigmas
-        sights, points = whitened(camera.sights(pixels), whiteners), expected.positions[rows]
+        bearings, points = whitened(camera.bearings(pixels), whiteners), expected.positions[rows]
         return refine_pose(
-            sights, points, pose, _PIXEL_SIGMA, expected.covariances[rows], whiteners @ lens_shifts
+            bearings, points, pose, _PIXEL_SIGMA, expected.covariances[rows], whiteners @ lens_shifts
         )
 
 

@@ -89,8 +89,8 @@ class Surroundings:
         rows = self._detector.allows(pixels).nonzero()[0][: count + count // 4]
         points = points.take(rows, axis=0)
         ranges = np.sqrt(np.einsum("ij,ij->i", points, points))
-        sights = camera.sights_along(points / ranges[:, None])
-        warps = project_axes(seen.axes.take(rows, axis=0), sights, pose, ranges)
+        bearings = camera.bearings_along(points / ranges[:, None])
+        warps = project_axes(seen.axes.take(rows, axis=0), bearings, pose, ranges)
         least, greatest = stretches(warps)
         usable = ((least > _MIN_STRETCH) & (greatest < _MAX_STRETCH)).nonzero()[0][:count]
         rows = rows[usable]

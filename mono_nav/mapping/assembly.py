@@ -81,11 +81,11 @@ class Assembly:
         poses: dict[float, Array | None] = {}
         for link in self.links:
             keys = {key_frame.stamp: key_frame.pose for key_frame in link.piece.key_frames}
-            for glimpse in link.piece.glimpses:
-                if link.after < glimpse.stamp <= link.until:
-                    known = glimpse.stamp in keys
-                    poses[glimpse.stamp] = (
-                        keys[glimpse.stamp] if known else link.piece.pose_of(glimpse, self.lens)
+            for frame in link.piece.frames:
+                if link.after < frame.stamp <= link.until:
+                    known = frame.stamp in keys
+                    poses[frame.stamp] = (
+                        keys[frame.stamp] if known else link.piece.pose_of(frame, self.lens)
                     )
         stamps = [stamp for stamp, pose in poses.items() if pose is not None]
         return Trajectory(np.array(stamps), np.array([poses[stamp] for stamp in stamps]))

@@ -52,7 +52,7 @@ def chain(
     chains = [[Link(pieces[0], -math.inf, math.inf, None, False)]]
     for piece in pieces[1:]:
         last = chains[-1][-1]
-        if piece.glimpses[-1].stamp <= last.piece.glimpses[-1].stamp:
+        if piece.frames[-1].stamp <= last.piece.frames[-1].stamp:
             continue
         link = _by_shared_frame(last, piece, camera, rescale) or _across_gap(
             last, piece, odometry, rescale
@@ -61,7 +61,7 @@ def chain(
             chains.append([Link(piece, -math.inf, math.inf, None, False)])
         else:
             chains[-1][-1:] = last._replace(until=link.after), link
-    return max(chains, key=lambda links: sum(len(link.piece.glimpses) for link in links))
+    return max(chains, key=lambda links: sum(len(link.piece.frames) for link in links))
 
 
 def key_trajectory(links: list[Link]) -> Trajectory:
@@ -90,13 +90,13 @@ def relative_scale(one: View, other: View) -> float | None:
 
 
 def _by_shared_frame(last: Link, piece: Reconstruction, camera: Camera, rescale: bool) -> Link | None:
-    earlier = {glimpse.stamp: glimpse for glimpse in last.piece.glimpses if glimpse.stamp > last.after}
-    shared = [glimpse for glimpse in piece.glimpses if glimpse.stamp in earlier]
+    earlier = {frame.stamp: frame for frame in last.piece.frames if frame.stamp > last.after}
+    shared = [frame for frame in piece.frames if frame.stamp in earlier]
     for index in np.argsort(np.abs(np.arange(len(shared)) - len(shared) / 2), kind="stable"):
         views = []
-        for owner, glimpse in ((last.piece, earlier[shared[index].stamp]), (piece, shared[index])):
-            if (pose := owner.pose_of(glimpse, camera)) is not None:
-                views.append(View(pose, glimpse.pixels, owner.positions(glimpse.points)))
+        for owner, frame in ((last.piece, earlier[shared[index].stamp]), (piece, shared[index])):
+            if (pose := owner.pose_of(frame, camera)) is not None:
+                views.append(View(pose, frame.pixels, owner.positions(frame.points)))
         scale = None if len(views) < 2 else relative_scale(*views) if rescale else 1.0
         if scale is not None:
             piece.place(views[1].pose, views[0].pose, scale)
@@ -128,4 +128,4 @@ def _across_gap(
         )
         crossing = first @ second
     piece.place(after.poses[0], before.poses[-1] @ crossing, scale)
-    return Link(piece, last.piece.glimpses[-1].stamp, math.inf, float(left), measured)
+    return Link(piece, last.piece.frames[-1].stamp, math.inf, float(left), measured)

@@ -7,10 +7,10 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.atomic import replacing
-from mono_nav.mapping.reconstruction import CUT, Glimpse, KeyFrame, Reconstruction
+from mono_nav.mapping.reconstruction import CUT, KeyFrame, Reconstruction, TrackedFrame
 
 MIN_SIGHTINGS = 3  # of a landmark: two cannot expose a false match along the epipolar line
-_GLIMPSE_POINTS = 400
+_FRAME_POINTS = 400
 _COLUMNS = [field.name for field in fields(KeyFrame)][2:]  # those with a row for each sighting
 
 
@@ -33,10 +33,10 @@ def compact(whole: Reconstruction) -> Reconstruction:
             new_view[key_frame.views],
             new_view[key_frame.aligned_views],
         )
-    for index, (stamp, points, pixels) in enumerate(whole.glimpses):
+    for index, (stamp, points, pixels) in enumerate(whole.frames):
         rows = np.flatnonzero(kept[points])
-        rows = rows[np.argsort(-sightings[points[rows]], kind="stable")[:_GLIMPSE_POINTS]]
-        whole.glimpses[index] = Glimpse(stamp, new_point[points[rows]].astype(np.int32), pixels[rows])
+        rows = rows[np.argsort(-sightings[points[rows]], kind="stable")[:_FRAME_POINTS]]
+        whole.frames[index] = TrackedFrame(stamp, new_point[points[rows]].astype(np.int32), pixels[rows])
     return whole
 
 
@@ -44,7 +44,7 @@ def save_pieces(path: Path, pieces: list[Reconstruction], stamps: Array) -> None
     """Write compact reconstructions, and the stamps of their section."""
     arrays = {"stamps": stamps, "count": np.array(len(pieces))}
     for index, piece in enumerate(pieces):
-        key_frames, glimpses = piece.key_frames, piece.glimpses
+        key_frames, frames = piece.key_frames, piece.frames
         own = {
             "key_stamps": piece.trajectory.stamps,
             "key_poses": piece.trajectory.poses,
@@ -53,10 +53,10 @@ def save_pieces(path: Path, pieces: list[Reconstruction], stamps: Array) -> None
                 f"key_{name}": np.concatenate([getattr(k, name) for k in key_frames])
                 for name in _COLUMNS
             },
-            "stamps": np.array([glimpse.stamp for glimpse in glimpses]),
-            "ends": np.cumsum([len(glimpse.points) for glimpse in glimpses]),
-            "seen": np.concatenate([glimpse.points for glimpse in glimpses]),
-            "pixels": np.concatenate([glimpse.pixels for glimpse in glimpses]),
+            "stamps": np.array([frame.stamp for frame in frames]),
+            "ends": np.cumsum([len(frame.points) for frame in frames]),
+            "seen": np.concatenate([frame.points for frame in frames]),
+            "pixels": np.concatenate([frame.pixels for frame in frames]),
             **{
                 name: np.array(getattr(piece, name))
                 for name in ("points", "depth", "misfit_shares", "last_image")
@@ -83,7 +83,7 @@ def _piece(own: dict[str, Array]) -> Reconstruction:
     columns = [np.split(own[f"key_{name}"], own["key_ends"][:-1]) for name in _COLUMNS]
     piece.key_frames = list(map(KeyFrame, own["key_stamps"].tolist(), own["key_poses"], *columns))
     seen, pixels = (np.split(own[name], own["ends"][:-1]) for name in ("seen", "pixels"))
-    piece.glimpses = list(map(Glimpse, own["stamps"].tolist(), seen, pixels))
+    piece.frames = list(map(TrackedFrame, own["stamps"].tolist(), seen, pixels))
     piece.points, piece.views, piece.last_image = own["points"], [own["views"]], own["last_image"]
     piece.depth, piece.misfit_shares = float(own["depth"]), own["misfit_shares"].tolist()
     return piece

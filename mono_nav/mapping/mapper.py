@@ -6,7 +6,7 @@ from scipy.spatial import cKDTree
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import invert, scale_motion
 from mono_nav.mapping.patch_tracks import ADJUSTED, ROUGH, TRACK, Step, Tracker
-from mono_nav.mapping.reconstruction import CUT, Glimpse, KeyFrame, Reconstruction
+from mono_nav.mapping.reconstruction import CUT, KeyFrame, Reconstruction, TrackedFrame
 from mono_nav.mapping.settings import MappingSettings
 from mono_nav.mapping.start import MIN_TRACKS, first_motion
 from mono_nav.vision.corners import BORDER_PX
@@ -51,21 +51,21 @@ class Mapper:
             return starting and self._begin(stamp, features)
         self._motion = (
             invert(self._last.pose) @ step.pose,
-            stamp - self.reconstruction.glimpses[-1].stamp,
+            stamp - self.reconstruction.frames[-1].stamp,
         )
         self._last, self._features = step, features
-        self._glimpse(stamp)
+        self._record(stamp)
         if self._key_frame_due() if self.started else step.pose[:3, 3].any():
             self._add_key_frame(stamp)
             if starting:
-                self._motion = self._motion[0], stamp - self.reconstruction.glimpses[0].stamp
+                self._motion = self._motion[0], stamp - self.reconstruction.frames[0].stamp
         return True
 
     def finish(self) -> Reconstruction:
         """Make the last tracked frame a key frame, so that the map reaches the end of the run."""
         travel = np.linalg.norm(self._last.pose[:3, 3] - self.reconstruction.key_frames[-1].pose[:3, 3])
         if travel > 0.1 * self._settings.key_frame_baseline * self.reconstruction.depth:
-            self._add_key_frame(self.reconstruction.glimpses[-1].stamp)
+            self._add_key_frame(self.reconstruction.frames[-1].stamp)
         return self.reconstruction
 
     def _restart(self) -> None:
@@ -82,7 +82,7 @@ class Mapper:
         self._restart()
         self._features = features
         self._add_key_frame(stamp)
-        self._glimpse(stamp)
+        self._record(stamp)
         return True
 
     def _start(self, features: Features) -> Step | None:
@@ -92,17 +92,22 @@ class Mapper:
         scene = tracks.compress(~self._attached(features, tracks["key_pixel"]))
         if len(scene) < MIN_TRACKS:
             return None
-        sights, fading = self._camera.sights(scene["pixel"]), len(scene) < _FADING * len(first.points)
-        pose = first_motion(first.sights[scene["point"]], sights, focal, fading)
+        bearings, fading = (
+            self._camera.bearings(scene["pixel"]),
+            len(scene) < _FADING * len(first.points),
+        )
+        pose = first_motion(first.bearings[scene["point"]], bearings, focal, fading)
         if pose is None:
             return Step(np.eye(4), tracks)
         self.reconstruction.depth = 1e-3  # not known yet, so no point is too near
         scene["depth"] = ROUGH
-        return Step(pose, scene.compress(self._tracker.triangulate(scene["point"], sights[:, 2], pose)))
+        return Step(
+            pose, scene.compress(self._tracker.triangulate(scene["point"], bearings[:, 2], pose))
+        )
 
     def _track(self, stamp: float, features: Features) -> Step | None:
         motion, seconds = self._motion
-        periods = min((stamp - self.reconstruction.glimpses[-1].stamp) / seconds, _MAX_EXTRAPOLATION)
+        periods = min((stamp - self.reconstruction.frames[-1].stamp) / seconds, _MAX_EXTRAPOLATION)
         predicted = self._last.pose @ scale_motion(motion, periods)
         for pose, angle in (
             (predicted, _NARROW_RAD),
@@ -121,10 +126,10 @@ class Mapper:
         slack = _SWERVE * np.linalg.norm(along) + _JOLT * self.reconstruction.depth
         return bool(np.linalg.norm(moved - along) <= slack)
 
-    def _glimpse(self, stamp: float) -> None:
+    def _record(self, stamp: float) -> None:
         tracks = self._last.tracks
         points, pixels = tracks["point"].astype(np.int32), tracks["pixel"].astype(np.float32)
-        self.reconstruction.glimpses.append(Glimpse(stamp, points, pixels))
+        self.reconstruction.frames.append(TrackedFrame(stamp, points, pixels))
 
     def _key_frame_due(self) -> bool:
         travel = np.linalg.norm(self._last.pose[:3, 3] - self.reconstruction.key_frames[-1].pose[:3, 3])
@@ -157,13 +162,13 @@ class Mapper:
         points, pixels, views, warps = (
             aligned[name].copy() for name in ("point", "pixel", "view", "warp")
         )
-        sights = self._camera.sights(pixels)
+        bearings = self._camera.bearings(pixels)
         return KeyFrame(
             stamp,
             pose,
             points,
             pixels,
-            sights,
+            bearings,
             views,
             warps,
             onward["view"].copy(),

@@ -74,15 +74,15 @@ class Tracker:
         tracks = np.concatenate([last.tracks.compress(known), fresh], dtype=TRACK)
         pixels, warps = self._predict(tracks, last.pose, pose)
         tracks = self._aligned(tracks, features, pixels, warps)
-        sights, adjusted = self._camera.sights(tracks["pixel"]), tracks["depth"] == ADJUSTED
+        bearings, adjusted = self._camera.bearings(tracks["pixel"]), tracks["depth"] == ADJUSTED
         points = self._reconstruction.positions(tracks["point"][adjusted])
-        fit = refine_pose(sights[adjusted], points, pose, OUTLIER_PX / 3)
+        fit = refine_pose(bearings[adjusted], points, pose, OUTLIER_PX / 3)
         if fit is None or np.count_nonzero(fit.inliers) < MIN_POSE_INLIERS:
             return None
         fits = np.empty(len(tracks), bool)
         fits[adjusted] = fit.inliers
         young = tracks["point"][~adjusted]
-        fits[~adjusted] = self.triangulate(young, sights[~adjusted, 2], fit.map_from_camera)
+        fits[~adjusted] = self.triangulate(young, bearings[~adjusted, 2], fit.map_from_camera)
         return Step(fit.map_from_camera, tracks.compress(fits))
 
     def triangulate(self, points: Array, rays: Array, pose: Array) -> Array:
@@ -110,7 +110,7 @@ class Tracker:
         found, corners = match_in_windows(features, signatures, pixels, np.full(len(tracks), radius))
         matched = self._aligned(tracks.take(found), features, features.pixels[corners], warps[found])
         points = self._reconstruction.positions(matched["point"])
-        fit = solve_pose(self._camera.sights(matched["pixel"]), points, _COARSE_TOLERANCE_PX)
+        fit = solve_pose(self._camera.bearings(matched["pixel"]), points, _COARSE_TOLERANCE_PX)
         return None if fit is None else fit.map_from_camera
 
     def _search_epipolar(
@@ -143,9 +143,9 @@ class Tracker:
         points = self._reconstruction.positions(tracks["point"])
         seen, offsets = (points - pose[:3, 3]) @ pose[:3, :3], points - last_pose[:3, 3]
         before, now = (np.sqrt(np.einsum("ij,ij->i", v, v)) for v in (offsets, seen))
-        axes = facing_axes(self._camera.sights(tracks["pixel"]), last_pose, before)
-        sights = self._camera.sights_along(seen / now[:, None])
-        return self._camera.project(seen), project_axes(axes, sights, pose, now) @ tracks["warp"]
+        axes = facing_axes(self._camera.bearings(tracks["pixel"]), last_pose, before)
+        bearings = self._camera.bearings_along(seen / now[:, None])
+        return self._camera.project(seen), project_axes(axes, bearings, pose, now) @ tracks["warp"]
 
     def _aligned(self, tracks: Array, features: Features, pixels: Array, warps: Array) -> Array:
         found = align(features.image, tracks["patch"], pixels, warps, _WARP_SIGMA)

@@ -19,7 +19,7 @@ from mono_nav.vision.patches import PATCH_SIZE
 
 FARTHEST = 1e3  # times the scene's median depth: as good as infinity
 _WINDOW = 5  # key frames that move in a local adjustment
-_WINDOW_SUPPORT = 7  # earlier ones, whose sights hold it in place
+_WINDOW_SUPPORT = 7  # earlier ones, whose bearings hold it in place
 _WINDOW_ITERATIONS, _GLOBAL_ITERATIONS, _DOUBT_ITERATIONS = 2, 20, 8
 # A view, as the tracker cuts it.
 CUT = np.dtype(
@@ -27,7 +27,7 @@ CUT = np.dtype(
 )
 
 
-class Glimpse(NamedTuple):
+class TrackedFrame(NamedTuple):
     """What any frame saw, from which its pose is found once the points are final."""
 
     stamp: float
@@ -43,7 +43,7 @@ class KeyFrame:
     pose: Array  # map_from_camera
     points: Array  # (n,) indices
     pixels: Array  # (n, 2)
-    sights: Array  # (n, 3, 3)
+    bearings: Array  # (n, 3, 3)
     aligned_views: Array  # (n,) the view whose patch was aligned here
     warps: Array  # (n, 2, 2) from that patch to this image
     views: Array  # (n,) the view that serves from here on
@@ -57,7 +57,7 @@ class Reconstruction:
         self.key_frames: list[KeyFrame] = []
         self.points = np.zeros((0, 7))
         self.views: list[Array] = []  # tables of `CUT`, whose rows are numbered straight through
-        self.glimpses: list[Glimpse] = []
+        self.frames: list[TrackedFrame] = []
         self.last_image: Array = np.zeros((0, 0), np.uint8)  # of the last key frame, smoothed
         self.depth = 1.0  # the median in the last key frame
         self.misfit_shares: list[float] = []  # of the tracks, at each local adjustment
@@ -89,9 +89,9 @@ class Reconstruction:
         """Where these points are in the map."""
         return positions(self.points[points], FARTHEST * self.depth)
 
-    def pose_of(self, glimpse: Glimpse, camera: Camera) -> Array | None:
+    def pose_of(self, frame: TrackedFrame, camera: Camera) -> Array | None:
         """The pose of any frame."""
-        fit = solve_pose(camera.sights(glimpse.pixels), self.positions(glimpse.points), OUTLIER_PX)
+        fit = solve_pose(camera.bearings(frame.pixels), self.positions(frame.points), OUTLIER_PX)
         return None if fit is None else fit.map_from_camera
 
     def bundle(self, first: int = 0, moving: int = 0) -> tuple[Bundle, Array]:
@@ -103,7 +103,7 @@ class Reconstruction:
         return bundle, points
 
     def _weighted_bundle(self, first: int, moving: int) -> tuple[Bundle, Array, Array]:
-        """Also returns the whiteners that are in the bundle's sights."""
+        """Also returns the whiteners that are in the bundle's bearings."""
         key_frames = self.key_frames[first:]
         owners = np.concatenate([key_frame.points for key_frame in key_frames])
         cameras = np.repeat(np.arange(len(key_frames)), [len(k.points) for k in key_frames])
@@ -112,20 +112,20 @@ class Reconstruction:
         counts = np.diff(ends, prepend=-1)
         used = (counts >= 2) & (cameras[order[ends]] >= moving - first)
         points, order = owners[order[ends[used]]], order[np.repeat(used, counts)]
-        sights = np.concatenate([k.sights for k in key_frames]).take(order, axis=0)
+        bearings = np.concatenate([k.bearings for k in key_frames]).take(order, axis=0)
         whiteners = np.concatenate([k.whiteners for k in key_frames]).take(order, axis=0)
         poses, starts = (
             np.array([k.pose for k in key_frames]),
             np.concatenate([[0], np.cumsum(counts[used])]),
         )
         return (
-            Bundle(poses, self.points[points], starts, cameras[order], whitened(sights, whiteners)),
+            Bundle(poses, self.points[points], starts, cameras[order], whitened(bearings, whiteners)),
             points,
             whiteners,
         )
 
     def adjust_window(self) -> Array:
-        """Adjust the newest key frames. Returns the points that then fail to fit one of their sights."""
+        """Adjust the newest key frames. Returns the points that then fail to fit one of their bearings."""
         moving = max(len(self.key_frames) - _WINDOW, 1)
         first = max(moving - _WINDOW_SUPPORT, 0)
         starting = moving == 1
@@ -152,7 +152,7 @@ class Reconstruction:
     def refine_lens(self, camera: Camera) -> Camera:
         """Adjust everything, the calibration too. Returns the camera that then fits."""
         bundle, points, whiteners = self._weighted_bundle(0, 0)
-        lens = LensFreedom(camera, camera.project(bundle.sights[:, 2]), whiteners)
+        lens = LensFreedom(camera, camera.project(bundle.bearings[:, 2]), whiteners)
         adjusted = adjust(bundle, 1, _GLOBAL_ITERATIONS, self.first_baseline(), lens)
         self._take(adjusted.bundle, points)
         refined = corrected(camera, adjusted.corrections)
@@ -160,14 +160,14 @@ class Reconstruction:
         return refined
 
     def use_camera(self, camera: Camera) -> None:
-        """Take the sights anew, through another calibration."""
+        """Take the bearings anew, through another calibration."""
         for key_frame in self.key_frames:
-            key_frame.sights = camera.sights(key_frame.pixels)
+            key_frame.bearings = camera.bearings(key_frame.pixels)
 
     def preferred_camera(self, camera: Camera) -> Camera:
         """The calibration that the images ask for when `camera` is doubted. Nothing is changed."""
         bundle, _, whiteners = self._weighted_bundle(0, 0)
-        lens = LensFreedom(camera, camera.project(bundle.sights[:, 2]), whiteners, DOUBTED_PX)
+        lens = LensFreedom(camera, camera.project(bundle.bearings[:, 2]), whiteners, DOUBTED_PX)
         return corrected(
             camera, adjust(bundle, 1, _DOUBT_ITERATIONS, self.first_baseline(), lens).corrections
         )

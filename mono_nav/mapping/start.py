@@ -25,7 +25,7 @@ _UNIT_BASELINE = Spans(np.array([0]), np.array([1.0]), np.array([1e4]))
 
 
 def first_motion(before: Array, now: Array, focal: float, fading: bool) -> Array | None:
-    """``first_from_second`` with a baseline of 1, from the sights (n, 3, 3) in both; None if too early.
+    """``first_from_second`` with a baseline of 1, from the bearings (n, 3, 3) in both; None if too early.
 
     Half of the scene must have moved, so that passing traffic starts nothing. If the tracks are
     `fading`, waiting will not help: a far scene's few near points must do, and so must a narrow win.
@@ -54,9 +54,9 @@ def _adjusted(before: Array, now: Array, guess: Array) -> tuple[Array, Array]:
     count, rays = len(before), before[:, 2]
     inverse_depths, _ = triangulate(rays, now[:, 2] @ guess[:3, :3].T, guess[:3, 3])
     points = np.column_stack([np.zeros((count, 3)), rays, inverse_depths])
-    sights = np.stack([before, now], axis=1).reshape(-1, 3, 3)
+    bearings = np.stack([before, now], axis=1).reshape(-1, 3, 3)
     bundle = Bundle(
-        np.array([np.eye(4), guess]), points, 2 * np.arange(count + 1), np.tile([0, 1], count), sights
+        np.array([np.eye(4), guess]), points, 2 * np.arange(count + 1), np.tile([0, 1], count), bearings
     )
     bundle = adjust(bundle, 1, _ITERATIONS, _UNIT_BASELINE).bundle
     bundle.points[:, -1] = np.maximum(bundle.points[:, -1], 0)

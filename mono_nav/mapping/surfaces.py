@@ -28,7 +28,7 @@ def surface_axes(reconstruction: Reconstruction, owners: Array, wanted: Array) -
         slopes[seen] += slope
         evidence[seen] += weight
         new = key_frame.views[rows[cut]]
-        facing[new] = facing_axes(key_frame.sights[rows[cut]], key_frame.pose, ranges[cut])
+        facing[new] = facing_axes(key_frame.bearings[rows[cut]], key_frame.pose, ranges[cut])
         rays[new] = offsets[cut] / ranges[cut, None]
 
     slopes /= (evidence + _PRIOR_PARALLAX_RAD**2)[:, None]
@@ -46,10 +46,12 @@ def _slope_terms(
     key_frame: KeyFrame, rows: Array, ranges: Array, facing: Array, rays: Array
 ) -> tuple[Array, Array]:
     """One key frame's share of the least squares for each patch's change of depth by pixel."""
-    sights, pose = key_frame.sights[rows], key_frame.pose
-    unexplained = key_frame.warps[rows] - project_axes(facing, sights, pose, ranges)
-    by_depth = project_axes(np.stack([rays, rays], axis=2), sights, pose, ranges)[:, :, 0]
-    in_radians = 2 * ranges**2 / (sights[:, :2] ** 2).sum((1, 2))  # so that evidence is parallax squared
+    bearings, pose = key_frame.bearings[rows], key_frame.pose
+    unexplained = key_frame.warps[rows] - project_axes(facing, bearings, pose, ranges)
+    by_depth = project_axes(np.stack([rays, rays], axis=2), bearings, pose, ranges)[:, :, 0]
+    in_radians = (
+        2 * ranges**2 / (bearings[:, :2] ** 2).sum((1, 2))
+    )  # so that evidence is parallax squared
     slope = (by_depth[:, None, :] @ unexplained)[:, 0]
     return slope * in_radians[:, None], (by_depth**2).sum(1) * in_radians
 

@@ -25,7 +25,7 @@ from mono_nav.vision.frame import Frame
 _MIN_LOCALIZED = 0.9  # of the frames
 _MAX_SIGMA_M = 0.1  # of a position that counts as localized
 _MAX_MISSES = 2  # passes in a row: one may be a parked van, or a shadow
-_PIXEL_SIGMA = 1.5  # One pass's sights of a patch err alike, so each counts for little.
+_PIXEL_SIGMA = 1.5  # One pass's bearings of a patch err alike, so each counts for little.
 _MAX_STEP = 0.1  # of a landmark's range: beyond it, one linear step cannot be trusted
 _SPACING_PX = 4.0  # A new landmark nearer to an old one is the old one.
 _DEFAULTS = MappingSettings()
@@ -124,12 +124,12 @@ class _Evidence:
             yield frame
 
     def refine(self, fixes: list[Placed]) -> None:
-        """Add these frames' sights to each landmark's normal equations."""
+        """Add these frames' bearings to each landmark's normal equations."""
         for fix in fixes:
-            sights = self._camera.sights(fix.pixels) @ fix.map_from_camera[:3, :3].T
+            bearings = self._camera.bearings(fix.pixels) @ fix.map_from_camera[:3, :3].T
             offsets = self._old["position"][fix.landmarks] - fix.map_from_camera[:3, 3]
-            seen = sights @ offsets[:, :, None]
-            slopes, errors = (part[:, :2] / seen[:, 2:] / _PIXEL_SIGMA for part in (sights, seen))
+            seen = bearings @ offsets[:, :, None]
+            slopes, errors = (part[:, :2] / seen[:, 2:] / _PIXEL_SIGMA for part in (bearings, seen))
             self._hessians[fix.landmarks] += slopes.transpose(0, 2, 1) @ slopes
             self._slopes[fix.landmarks] -= (slopes * errors).sum(1)
             self._ranges[fix.landmarks] = seen[:, 2, 0]

@@ -27,13 +27,13 @@ def correct(state: State, landmarks: Landmarks, matches: Matches, min_baseline: 
     if len(used) < needed:
         return used[:0]
     entries, noises = landmarks.entries[matches.landmarks[used]], matches.noises[used]
-    sights, shifts = landmarks.sights(matches.pixels[used])
+    bearings, shifts = landmarks.bearings(matches.pixels[used])
     model, kept = matches.linearised, used
     innovations, weighted = (matches.pixels - matches.expected)[used], noises
     for done in range(_MAX_PASSES):
         factor, change = _solve(model, kept, innovations, weighted)
         rotation = rotation_from_vector(change[ROTATION]) @ state.rotation
-        errors, rows = points.reprojection(state.mean + change, rotation, entries, sights, shifts)
+        errors, rows = points.reprojection(state.mean + change, rotation, entries, bearings, shifts)
         errors += shifts @ change[LENS]
         if factor is None or not np.isfinite(errors).all():
             return used[:0]

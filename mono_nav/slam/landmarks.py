@@ -94,10 +94,10 @@ class Landmarks:
         """How pixels (n, 2) move (n, 2, 1) with the lens's state."""
         return points.lens_shifts(self._camera, pixels)
 
-    def sights(self, pixels: Array) -> tuple[Array, Array]:
-        """The sights of pixels through the lens as it is now estimated, and their `lens_shifts`."""
+    def bearings(self, pixels: Array) -> tuple[Array, Array]:
+        """The bearings of pixels through the lens as it is now estimated, and their `lens_shifts`."""
         shifts = self.lens_shifts(pixels)
-        return self._camera.sights(pixels - shifts @ self._state.mean[LENS]), shifts
+        return self._camera.bearings(pixels - shifts @ self._state.mean[LENS]), shifts
 
     def occupied(self) -> Array:
         """The pixels of those that are in view, and did not fail when last sought."""
@@ -109,12 +109,12 @@ class Landmarks:
         """Start anchored points at pixels, as far as there is room once those out of view have gone."""
         state = self._state
         self._make_room(ANCHOR.stop + RAY_SIZE * len(pixels))
-        sights, shifts = self.sights(pixels)
+        bearings, shifts = self.bearings(pixels)
         room = max(state.room - ANCHOR.stop, 0) // RAY_SIZE
-        taken = np.flatnonzero(np.isfinite(sights.sum((1, 2))))[:room]
+        taken = np.flatnonzero(np.isfinite(bearings.sum((1, 2))))[:room]
         if not len(taken):
             return
-        rays, rows, by_pixel = points.new_rays(state, sights[taken], shifts[taken], self.nearness)
+        rays, rows, by_pixel = points.new_rays(state, bearings[taken], shifts[taken], self.nearness)
         noises = np.zeros((len(taken), RAY_SIZE, RAY_SIZE))
         noises[:, :3, :3] = PIXEL_SIGMA**2 * by_pixel @ by_pixel.transpose(0, 2, 1)
         noises[:, 3, 3] = (_DEPTH_PRIOR_SIGMA * self.nearness) ** 2
@@ -147,13 +147,13 @@ class Landmarks:
         least, greatest = stretches(warps)
         stale = (greatest > _FRESH_STRETCH) | (least < 1 / _FRESH_STRETCH)
         table["patch"][found[stale]] = cut_patches(image, pixels[stale])
-        facing = facing_axes(self._camera.sights(pixels), state.odom_from_camera, np.ones(len(found)))
+        facing = facing_axes(self._camera.bearings(pixels), state.odom_from_camera, np.ones(len(found)))
         table["axes"][found] = facing @ np.where(stale[:, None, None], np.eye(2), warps)
         table["seen_from"][found], table["misses"][found] = state.mean[POSITION], 0
         table["matches"][found] += 1
         table["pixel"][found] = pixels
         means = state.mean[self.entries[found]]
-        distances = np.linalg.norm(points.bearings(means, state.mean[None, POSITION]), axis=1)
+        distances = np.linalg.norm(points.directions(means, state.mean[None, POSITION]), axis=1)
         usual = usual_nearness(means[:, INVERSE_DISTANCE] / distances)
         self.nearness *= max(usual / self.nearness, 0.5) ** (1 - _NEARNESS_MEMORY)
 
@@ -161,8 +161,8 @@ class Landmarks:
         """End a frame: drop those that fail or fall behind, and make Euclidean those that are well known."""
         table, means = self.table, self._state.mean[self.entries]
         table["misses"][missed] += 1
-        towards = points.bearings(means, self._state.mean[None, POSITION])
-        passed = _angles(towards, points.bearings(means, table["seen_from"].copy())) > _BEHIND_RAD
+        towards = points.directions(means, self._state.mean[None, POSITION])
+        passed = _angles(towards, points.directions(means, table["seen_from"].copy())) > _BEHIND_RAD
         behind = (table["seen_at"] < self._frame) & (passed | (table["matches"] < _MAX_MISSES))
         dropped = behind | (table["misses"] >= np.minimum(table["matches"] + 1, _MAX_MISSES))
         variances = self._state.covariance.diagonal()[self.entries[:, INVERSE_DISTANCE]]

@@ -29,7 +29,7 @@ def is_anchored(entries: Array) -> Array:
 
 
 @kernel
-def bearings(points: Array, viewpoints: Array) -> Array:
+def directions(points: Array, viewpoints: Array) -> Array:
     """Vectors (n, 3) to points (n, 7) from one or n places, of rho times the distance (equation 5)."""
     towards = np.empty((len(points), 3))
     for i in range(len(points)):
@@ -48,31 +48,31 @@ def lens_shifts(camera: Camera, pixels: Array) -> Array:
 
 
 def reprojection(
-    mean: Array, rotation: Array, entries: Array, sights: Array, shifts: Array
+    mean: Array, rotation: Array, entries: Array, bearings: Array, shifts: Array
 ) -> tuple[Array, Rows]:
-    """Where points should appear less where their sights are, in pixels (n, 2), and its Jacobian."""
-    errors, values = _reproject(mean[entries], mean[POSITION], rotation, sights)
+    """Where points should appear less where their bearings are, in pixels (n, 2), and its Jacobian."""
+    errors, values = _reproject(mean[entries], mean[POSITION], rotation, bearings)
     values[:, :, -shifts.shape[2] :] = shifts
     return errors, Rows(values, entries, CAMERA_COLUMNS)
 
 
 @kernel
-def _reproject(points: Array, position: Array, rotation: Array, sights: Array) -> tuple[Array, Array]:
+def _reproject(points: Array, position: Array, rotation: Array, bearings: Array) -> tuple[Array, Array]:
     errors, values = np.empty((len(points), 2)), np.zeros((len(points), 2, 14))
-    turned, bearing, slope = np.empty((3, 3)), np.empty(3), np.empty(3)
+    turned, direction, slope = np.empty((3, 3)), np.empty(3), np.empty(3)
     for i in range(len(points)):
         rho, depth = points[i, 6], 0.0
         for k in range(3):
-            bearing[k] = points[i, 3 + k] + rho * (points[i, k] - position[k])
+            direction[k] = points[i, 3 + k] + rho * (points[i, k] - position[k])
             for row in range(3):
                 turned[row, k] = 0.0
                 for m in range(3):
-                    turned[row, k] += sights[i, row, m] * rotation[k, m]
-            depth += turned[2, k] * bearing[k]
+                    turned[row, k] += bearings[i, row, m] * rotation[k, m]
+            depth += turned[2, k] * direction[k]
         for row in range(2):
             error = 0.0
             for k in range(3):
-                error += turned[row, k] * bearing[k] / depth
+                error += turned[row, k] * direction[k] / depth
             for k in range(3):
                 slope[k] = (turned[row, k] - error * turned[2, k]) / depth
             errors[i, row], out = error, values[i, row]
@@ -80,23 +80,23 @@ def _reproject(points: Array, position: Array, rotation: Array, sights: Array) -
                 after, last = (k + 1) % 3, (k + 2) % 3
                 out[k], out[3 + k], out[7 + k] = rho * slope[k], slope[k], -rho * slope[k]
                 out[6] += slope[k] * (points[i, k] - position[k])
-                out[10 + k] = slope[after] * bearing[last] - slope[last] * bearing[after]
+                out[10 + k] = slope[after] * direction[last] - slope[last] * direction[after]
     return errors, values
 
 
-def new_rays(state: State, sights: Array, shifts: Array, rho: float) -> tuple[Array, Rows, Array]:
+def new_rays(state: State, bearings: Array, shifts: Array, rho: float) -> tuple[Array, Rows, Array]:
     """New points' m and rho (n, 4), their Jacobian by the state, and that of m by the pixel (eq. 6)."""
-    count = len(sights)
+    count = len(bearings)
     rays, values = np.full((count, RAY_SIZE), rho), np.zeros((count, RAY_SIZE, len(CAMERA_COLUMNS)))
-    rays[:, :3] = sights[:, 2] @ state.rotation.T
-    by_pixel = facing_axes(sights, state.odom_from_camera, np.ones(count))
+    rays[:, :3] = bearings[:, 2] @ state.rotation.T
+    by_pixel = facing_axes(bearings, state.odom_from_camera, np.ones(count))
     values[:, :3, ROTATION], values[:, :3, POSE.stop :] = -skew(rays[:, :3]), -by_pixel @ shifts
     return rays, Rows(values, np.zeros((count, 0), np.int64), CAMERA_COLUMNS), by_pixel
 
 
 @kernel
 def linearity(points: Array, rho_variances: Array, towards: Array) -> Array:
-    """The linearity index of points, given their `bearings` (equations 7 to 9); infinite at infinity."""
+    """The linearity index of points, given their `directions` (equations 7 to 9); infinite at infinity."""
     indices = np.full(len(points), np.inf)
     for i in range(len(points)):
         along = squared = 0.0

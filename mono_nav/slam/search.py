@@ -108,24 +108,24 @@ def search(state: State, landmarks: Landmarks, view: View, image: Array, slack: 
 def _expect(state: State, landmarks: Landmarks, view: View) -> Matches:
     """Where and how the landmarks should appear."""
     table, means = landmarks.table, state.mean[landmarks.entries]
-    towards = points.bearings(means, state.mean[None, POSITION])
+    towards = points.directions(means, state.mean[None, POSITION])
     ideal = view.camera.project(towards @ state.rotation)
     pixels = ideal
     for _ in range(2):  # The lens's shift is a function of the shifted pixel.
         shifts = points.lens_shifts(view.camera, pixels)
         pixels = ideal + shifts @ state.mean[LENS]
     seen = np.flatnonzero(view.allows(pixels))
-    sights = view.camera.sights(ideal[seen])
-    before = points.bearings(means[seen], table["seen_from"][seen])
+    bearings = view.camera.bearings(ideal[seen])
+    before = points.directions(means[seen], table["seen_from"][seen])
     ranges = np.sqrt((towards[seen] ** 2).sum(1) / (before**2).sum(1))
-    warps = project_axes(table["axes"][seen], sights, state.odom_from_camera, ranges)
+    warps = project_axes(table["axes"][seen], bearings, state.odom_from_camera, ranges)
     least, greatest = stretches(warps)
     usable = (least > 1 / _MAX_STRETCH) & (greatest < _MAX_STRETCH)
     landmarks.note_view(seen[usable], pixels[seen[usable]])
     due = np.flatnonzero(usable)[landmarks.due(seen[usable], view.cells * _SOUGHT_A_CELL)]
     seen, count = seen[due], len(due)
     _, rows = points.reprojection(
-        state.mean, state.rotation, landmarks.entries[seen], sights[due], shifts[seen]
+        state.mean, state.rotation, landmarks.entries[seen], bearings[due], shifts[seen]
     )
     return Matches(
         seen,

@@ -21,10 +21,10 @@ _PATTERN = (
 
 def describe(image: Array, camera: Camera, pixels: Array, focal: float) -> Array:
     """Descriptors (n, 4) of uint64 at pixels (n, 2). A unit of the pattern is 1 / `focal` radians."""
-    sights = camera.sights(pixels)
-    right = np.cross([0.0, 1.0, 0.0], sights[:, 2])
+    bearings = camera.bearings(pixels)
+    right = np.cross([0.0, 1.0, 0.0], bearings[:, 2])
     right /= np.linalg.norm(right, axis=1, keepdims=True) + 1e-12
-    axes = sights[:, :2] @ np.stack([right, np.cross(sights[:, 2], right)], axis=2) / focal
+    axes = bearings[:, :2] @ np.stack([right, np.cross(bearings[:, 2], right)], axis=2) / focal
     return _compare(cv2.blur(image, (_BLUR_PX, _BLUR_PX)), np.ascontiguousarray(pixels), axes)
 
 

@@ -11,19 +11,19 @@ from mono_nav.arrays import Array, kernel
 
 
 @kernel
-def facing_axes(sights: Array, map_from_camera: Array, ranges: Array) -> Array:
-    """The axes (n, 3, 2) of image patches at `ranges` along sights, if their surfaces face the camera."""
-    axes = np.zeros((len(sights), 3, 2))
-    for i in range(len(sights)):
+def facing_axes(bearings: Array, map_from_camera: Array, ranges: Array) -> Array:
+    """The axes (n, 3, 2) of image patches at `ranges` along bearings, if their surfaces face the camera."""
+    axes = np.zeros((len(bearings), 3, 2))
+    for i in range(len(bearings)):
         uu = uv = vv = 0.0
         for k in range(3):
-            uu += sights[i, 0, k] ** 2
-            uv += sights[i, 0, k] * sights[i, 1, k]
-            vv += sights[i, 1, k] ** 2
+            uu += bearings[i, 0, k] ** 2
+            uv += bearings[i, 0, k] * bearings[i, 1, k]
+            vv += bearings[i, 1, k] ** 2
         gain = ranges[i] / (uu * vv - uv * uv)  # The pseudo-inverse of the projection's derivative.
         for k in range(3):
-            right = gain * (vv * sights[i, 0, k] - uv * sights[i, 1, k])
-            down = gain * (uu * sights[i, 1, k] - uv * sights[i, 0, k])
+            right = gain * (vv * bearings[i, 0, k] - uv * bearings[i, 1, k])
+            down = gain * (uu * bearings[i, 1, k] - uv * bearings[i, 0, k])
             for row in range(3):
                 axes[i, row, 0] += map_from_camera[row, k] * right
                 axes[i, row, 1] += map_from_camera[row, k] * down
@@ -31,17 +31,17 @@ def facing_axes(sights: Array, map_from_camera: Array, ranges: Array) -> Array:
 
 
 @kernel
-def project_axes(axes: Array, sights: Array, map_from_camera: Array, ranges: Array) -> Array:
-    """The warps (n, 2, 2) with which a camera sees patches that lie at `ranges` along its sights."""
-    warps = np.zeros((len(sights), 2, 2))
-    for i in range(len(sights)):
+def project_axes(axes: Array, bearings: Array, map_from_camera: Array, ranges: Array) -> Array:
+    """The warps (n, 2, 2) with which a camera sees patches that lie at `ranges` along its bearings."""
+    warps = np.zeros((len(bearings), 2, 2))
+    for i in range(len(bearings)):
         for side in range(2):
             for k in range(3):
                 step = 0.0
                 for row in range(3):
                     step += map_from_camera[row, k] * axes[i, row, side]
-                warps[i, 0, side] += sights[i, 0, k] * step / ranges[i]
-                warps[i, 1, side] += sights[i, 1, k] * step / ranges[i]
+                warps[i, 0, side] += bearings[i, 0, k] * step / ranges[i]
+                warps[i, 1, side] += bearings[i, 1, k] * step / ranges[i]
     return warps
 
 

@@ -31,15 +31,15 @@ def test_p3p_includes_the_true_pose():
 
 def test_the_pose_jacobian_agrees_with_finite_differences():
     pose, pixels, (point,) = scene(np.random.default_rng(1), 1)
-    (sight,) = FISHEYE.sights(pixels + 3)
+    (bearing,) = FISHEYE.bearings(pixels + 3)
     offset = tuple(point - pose[:3, 3])
-    *error, by_x, by_y = reproject(sight, pose, offset)
+    *error, by_x, by_y = reproject(bearing, pose, offset)
     numeric = []
     for step in 1e-6 * np.eye(6):
         moved = pose.copy()
         apply_step(moved, step)
         numeric.append(
-            np.subtract(reproject(sight, moved, tuple(point - moved[:3, 3]))[:2], error) / 1e-6
+            np.subtract(reproject(bearing, moved, tuple(point - moved[:3, 3]))[:2], error) / 1e-6
         )
     analytic = [by_pose(gradient, offset, 1.0) for gradient in (by_x, by_y)]
     np.testing.assert_allclose(np.transpose(numeric), analytic, atol=2e-3)
@@ -50,7 +50,7 @@ def test_ransac_survives_two_outliers_in_three(seed):
     rng = np.random.default_rng(seed)
     pose, pixels, points = scene(rng, 300)
     pixels[100:] = rng.permutation(pixels[100:])
-    fit = solve_pose(FISHEYE.sights(pixels + rng.normal(0, 0.3, pixels.shape)), points, 2.0)
+    fit = solve_pose(FISHEYE.bearings(pixels + rng.normal(0, 0.3, pixels.shape)), points, 2.0)
     assert np.abs(error_of(fit.map_from_camera, pose)).max() < 0.02
     assert fit.inliers[:100].mean() > 0.95
     assert fit.inliers[100:].mean() < 0.03
@@ -59,8 +59,8 @@ def test_ransac_survives_two_outliers_in_three(seed):
 def test_unrelated_or_degenerate_points_give_no_pose():
     rng = np.random.default_rng(0)
     _, pixels, points = scene(rng, 100)
-    assert solve_pose(FISHEYE.sights(pixels), rng.permutation(points), 2.0) is None
-    assert solve_pose(FISHEYE.sights(pixels), np.ones_like(points), 2.0) is None
+    assert solve_pose(FISHEYE.bearings(pixels), rng.permutation(points), 2.0) is None
+    assert solve_pose(FISHEYE.bearings(pixels), np.ones_like(points), 2.0) is None
 
 
 def test_the_covariance_accounts_for_uncertain_points():
@@ -69,8 +69,8 @@ def test_the_covariance_accounts_for_uncertain_points():
         pose, pixels, points = scene(rng, 80)
         factors = rng.normal(0, 0.02, (80, 3, 3))
         noisy = points + (factors @ rng.normal(0, 1, (80, 3, 1)))[:, :, 0]
-        sights = FISHEYE.sights(pixels + rng.normal(0, 0.4, pixels.shape))
-        fit = refine_pose(sights, noisy, pose, 0.4, factors @ factors.transpose(0, 2, 1))
+        bearings = FISHEYE.bearings(pixels + rng.normal(0, 0.4, pixels.shape))
+        fit = refine_pose(bearings, noisy, pose, 0.4, factors @ factors.transpose(0, 2, 1))
         error = error_of(fit.map_from_camera, pose)
         squares.append(error @ np.linalg.solve(fit.covariance, error))
     assert 4 < np.mean(squares) < 7  # Six is exact; the robust weights make it a little cautious.

@@ -12,7 +12,7 @@ from mono_nav.geometry.uncertainty import point_covariances
 
 
 def true_bundle(rng, cameras=12, per_camera=120, life=6):
-    """Also returns each sight's exact pixel."""
+    """Also returns each bearing's exact pixel."""
     poses = drive(np.linspace(0, cameras - 1, cameras)).poses @ MOUNT
     points, seen_by, pixels = [], [], []
     for first in np.repeat(np.arange(cameras - 2), per_camera):
@@ -28,7 +28,7 @@ def true_bundle(rng, cameras=12, per_camera=120, life=6):
             pixels.append(projected[inside])
     starts, pixels = np.cumsum([0, *map(len, seen_by)]), np.vstack(pixels)
     return Bundle(
-        poses, np.array(points), starts, np.concatenate(seen_by), PINHOLE.sights(pixels)
+        poses, np.array(points), starts, np.concatenate(seen_by), PINHOLE.bearings(pixels)
     ), pixels
 
 
@@ -43,7 +43,7 @@ def test_a_disturbed_bundle_with_outliers_returns_to_the_truth():
     pixels = pixels + rng.normal(0, 0.2, pixels.shape)
     pixels[::25] += rng.normal(0, 15, pixels[::25].shape)
     start = replace(
-        truth, poses=truth.poses.copy(), points=truth.points.copy(), sights=PINHOLE.sights(pixels)
+        truth, poses=truth.poses.copy(), points=truth.points.copy(), bearings=PINHOLE.bearings(pixels)
     )
     start.points[:, 6] *= rng.normal(1, 0.02, len(start.points))
     for pose in start.poses[1:]:
@@ -65,7 +65,7 @@ def test_a_wrong_distortion_is_corrected_and_noise_leaves_the_focal_length_alone
     truth, pixels = true_bundle(rng, cameras=30, per_camera=300)
     given, noisy = corrected(PINHOLE, np.eye(8)[4] * 3), pixels + rng.normal(0, 0.2, pixels.shape)
     result = adjust(
-        replace(truth, sights=given.sights(noisy)),
+        replace(truth, bearings=given.bearings(noisy)),
         1,
         20,
         spans_of(truth),

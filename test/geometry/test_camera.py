@@ -45,9 +45,9 @@ def test_rays_invert_the_projection(camera):
     np.testing.assert_allclose(camera.rays(camera.project(POINTS)), expected, atol=1e-8)
 
 
-def test_a_sight_measures_small_errors_in_pixels(camera):
+def test_a_bearing_measures_small_errors_in_pixels(camera):
     offsets = np.random.default_rng(1).normal(0, 1, (200, 2))
-    seen = (camera.sights(camera.project(POINTS) - offsets) @ POINTS[:, :, None])[:, :, 0]
+    seen = (camera.bearings(camera.project(POINTS) - offsets) @ POINTS[:, :, None])[:, :, 0]
     np.testing.assert_allclose(seen[:, :2] / seen[:, 2:], offsets, atol=0.03)
 
 

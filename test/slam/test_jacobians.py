@@ -56,16 +56,16 @@ def test_a_prediction(move):
 
 def test_the_observation():
     entries, mean = FIXED_SIZE + np.arange(7)[None], np.zeros(FIXED_SIZE + 7)
-    sights, shifts = PINHOLE.sights(PIXELS), points.lens_shifts(PINHOLE, PIXELS)
-    mean[entries] = [0.3, -0.2, 0.1, *(TURNED @ sights[0, 2]), 0.2]
+    bearings, shifts = PINHOLE.bearings(PIXELS), points.lens_shifts(PINHOLE, PIXELS)
+    mean[entries] = [0.3, -0.2, 0.1, *(TURNED @ bearings[0, 2]), 0.2]
 
     def errors(mean):
         rotation = rotation_from_vector(mean[ROTATION]) @ TURNED
         return (
-            points.reprojection(mean, rotation, entries, sights, shifts)[0][0] + shifts[0] @ mean[LENS]
+            points.reprojection(mean, rotation, entries, bearings, shifts)[0][0] + shifts[0] @ mean[LENS]
         )
 
-    rows = points.reprojection(mean, TURNED, entries, sights, shifts)[1]
+    rows = points.reprojection(mean, TURNED, entries, bearings, shifts)[1]
     assert rows.values[0] == pytest.approx(
         slopes(errors, mean)[:, np.r_[rows.own[0], rows.shared]], abs=1e-4
     )
@@ -73,10 +73,10 @@ def test_the_observation():
 
 def test_an_iterated_observation_is_blind_to_a_turn_of_the_whole_scene():
     entries, rng = FIXED_SIZE + np.arange(7)[None], np.random.default_rng(0)
-    sights, shifts = PINHOLE.sights(PIXELS), points.lens_shifts(PINHOLE, PIXELS)
+    bearings, shifts = PINHOLE.bearings(PIXELS), points.lens_shifts(PINHOLE, PIXELS)
     mean, change = rng.normal(0, 0.05, (2, FIXED_SIZE + 7))
-    mean[entries] += [0.3, -0.2, 0.1, *(TURNED @ sights[0, 2]), 0.2]
-    rows = points.reprojection(mean + change, TURNED, entries, sights, shifts)[1]
+    mean[entries] += [0.3, -0.2, 0.1, *(TURNED @ bearings[0, 2]), 0.2]
+    rows = points.reprojection(mean + change, TURNED, entries, bearings, shifts)[1]
     carry(rows, change)
     for axis in np.eye(3):
         turned = np.zeros_like(mean)
@@ -95,7 +95,7 @@ def test_a_new_point():
         state.mean[POSE] += change[:6]
         state.turn_by(change[ROTATION])
         return points.new_rays(
-            state, PINHOLE.sights(PIXELS + change[7:] - shifts @ change[6:7]), shifts, 0.2
+            state, PINHOLE.bearings(PIXELS + change[7:] - shifts @ change[6:7]), shifts, 0.2
         )
 
     _, rows, by_pixel = born(np.zeros(9))
