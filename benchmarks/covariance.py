@@ -92,14 +92,8 @@ def errors_and_sigmas(trial: Trial) -> np.ndarray:
     localizer, rows = Localizer(route, route.camera), []
     for index, frame in enumerate(trial.frames):
         fix = localizer.localize(frame)
-        if (
-            isinstance(fix, Fix)
-            and index % _EVERY == 0
-            and 0.5 < fix.deviation.s < route.path.length - 0.5
-        ):
-            error = scale * fix.deviation.lateral - np.interp(
-                fix.stamp, run.repeat_truth.stamps, run.offsets[1]
-            )
+        if isinstance(fix, Fix) and index % _EVERY == 0 and 0.5 < fix.s < route.path.length - 0.5:
+            error = scale * fix.lateral - np.interp(fix.stamp, run.repeat_truth.stamps, run.offsets[1])
             lever, left = (fix.map_from_base - fix.map_from_camera)[:3, 3], fix.map_from_base[:3, 1]
             variances = [
                 left @ shift_covariance(c, lever)[:3, :3] @ left for c in pose_covariances(route, fix)

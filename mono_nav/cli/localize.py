@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
         if args.independent:
             localizer.reset()
         started = time.perf_counter()
-        result = localizer.localize(frame)
+        result = localizer.track(frame)
         log.records.append(record_of(result, 1e3 * (time.perf_counter() - started)))
         image = frame.image
         if overlay and isinstance(result, Fix):

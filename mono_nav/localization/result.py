@@ -1,11 +1,14 @@
 """What the localizer says about one frame."""
 
+import math
 from dataclasses import dataclass
 from enum import Enum
 
+import numpy as np
+
 from mono_nav.arrays import Array
+from mono_nav.geometry.pose import yaw_of
 from mono_nav.route.geography import Place
-from mono_nav.route.path import Deviation
 
 
 class LossReason(Enum):
@@ -27,15 +30,28 @@ class Fix:
     camera_covariance: Array
     map_from_base: Array
     base_covariance: Array
-    deviation: Deviation  # of the base, from the taught path
+    s: float  # the base's distance along the taught path
+    lateral: float  # its distance to the left of the path
+    heading: float  # its angle to the left, in radians
     pixels: Array  # (n, 2): where the inliers were found, in the frame as it was given
-    landmarks: Array  # (n,): their indices in the route
     place: Place | None = None  # of the camera, if the route is georeferenced
 
     @property
     def inliers(self) -> int:
         """How many landmarks agree with the pose."""
-        return len(self.landmarks)
+        return len(self.pixels)
+
+    @property
+    def lateral_sigma(self) -> float:
+        """The standard deviation of `lateral`."""
+        along = float(yaw_of(self.map_from_base)) - self.heading
+        left = np.array([-math.sin(along), math.cos(along)])
+        return math.sqrt(left @ self.base_covariance[:2, :2] @ left)
+
+    @property
+    def heading_sigma(self) -> float:
+        """The standard deviation of `heading`."""
+        return math.sqrt(self.base_covariance[5, 5])
 
 
 @dataclass(frozen=True)

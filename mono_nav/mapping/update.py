@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,17 +31,13 @@ _SPACING_PX = 4.0  # A new landmark nearer to an old one is the old one.
 _DEFAULTS = MappingSettings()
 
 
-class Placed(Protocol):
+class Placed(NamedTuple):
     """A localized frame."""
 
-    @property
-    def map_from_camera(self) -> Array: ...
-    @property
-    def camera_covariance(self) -> Array: ...
-    @property
-    def pixels(self) -> Array: ...
-    @property
-    def landmarks(self) -> Array: ...
+    map_from_camera: Array
+    camera_covariance: Array
+    pixels: Array
+    landmarks: Array
 
 
 def update_route(

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.camera import Camera
-from mono_nav.localization.localizer import Localizer
 from mono_nav.localization.result import Fix
 from mono_nav.localization.settings import LocalizerSettings
+from mono_nav.localization.tracking import RouteTracker
 from mono_nav.mapping.settings import MappingSettings
-from mono_nav.mapping.update import update_route
+from mono_nav.mapping.update import Placed, update_route
 from mono_nav.route.route import Route
 from mono_nav.vision.frame import Frame
 
@@ -26,10 +26,12 @@ def updated(
 ) -> Route:
     """The route's next revision."""
     settings = replace(localization or LocalizerSettings(), landmarks=_EVERY_LANDMARK)
-    localizer = Localizer(route, camera, mask=mask, settings=settings)
+    tracker = RouteTracker(route, camera, mask=mask, settings=settings)
 
-    def localize(frame: Frame) -> Fix | None:
-        result = localizer.localize(frame)
-        return result if isinstance(result, Fix) else None
+    def localize(frame: Frame) -> Placed | None:
+        fix = tracker.track(frame)
+        if not isinstance(fix, Fix):
+            return None
+        return Placed(fix.map_from_camera, fix.camera_covariance, fix.pixels, tracker.landmarks)
 
     return update_route(route, frames, camera, localize, mask, mapping or MappingSettings())

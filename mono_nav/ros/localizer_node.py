@@ -71,7 +71,7 @@ class LocalizerNode(LocalizingNode):
             return lost._replace(picture=lambda: self.camera.read(image)[0].image)
         frame, camera = self.camera.read(image)
         localizer, started = self._localizer_for(self._route, camera), time.perf_counter()
-        result = localizer.localize(frame)
+        result = localizer.track(frame)
         record = record_of(result, 1e3 * (time.perf_counter() - started))
         fix, pose = (result, result) if isinstance(result, Fix) else (None, result.predicted)
         answer = Answer(record, picture=lambda: _with_matches(frame.image, fix))

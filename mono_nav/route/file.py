@@ -50,6 +50,7 @@ _TABLES: dict[str, np.dtype[Any]] = {
 _LARGE_TABLES = ("landmarks", "views")
 _CAMERAS = ("camera", "refined_camera")
 _FACTS = ("mount_yaw_error", "scale_source", "focal", "reprojection_rms", "revision")
+_LENS_FACTS = ("camera_estimated", "lens_sigmas")  # which a header may lack
 _SCHEMA = f"""
     PRAGMA journal_mode = OFF;
     PRAGMA application_id = {int.from_bytes(_APPLICATION_ID, "big")};
@@ -88,7 +89,7 @@ def save_route(route: Route, path: pathlib.Path) -> None:
             **({"origin": dataclasses.asdict(route.geography.origin)} if route.geography else {}),
             **{name: dataclasses.asdict(getattr(route, name)) for name in _CAMERAS},
             "base_from_camera": route.base_from_camera.tolist(),
-            **{name: getattr(route, name) for name in _FACTS},
+            **{name: getattr(route, name) for name in (*_FACTS, *_LENS_FACTS)},
             "rows": {name: len(rows) for name, rows in tables.items()},
         }
     )
@@ -192,5 +193,7 @@ def _read(database: sqlite3.Connection, blocks: _Blocks) -> Route:
         trajectory=Trajectory(**_columns(tables.pop("trajectory"))),
         path=Path(**_columns(tables.pop("path"))),
         **{name: header[name] for name in _FACTS},
+        camera_estimated=header.get("camera_estimated", False),
+        lens_sigmas=tuple(header.get("lens_sigmas", ())),
         **tables,
     )

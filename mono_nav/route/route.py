@@ -65,6 +65,10 @@ class Route:
     gaps: Array
     revision: int = 0  # how many updates it has had
     geography: Geography | None = None
+    camera_estimated: bool = (
+        False  # whether `camera` is only a guess, from which the drive found the lens
+    )
+    lens_sigmas: tuple[float, ...] = ()  # of `refined_camera`'s focal length (as a share), k1 and k2
 
     @property
     def scaled(self) -> bool:

@@ -3,10 +3,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pytest
 from hall import FISHEYE, MOUNT, PINHOLE, TEACH, Hall, drive
 
+from mono_nav.errors import InputError
 from mono_nav.geometry.pose import from_xy_yaw
 from mono_nav.localization.localizer import Localizer
 from mono_nav.localization.result import Fix, LossReason
@@ -28,7 +30,7 @@ def repeat(hall):
 
 def errors(localizer, frames, s=S, lateral=0.4, yaw=0.05):
     """The worst in s, lateral and heading."""
-    deviations = [localizer.localize(frame).deviation for frame in frames]
+    deviations = [(fix.s, fix.lateral, fix.heading) for fix in map(localizer.track, frames)]
     return np.abs(deviations - np.c_[s, np.tile([lateral, yaw], (len(s), 1))]).max(0)
 
 
@@ -51,6 +53,31 @@ def test_another_camera_on_another_mount_repeats_the_route(hall, hall_route, cam
     assert (errors(Localizer(hall_route, camera, mount), frames, S[:8]) < [0.04, 0.015, 0.006]).all()
 
 
+def test_the_calibration_is_the_frames_or_else_the_routes_at_any_size(hall, hall_route, repeat):
+    other = dataclasses.replace(hall.frames(PINHOLE, drive(S[[3]], 0.4, 0.05))[0], camera=PINHOLE)
+    colour = cv2.cvtColor(cv2.resize(repeat[4].image, (800, 600)), cv2.COLOR_GRAY2BGR)
+    localizer = Localizer(hall_route)
+    fixes = localizer.track(other), localizer.track(colour, 7.0)
+    assert [fix.s for fix in fixes] == pytest.approx(S[[3, 4]], abs=0.04)
+    assert fixes[1].stamp == 7.0
+
+
+@pytest.mark.parametrize(
+    ("image", "stamp", "cause"),
+    [
+        (np.zeros((300, 400), np.uint8), None, "needs its stamp"),
+        (np.zeros((300, 400), np.uint8), np.nan, "finite"),
+        (None, 0.0, "NumPy array"),
+        (np.zeros((300, 400)), 0.0, "8-bit"),
+        (np.zeros(900, np.uint8), 0.0, "decode"),
+        (np.zeros((300, 600), np.uint8), 0.0, "600x300.*400x300"),
+    ],
+)
+def test_a_bad_image_is_refused_by_name(localizer, image, stamp, cause):
+    with pytest.raises(InputError, match=cause):
+        localizer.track(image, stamp)
+
+
 def test_dim_light_and_a_van_that_shows_part_of_the_route_do_not_drag_the_pose(localizer, repeat):
     frames = [Frame(frame.stamp, frame.image // 3 + 10) for frame in repeat]
     for frame in frames:
@@ -61,9 +88,9 @@ def test_dim_light_and_a_van_that_shows_part_of_the_route_do_not_drag_the_pose(l
 def test_it_says_why_it_is_lost_and_recovers_elsewhere(localizer, repeat):
     noise = np.random.default_rng(0).integers(0, 256, (300, 400), np.uint8)
     images = [repeat[0].image, repeat[1].image, noise * 0, noise, repeat[15].image, repeat[3].image]
-    results = [localizer.localize(Frame(0.1 * k, image)) for k, image in enumerate(images)]
+    results = [localizer.track(Frame(0.1 * k, image)) for k, image in enumerate(images)]
     assert [lost.reason for lost in results[2:4]] == [LossReason.NO_TEXTURE, LossReason.NOT_RECOGNISED]
-    assert [fix.deviation.s for fix in results[4:]] == pytest.approx(S[[15, 3]], abs=0.03)
+    assert [fix.s for fix in results[4:]] == pytest.approx(S[[15, 3]], abs=0.03)
 
 
 def test_repeated_and_reversed_stamps_do_no_harm(localizer, repeat):
@@ -76,7 +103,7 @@ def test_repeated_and_reversed_stamps_do_no_harm(localizer, repeat):
 def test_another_hall_and_a_mirror_image_are_never_placed(localizer, repeat):
     frames = Hall(seed=2).frames(FISHEYE, drive(S[::2]))
     frames += [Frame(frame.stamp, frame.image[:, ::-1]) for frame in repeat[::2]]
-    assert {localizer.localize(frame).reason for frame in frames} == {LossReason.NOT_RECOGNISED}
+    assert {localizer.track(frame).reason for frame in frames} == {LossReason.NOT_RECOGNISED}
 
 
 def test_among_identical_bays_a_lone_image_is_never_placed_in_the_wrong_one():
@@ -90,14 +117,14 @@ def test_among_identical_bays_a_lone_image_is_never_placed_in_the_wrong_one():
     localizer = Localizer(route, FISHEYE)
     for x in (1.0, 4.4, 8.1, 11.3, 15.8):
         localizer.reset()
-        result = localizer.localize(Frame(0.0, corridor.image(FISHEYE, from_xy_yaw(x, 0.1, 0) @ MOUNT)))
+        result = localizer.track(Frame(0.0, corridor.image(FISHEYE, from_xy_yaw(x, 0.1, 0) @ MOUNT)))
         assert result.reason is LossReason.AMBIGUOUS
 
     frame = Frame(0.0, corridor.image(FISHEYE, from_xy_yaw(8.1, 0.1, 0) @ MOUNT))
     localizer.hint(from_xy_yaw(8.1, 9, 0))  # No bay is near enough to it.
-    assert localizer.localize(frame).reason is LossReason.AMBIGUOUS
+    assert localizer.track(frame).reason is LossReason.AMBIGUOUS
     localizer.hint(from_xy_yaw(9, -0.5, 0.3))
-    assert localizer.localize(frame).deviation.s == pytest.approx(8.1, abs=0.1)
+    assert localizer.track(frame).s == pytest.approx(8.1, abs=0.1)
 
 
 def test_a_slightly_wrong_focal_length_is_absorbed(hall_route, repeat):
@@ -107,7 +134,7 @@ def test_a_slightly_wrong_focal_length_is_absorbed(hall_route, repeat):
 
 def test_a_wrong_calibration_gives_no_pose(hall_route, repeat):
     localizer = Localizer(hall_route, dataclasses.replace(FISHEYE, fx=242.0, fy=242.0))
-    results = [localizer.localize(frame) for frame in repeat]
+    results = [localizer.track(frame) for frame in repeat]
     assert not any(isinstance(result, Fix) for result in results)
     assert LossReason.WRONG_LENS in {result.reason for result in results}
 
@@ -118,8 +145,8 @@ def test_the_covariance_grows_as_the_view_narrows_and_masked_pixels_are_unused(
     mask = np.zeros((300, 400), bool)
     mask[:, 130:270] = True
     wide, narrow = (
-        localizer.localize(repeat[5]),
-        Localizer(hall_route, FISHEYE, mask=mask).localize(repeat[5]),
+        localizer.track(repeat[5]),
+        Localizer(hall_route, FISHEYE, mask=mask).track(repeat[5]),
     )
     assert np.abs(narrow.pixels[:, 0] - 200).max() < 70
     assert (np.linalg.eigvalsh(wide.base_covariance) > 0).all()
@@ -127,7 +154,7 @@ def test_the_covariance_grows_as_the_view_narrows_and_masked_pixels_are_unused(
 
 
 def test_one_picture_keeps_its_pose_and_its_certainty_while_it_is_tracked(localizer, repeat):
-    first, *later = (localizer.localize(Frame(0.1 * k, repeat[8].image)) for k in range(5))
+    first, *later = (localizer.track(Frame(0.1 * k, repeat[8].image)) for k in range(5))
     for fix in later:
         np.testing.assert_allclose(fix.map_from_camera, first.map_from_camera, atol=0.004)
         assert fix.camera_covariance.trace() < 1.3 * first.camera_covariance.trace()
@@ -138,10 +165,10 @@ def test_a_hard_frame_is_surer_for_what_earlier_ones_showed_of_the_lens(hall_rou
     ahead = np.s_[: FISHEYE.height // 2, FISHEYE.width // 4 : -FISHEYE.width // 4]
     hard.image[ahead] = repeat[-1].image[ahead]
     for frame in repeat[:-1]:
-        localizer.localize(frame)
-    informed, alone = (each.localize(hard) for each in (localizer, Localizer(hall_route, FISHEYE)))
+        localizer.track(frame)
+    informed, alone = (each.track(hard) for each in (localizer, Localizer(hall_route, FISHEYE)))
     assert informed.camera_covariance[:3, :3].trace() < 0.7 * alone.camera_covariance[:3, :3].trace()
-    assert informed.deviation.lateral == pytest.approx(0.4, abs=0.02)
+    assert informed.lateral == pytest.approx(0.4, abs=0.02)
 
 
 def test_nothing_is_compiled_after_warming_up(hall_route, repeat, tmp_path):
@@ -157,7 +184,7 @@ localizer.warm_up()
 numba.core.dispatcher.Dispatcher.compile = lambda kernel, types: sys.exit(f"{kernel} {types}")
 images = numpy.load(sys.argv[2])
 images.flags.writeable = False
-print([localizer.localize(Frame(0.1 * k, image)).inliers for k, image in enumerate(images)])
+print([localizer.track(Frame(0.1 * k, image)).inliers for k, image in enumerate(images)])
 """
     route = Path(__file__).parents[1] / "data" / "format-1.route"
     run = subprocess.run(

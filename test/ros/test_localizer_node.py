@@ -40,7 +40,7 @@ class Bench:
         (frame,) = open_source(teach_run, slice(FRAME, FRAME + 1))
         route = load_route(teach_run / "taught.route")
         self.image = frame.image
-        self.expected = Localizer(route, route.camera).localize(frame).map_from_base
+        self.expected = Localizer(route, route.camera).track(frame).map_from_base
         self.info = camera_info_message(
             read_calibration(teach_run / "camera.yaml"), header(1, "/camera")
         )

@@ -31,8 +31,8 @@ def test_a_route_comes_back_whole(hall_route, file):
 def test_a_stored_route_of_each_format_still_localizes(version, hall):
     route = load_route(Path(__file__).parents[1] / "data" / f"format-{version}.route")
     (frame,) = hall.frames(route.camera, drive([1.5], lateral=0.2))
-    fix = Localizer(route, route.camera, MOUNT).localize(frame)
-    np.testing.assert_allclose(fix.deviation, [1.5, 0.2, 0], atol=0.02)
+    fix = Localizer(route, route.camera, MOUNT).track(frame)
+    np.testing.assert_allclose([fix.s, fix.lateral, fix.heading], [1.5, 0.2, 0], atol=0.02)
 
 
 def test_damage_is_never_read_as_another_route(hall_route, file):
