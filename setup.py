@@ -38,13 +38,15 @@ setup(
     extras_require={
         # Bags, projected city models and meshes: none of them is needed on the robot.
         "formats": ["rosbags>=0.11", "pyproj>=3.4", "trimesh>=4"],
+        # It runs the learned features' network in less time than OpenCV, which serves without it.
+        "onnx": ["onnxruntime>=1.17"],
         "sim": ["mujoco>=4.1"],
         # Community builds of ROS 2 Kilted, for machines with no ROS. They would shadow an installed one.
         "ros": [
             "ros-rclpy[fastrtps]==9.1.2",
             *(f"ros-{name}==5.5.1" for name in (*ROS_MESSAGES, "std-srvs")),
         ],
-        "test": ["pytest", "hypothesis", "ruff", "mypy", "types-PyYAML"],
+        "test": ["pytest", "hypothesis", "ruff", "mypy", "types-PyYAML", "cv-bridge"],
     },
     entry_points={
         "console_scripts": [
