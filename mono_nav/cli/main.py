@@ -70,10 +70,11 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     for file in sorted(Path(__file__).parent.glob("[a-z]*.py")):
         if "\nSUMMARY = " in file.read_text(encoding="utf-8"):
             module = importlib.import_module(f"mono_nav.cli.{file.stem}")
+            name = file.stem.replace("_", "-")
             verb = verbs.add_parser(
-                file.stem, help=module.SUMMARY, description=module.SUMMARY, allow_abbrev=False
+                name, help=module.SUMMARY, description=module.SUMMARY, allow_abbrev=False
             )
             verb.set_defaults(run=module.run)
-            if file.stem == chosen:
+            if name == chosen:
                 module.add_arguments(verb)
     return parser
