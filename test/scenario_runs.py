@@ -15,7 +15,8 @@ from mono_nav.localization.result import Fix
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.mapping.builder import build_route
 from mono_nav.mission.follower import Follower, FollowerSettings, Phase
-from mono_nav.safety.guard import Estimate, Hazard
+from mono_nav.safety.causes import StopCause
+from mono_nav.safety.guard import Estimate
 from mono_nav.sim.layout import winding_line
 from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.sim.simulation import Simulation
@@ -111,7 +112,7 @@ class Trial:
             self.commands.append((world.time, follower.progress, *command))
             world.command(command.speed, command.speed * VEHICLE.curvature(command.steering))
             world.advance()
-            if follower.hazard is Hazard.JUMPED and world.at_rest:
+            if follower.hazard is StopCause.JUMPED and world.at_rest:
                 follower.start()
         arrived = follower.phase is Phase.ARRIVED
         return DemoRun(

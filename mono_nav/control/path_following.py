@@ -11,7 +11,7 @@ from mono_nav.planning.speed import SpeedProfile, check_steerable
 from mono_nav.planning.target import SAME_PLACE_M, locate
 from mono_nav.route.path import Deviation, Path
 from mono_nav.vehicle.description import Vehicle
-from mono_nav.vehicle.kinematics import Command, PlanarPose, roll
+from mono_nav.vehicle.kinematics import Actuation, PlanarPose, roll
 
 _RESPONSE_SHARE = 0.5  # Overdriving the steering cuts its lag to this share; less amplifies noise.
 _SETTLING_LAGS = 2.0  # The error is never asked to settle faster than this many steering lags.
@@ -73,13 +73,15 @@ class Tracker:
             [x - offset * np.sin(yaw), y + offset * np.cos(yaw), yaw + np.arctan(slope)]
         )
 
-    def command(self, pose: PlanarPose, actuators: Command, last: Command, period: float) -> Command:
+    def command(
+        self, pose: PlanarPose, actuators: Actuation, last: Actuation, period: float
+    ) -> Actuation:
         """The next command, `period` seconds after the `last`."""
         deviation = self.deviation(pose)
         lag_distance = _SETTLING_LAGS * self._vehicle.steering_lag * actuators.speed
         gains = law.gains(max(self._settling_distance, lag_distance))
         self._advance(deviation, gains)
-        return Command(
+        return Actuation(
             self._speed(deviation.s, actuators, last, period),
             self._steering(pose, actuators, gains, period),
         )
@@ -89,7 +91,7 @@ class Tracker:
         limit = _MAX_TRIM_SHARE * self._vehicle.max_curvature
         self._trim, self.progress = min(max(trim, -limit), limit), deviation.s
 
-    def _speed(self, s: float, actuators: Command, last: Command, period: float) -> float:
+    def _speed(self, s: float, actuators: Actuation, last: Actuation, period: float) -> float:
         # Where the vehicle would come to rest. That point moves at the commanded speed, with no lag.
         resting = s + actuators.speed * self._vehicle.speed_lag
         self.arrived = resting > self.path.length - _ARRIVAL_M
@@ -101,7 +103,9 @@ class Tracker:
             self._profile.at(resting), speed + change, max(self.caution * self.cruise, speed - change)
         )
 
-    def _steering(self, pose: PlanarPose, actuators: Command, gains: law.Gains, period: float) -> float:
+    def _steering(
+        self, pose: PlanarPose, actuators: Actuation, gains: law.Gains, period: float
+    ) -> float:
         """Aim at the angle that the law will want by the time the wheels can have it."""
         vehicle = self._vehicle
         response = max(_RESPONSE_SHARE * vehicle.steering_lag, period)

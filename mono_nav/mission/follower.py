@@ -8,9 +8,9 @@ from mono_nav.arrays import Array
 from mono_nav.control.path_following import Tracker
 from mono_nav.errors import InputError, RouteError
 from mono_nav.route.path import Path
+from mono_nav.safety.causes import StopCause
 from mono_nav.safety.guard import (
     Estimate,
-    Hazard,
     PoseMonitor,
     SafetySettings,
     has_jumped,
@@ -21,7 +21,7 @@ from mono_nav.safety.interlocks import Interlocks
 from mono_nav.safety.obstacles import ObstacleGuard, ObstacleSettings
 from mono_nav.settings import Settings, setting
 from mono_nav.vehicle.description import Vehicle
-from mono_nav.vehicle.kinematics import Command, MotionModel, PlanarPose
+from mono_nav.vehicle.kinematics import Actuation, MotionModel, PlanarPose
 
 _PERIOD_RANGE_S = (0.001, 0.2)  # A pause between two commands must not become a leap in speed.
 
@@ -61,7 +61,7 @@ class Follower:
         self._now = -math.inf
         self._waiting_since: float | None = None
         self.phase = Phase.IDLE
-        self.hazard: Hazard | None = None
+        self.hazard: StopCause | None = None
 
     @property
     def active(self) -> bool:
@@ -121,9 +121,9 @@ class Follower:
         if self._poses.accept(estimate, now) and last is not None and self.active and self._joined:
             expected = self._motion.predict(last.pose, last.stamp, estimate.stamp)
             if has_jumped(last.pose, expected, estimate.pose, self._limits):
-                self.phase, self.hazard = Phase.HALTED, Hazard.JUMPED
+                self.phase, self.hazard = Phase.HALTED, StopCause.JUMPED
 
-    def observe_loss(self, stamp: float, cause: Hazard = Hazard.LOST) -> None:
+    def observe_loss(self, stamp: float, cause: StopCause = StopCause.LOST) -> None:
         """Take word that the measurement of that time gave no usable pose."""
         if self._poses.is_news(stamp):
             self._poses.reject(cause)
@@ -132,7 +132,7 @@ class Follower:
         """Take all that the obstacle sensor saw at that time: points (n, 2) in ``base_link``."""
         self._obstacles.observe(stamp, points)
 
-    def command(self, now: float) -> Command:
+    def command(self, now: float) -> Actuation:
         """What the vehicle must do from `now`. Call it ten times a second or more."""
         if self.active and (veto := self.interlocks.veto(now)) is not None:
             self.phase, self.hazard = Phase.HALTED, veto
@@ -141,11 +141,11 @@ class Follower:
         if now < self._now:
             self._forget_the_future()
         if self.phase is Phase.DRIVING and now - self._now > self._limits.resume_window:
-            self.phase, self.hazard = Phase.HALTED, Hazard.STALE  # This very process was frozen.
+            self.phase, self.hazard = Phase.HALTED, StopCause.STALE  # This very process was frozen.
         period = min(max(now - self._now, _PERIOD_RANGE_S[0]), _PERIOD_RANGE_S[1])
         self._now = now
         # The wheels keep their angle in a stop, which keeps the vehicle in its turn while it brakes.
-        command = Command(0.0, self._motion.last_command.steering)
+        command = Actuation(0.0, self._motion.last_command.steering)
         if self.active and self._tracker is not None:
             command = self._drive(self._tracker, now, period) or command
         else:
@@ -153,7 +153,7 @@ class Follower:
         self._motion.record(now, command)
         return command
 
-    def _drive(self, tracker: Tracker, now: float, period: float) -> Command | None:
+    def _drive(self, tracker: Tracker, now: float, period: float) -> Actuation | None:
         hazard, estimate = self._poses.hazard(now) or self.interlocks.silence(now), self._poses.estimate
         if hazard is None and estimate is not None:
             pose = self._motion.predict(estimate.pose, estimate.stamp, now)
@@ -165,10 +165,10 @@ class Follower:
                 self.phase = Phase.ARRIVED if tracker.arrived else Phase.DRIVING
                 self.hazard = self._waiting_since = None
                 return command
-        self._hold(hazard or Hazard.NO_POSE, now)
+        self._hold(hazard or StopCause.NO_POSE, now)
         return None
 
-    def _place_hazard(self, tracker: Tracker, pose: PlanarPose) -> Hazard | None:
+    def _place_hazard(self, tracker: Tracker, pose: PlanarPose) -> StopCause | None:
         if self._joined:
             deviation = tracker.deviation(pose)
             error, limit = tracker.error(deviation), self._limits.max_error
@@ -179,18 +179,20 @@ class Follower:
             self._joined = True
         return place_hazard(deviation, tracker.curvature_at(deviation.s)[0], error, limit)
 
-    def _obstacle_hazard(self, tracker: Tracker, pose: PlanarPose, now: float) -> Hazard | None:
+    def _obstacle_hazard(self, tracker: Tracker, pose: PlanarPose, now: float) -> StopCause | None:
         guard = self._obstacles
         if not guard.enabled:
             return None
         if guard.is_blind(now):
-            return Hazard.BLIND
+            return StopCause.BLIND
         moved = self._motion.predict(PlanarPose(0.0, 0.0, 0.0), guard.stamp, now)
         # By the cruising speed, or the vehicle would creep up to an obstacle in ever shorter hops.
         speed = max(min(self._speed, self._vehicle.max_speed), self._motion.actuators(now).speed)
-        return Hazard.OBSTACLE if guard.blocks(tracker.ahead(guard.reach(speed)), pose, moved) else None
+        return (
+            StopCause.OBSTACLE if guard.blocks(tracker.ahead(guard.reach(speed)), pose, moved) else None
+        )
 
-    def _hold(self, hazard: Hazard, now: float) -> None:
+    def _hold(self, hazard: StopCause, now: float) -> None:
         """The resume rule: a passing hazard is waited out, but not for so long as to surprise anyone."""
         if self._waiting_since is None:
             self._waiting_since = now
@@ -201,4 +203,4 @@ class Follower:
         self._motion, self._poses = MotionModel(self._vehicle), PoseMonitor(self._limits)
         self.interlocks.forget_times()
         if self.active:
-            self.phase, self.hazard = Phase.HALTED, Hazard.CLOCK_RESET
+            self.phase, self.hazard = Phase.HALTED, StopCause.CLOCK_RESET

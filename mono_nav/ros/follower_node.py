@@ -24,7 +24,7 @@ from mono_nav.ros.convert.commands import TWISTS, CommandOutput, command_from, c
 from mono_nav.ros.convert.messages import estimate_from, frame_name, header, path_from, seconds
 from mono_nav.ros.convert.obstacle_input import ObstacleInput
 from mono_nav.ros.convert.parameters import LiveSettings, required_path
-from mono_nav.safety.guard import Hazard
+from mono_nav.safety.causes import StopCause
 from mono_nav.settings import setting
 
 _STOP_REPEAT_S = 1.0  # Then it falls silent, and leaves the topic to whoever drives by hand.
@@ -145,7 +145,7 @@ class FollowerNode(BaseNode):
             if frame_name(message.header) == self._path_frame:
                 self._follower.observe(estimate_from(message), self.now())
             else:
-                self._follower.observe_loss(stamp, Hazard.WRONG_FRAME)
+                self._follower.observe_loss(stamp, StopCause.WRONG_FRAME)
         except InputError as error:
             self._loss_reason = str(error)
             self._follower.observe_loss(stamp)
@@ -198,7 +198,7 @@ class FollowerNode(BaseNode):
 
     def _release(self) -> str:
         self._interlocks.release()
-        if self._follower.hazard is Hazard.EMERGENCY:
+        if self._follower.hazard is StopCause.EMERGENCY:
             self._follower.pause()
         self._report()
         return "the emergency stop is released"
@@ -211,7 +211,7 @@ class FollowerNode(BaseNode):
     def _report(self) -> None:
         phase, hazard = self._follower.phase, self._interlocks.veto(self.now()) or self._follower.hazard
         cause = hazard.value if hazard else self._path_fault
-        if hazard is Hazard.LOST and self._loss_reason:
+        if hazard is StopCause.LOST and self._loss_reason:
             cause += f" ({self._loss_reason})"
         self.report(
             ERROR if phase is Phase.HALTED or self._interlocks.latched else WARN if cause else OK,

@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from dataclasses import dataclass
-from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from mono_nav.arrays import Array
 from mono_nav.control import law
 from mono_nav.geometry.pose import wrap_angle
 from mono_nav.route.path import Deviation
+from mono_nav.safety.causes import StopCause
 from mono_nav.settings import Settings, setting
 from mono_nav.vehicle.kinematics import PlanarPose
 
@@ -48,41 +48,7 @@ class SafetySettings(Settings):
     )
 
 
-class Hazard(Enum):
-    """Why the vehicle may not move. The values are written for the operator."""
-
-    UNCONFIRMED = "waiting for enough good poses in a row"
-    NO_POSE = "no pose has arrived"
-    STALE = "the last pose is too old"
-    FUTURE = "the pose is stamped in the future: its source uses another clock"
-    LOST = "the pose is lost"
-    WRONG_FRAME = "the pose is not in the frame of the path"
-    UNCERTAIN = "the pose is too uncertain"
-    JUMPED = "the pose jumped"
-    FAR_OFF = "the vehicle is too far from the path"
-    OUTSIDE_LAW = "the vehicle points away from the path, or is too near the centre of a turn"
-    CLOCK_RESET = "the clock went backwards"
-    EMERGENCY = "the emergency stop is latched"
-    TAKEN_OVER = "the operator has taken over"
-    NO_OPERATOR = "the operator's heartbeat is missing"
-    NO_NAVIGATOR = "the navigator has fallen silent"
-    OBSTACLE = "an obstacle is in the way"
-    BLIND = "the obstacle sensor gives no fresh reading"
-
-    @property
-    def passes(self) -> bool:
-        """Whether the vehicle may drive on by itself once the hazard is gone."""
-        return self not in _LASTING
-
-
-_LASTING = (
-    Hazard.JUMPED,
-    Hazard.FAR_OFF,
-    Hazard.OUTSIDE_LAW,
-    Hazard.CLOCK_RESET,
-    Hazard.EMERGENCY,
-    Hazard.TAKEN_OVER,
-)
+Hazard = StopCause
 
 
 class Estimate(NamedTuple):
@@ -93,11 +59,11 @@ class Estimate(NamedTuple):
     covariance: Array
 
 
-def stamp_hazard(stamp: float, now: float, timeout: float) -> Hazard | None:
+def stamp_hazard(stamp: float, now: float, timeout: float) -> StopCause | None:
     """Is a measurement of that time fit to drive on?"""
     if stamp > now + _CLOCK_SKEW_S:
-        return Hazard.FUTURE
-    return None if now - stamp <= timeout else Hazard.STALE
+        return StopCause.FUTURE
+    return None if now - stamp <= timeout else StopCause.STALE
 
 
 def is_certain(estimate: Estimate, limits: SafetySettings) -> bool:
@@ -130,11 +96,11 @@ def has_jumped(last: PlanarPose, expected: PlanarPose, new: PlanarPose, limits: 
     return shift > shift_slack or turn > turn_slack
 
 
-def place_hazard(deviation: Deviation, curvature: float, error: float, limit: float) -> Hazard | None:
+def place_hazard(deviation: Deviation, curvature: float, error: float, limit: float) -> StopCause | None:
     """May the vehicle drive on from here, `error` metres from where it should be?"""
     if not law.is_valid(deviation, curvature):
-        return Hazard.OUTSIDE_LAW
-    return None if abs(error) <= limit else Hazard.FAR_OFF
+        return StopCause.OUTSIDE_LAW
+    return None if abs(error) <= limit else StopCause.FAR_OFF
 
 
 class PoseMonitor:
@@ -143,7 +109,7 @@ class PoseMonitor:
     def __init__(self, limits: SafetySettings) -> None:
         self._limits = limits
         self.estimate: Estimate | None = None
-        self._fault: Hazard | None = Hazard.NO_POSE
+        self._fault: StopCause | None = StopCause.NO_POSE
         self._good_in_a_row = 0
         self._last_stamp = math.nan
         self._periods: deque[float] = deque(maxlen=_PERIODS_REMEMBERED)
@@ -163,7 +129,7 @@ class PoseMonitor:
         if fault is None and not self.is_news(estimate.stamp):
             return False
         if fault is None and not is_certain(estimate, self._limits):
-            fault = Hazard.UNCERTAIN
+            fault = StopCause.UNCERTAIN
         if fault is not None:
             self.reject(fault)
             return False
@@ -175,16 +141,16 @@ class PoseMonitor:
         """Whether a measurement is later than the last good pose."""
         return self.estimate is None or stamp > self.estimate.stamp
 
-    def reject(self, fault: Hazard) -> None:
+    def reject(self, fault: StopCause) -> None:
         """Note a measurement that gave no usable pose."""
         self._fault, self._good_in_a_row = fault, 0
 
-    def hazard(self, now: float) -> Hazard | None:
+    def hazard(self, now: float) -> StopCause | None:
         """What forbids driving on the poses so far, if anything."""
         if self._fault is None and self.estimate is not None:
             fault = stamp_hazard(self.estimate.stamp, now, self.timeout)
             if fault is not None:
                 self.reject(fault)
         if self._fault is None and self._good_in_a_row < self._limits.resume_poses:
-            return Hazard.UNCONFIRMED
+            return StopCause.UNCONFIRMED
         return self._fault

@@ -3,8 +3,9 @@
 import math
 
 from mono_nav.errors import InputError
-from mono_nav.safety.guard import Hazard, SafetySettings
-from mono_nav.vehicle.kinematics import Command
+from mono_nav.safety.causes import StopCause
+from mono_nav.safety.guard import SafetySettings
+from mono_nav.vehicle.kinematics import Actuation
 
 TELEOP_TIMEOUT_S = 0.5
 PEER_TIMEOUT_S = 1.0  # of silence between the navigator and the follower
@@ -16,7 +17,7 @@ class Interlocks:
     def __init__(self, limits: SafetySettings) -> None:
         self._operator_timeout = limits.operator_timeout
         self._pressed = self.latched = False
-        self._manual = Command(0.0, 0.0)
+        self._manual = Actuation(0.0, 0.0)
         self.forget_times()
 
     def forget_times(self) -> None:
@@ -34,19 +35,19 @@ class Interlocks:
             raise InputError("the emergency stop is still pressed: publish false on its topic first")
         self.latched, self._manual_at = False, -math.inf
 
-    def drive_by_hand(self, command: Command, now: float) -> None:
+    def drive_by_hand(self, command: Actuation, now: float) -> None:
         """Take a command from the operator."""
         self._manual, self._manual_at = command, now
 
-    def manual_command(self, now: float) -> Command | None:
+    def manual_command(self, now: float) -> Actuation | None:
         """The operator's command, if it is to be obeyed."""
-        return self._manual if self.veto(now) is Hazard.TAKEN_OVER else None
+        return self._manual if self.veto(now) is StopCause.TAKEN_OVER else None
 
-    def veto(self, now: float) -> Hazard | None:
+    def veto(self, now: float) -> StopCause | None:
         """What ends a drive at once, and forbids a new one."""
         if self.latched:
-            return Hazard.EMERGENCY
-        return Hazard.TAKEN_OVER if now - self._manual_at <= TELEOP_TIMEOUT_S else None
+            return StopCause.EMERGENCY
+        return StopCause.TAKEN_OVER if now - self._manual_at <= TELEOP_TIMEOUT_S else None
 
     def hear_operator(self, now: float) -> None:
         """Take a heartbeat from the operator's side."""
@@ -65,10 +66,10 @@ class Interlocks:
         if self._navigator_at is not None and now - self._navigator_at > PEER_TIMEOUT_S:
             self.dismiss_navigator()
 
-    def silence(self, now: float) -> Hazard | None:
+    def silence(self, now: float) -> StopCause | None:
         """Whether someone who must be able to stop the vehicle is out of reach."""
         if self._operator_timeout and now - self._operator_at > self._operator_timeout:
-            return Hazard.NO_OPERATOR
+            return StopCause.NO_OPERATOR
         if self._navigator_at is not None and now - self._navigator_at > PEER_TIMEOUT_S:
-            return Hazard.NO_NAVIGATOR
+            return StopCause.NO_NAVIGATOR
         return None

@@ -13,11 +13,14 @@ _STEP_S = 0.01
 _MEMORY_S = 10.0  # far beyond the age of any pose that may be driven on
 
 
-class Command(NamedTuple):
-    """A speed in m/s and a steering angle; also the state of the actuators that obey them."""
+class Actuation(NamedTuple):
+    """A speed in m/s and a steering angle: what the actuators are told, or what they have reached."""
 
     speed: float
     steering: float
+
+
+Command = Actuation
 
 
 class PlanarPose(NamedTuple):
@@ -30,24 +33,24 @@ class PlanarPose(NamedTuple):
 
 class _Sent(NamedTuple):
     stamp: float
-    command: Command
-    actuators: Command  # as they were at that moment
+    command: Actuation
+    actuators: Actuation  # as they were at that moment
 
 
-def respond(vehicle: Vehicle, actuators: Command, command: Command, duration: float) -> Command:
+def respond(vehicle: Vehicle, actuators: Actuation, command: Actuation, duration: float) -> Actuation:
     """The actuators after a short `duration` of obeying `command`."""
 
     def change(gap: float, lag: float, rate: float) -> float:
         return min(max(-gap * math.expm1(-duration / lag), -rate * duration), rate * duration)
 
     speed, steering = actuators
-    return Command(
+    return Actuation(
         speed + change(command.speed - speed, vehicle.speed_lag, vehicle.max_braking),
         steering + change(command.steering - steering, vehicle.steering_lag, vehicle.max_steering_rate),
     )
 
 
-def roll(vehicle: Vehicle, pose: PlanarPose, actuators: Command, duration: float) -> PlanarPose:
+def roll(vehicle: Vehicle, pose: PlanarPose, actuators: Actuation, duration: float) -> PlanarPose:
     """The pose after a short `duration` at a constant speed and steering angle."""
     distance = actuators.speed * duration
     turn = distance * vehicle.curvature(actuators.steering)
@@ -65,20 +68,20 @@ class MotionModel:
         self._sent: deque[_Sent] = deque()
 
     @property
-    def last_command(self) -> Command:
+    def last_command(self) -> Actuation:
         """The command in force."""
-        return self._sent[-1].command if self._sent else Command(0.0, 0.0)
+        return self._sent[-1].command if self._sent else Actuation(0.0, 0.0)
 
-    def record(self, stamp: float, command: Command) -> None:
+    def record(self, stamp: float, command: Actuation) -> None:
         """Note a command. Stamps must not fall."""
         self._sent.append(_Sent(stamp, command, self.actuators(stamp)))
         while self._sent[0].stamp < stamp - _MEMORY_S:
             self._sent.popleft()
 
-    def actuators(self, stamp: float) -> Command:
+    def actuators(self, stamp: float) -> Actuation:
         """The actual speed and steering angle at `stamp`, which is not before the last command."""
         if not self._sent:
-            return Command(0.0, 0.0)
+            return Actuation(0.0, 0.0)
         last = self._sent[-1]
         return self._hold(PlanarPose(0, 0, 0), last.actuators, last.command, stamp - last.stamp)[1]
 
@@ -98,8 +101,8 @@ class MotionModel:
         return pose
 
     def _hold(
-        self, pose: PlanarPose, actuators: Command, command: Command, duration: float
-    ) -> tuple[PlanarPose, Command]:
+        self, pose: PlanarPose, actuators: Actuation, command: Actuation, duration: float
+    ) -> tuple[PlanarPose, Actuation]:
         duration = min(duration, _MEMORY_S)  # The clock may have leapt by years.
         steps = math.ceil(duration / _STEP_S)
         for _ in range(steps):

@@ -5,11 +5,12 @@ from closed_loop import CERTAIN, PERIOD_S, ClosedLoop
 from mono_nav.errors import InputError
 from mono_nav.geometry.pose import from_xy_yaw, invert, transform
 from mono_nav.mission.follower import Follower, FollowerSettings, Phase
-from mono_nav.safety.guard import Estimate, Hazard, SafetySettings
+from mono_nav.safety.causes import StopCause
+from mono_nav.safety.guard import Estimate, SafetySettings
 from mono_nav.safety.obstacles import ObstacleSettings
 from mono_nav.sim.layout import line_of
 from mono_nav.vehicle.description import Vehicle
-from mono_nav.vehicle.kinematics import Command, PlanarPose
+from mono_nav.vehicle.kinematics import Actuation, PlanarPose
 
 STRAIGHT = line_of([(60, 0)])
 TURN = line_of([(12, 0), (7, 1 / 4), (15, 0)])
@@ -26,7 +27,7 @@ def test_the_emergency_stop_holds_until_it_is_let_go_and_released():
     loop = ClosedLoop(STRAIGHT).run(3)
     follower, interlocks = loop.follower, loop.follower.interlocks
     interlocks.press(True)
-    interlocks.drive_by_hand(Command(1.0, 0.0), loop.now)
+    interlocks.drive_by_hand(Actuation(1.0, 0.0), loop.now)
     assert loop.run(PERIOD_S).commands[-1].speed == 0
     with pytest.raises(InputError, match="still pressed"):
         interlocks.release()
@@ -42,19 +43,19 @@ def test_the_emergency_stop_holds_until_it_is_let_go_and_released():
 
 def test_teleoperation_takes_over_and_the_path_does_not_come_back():
     loop = ClosedLoop(STRAIGHT).run(3)
-    loop.follower.interlocks.drive_by_hand(Command(0.3, 0.1), loop.now)
+    loop.follower.interlocks.drive_by_hand(Actuation(0.3, 0.1), loop.now)
     assert loop.run(0.4).commands[-1] == (0.3, 0.1)
     with pytest.raises(InputError, match="taken over"):
         loop.follower.start()
 
     assert loop.run(0.2).commands[-1].speed == 0
     assert loop.run(6).speed < 0.001
-    assert (loop.follower.phase, loop.follower.hazard) == (Phase.HALTED, Hazard.TAKEN_OVER)
+    assert (loop.follower.phase, loop.follower.hazard) == (Phase.HALTED, StopCause.TAKEN_OVER)
 
 
 @pytest.mark.parametrize(
     ("hear", "timeout", "hazard"),
-    [("hear_operator", 1.0, Hazard.NO_OPERATOR), ("hear_navigator", 0.0, Hazard.NO_NAVIGATOR)],
+    [("hear_operator", 1.0, StopCause.NO_OPERATOR), ("hear_navigator", 0.0, StopCause.NO_NAVIGATOR)],
 )
 def test_a_short_silence_is_waited_out_and_a_long_one_halts(hear, timeout, hazard):
     loop = ClosedLoop(STRAIGHT, safety=SafetySettings(operator_timeout=timeout))
@@ -104,12 +105,12 @@ def drive_past(point, duration):
 
 def test_it_stops_short_of_an_obstacle_in_a_turn_and_goes_on_when_that_has_left():
     loop, scan = drive_past(TURN.points[320], 11)
-    assert loop.follower.hazard is Hazard.OBSTACLE
+    assert loop.follower.hazard is StopCause.OBSTACLE
     assert loop.speed < 0.01
     assert 0.5 < TURN.s[320] - loop.follower.progress - loop.vehicle.front < 3
 
     assert run_with(loop, 3, lambda: scan([])).speed > 1
-    assert loop.run(0.5).follower.hazard is Hazard.BLIND
+    assert loop.run(0.5).follower.hazard is StopCause.BLIND
     assert loop.commands[-1].speed == 0
 
 

@@ -5,7 +5,7 @@ import pytest
 from closed_loop import CERTAIN, PERIOD_S, ClosedLoop
 
 from mono_nav.mission.follower import Phase
-from mono_nav.safety.guard import Hazard
+from mono_nav.safety.causes import StopCause
 from mono_nav.sim.layout import line_of
 
 LINE = line_of([(40, 0)])
@@ -20,18 +20,21 @@ def moved(**shifts):
 
 
 PASSING = {
-    "silence": (lambda e: None, Hazard.STALE),
-    "frozen stamp": (lambda e: e._replace(stamp=103.8), Hazard.STALE),
-    "zero stamp": (lambda e: e._replace(stamp=0.0), Hazard.STALE),
-    "another clock": (lambda e: e._replace(stamp=e.stamp + 7200), Hazard.FUTURE),
+    "silence": (lambda e: None, StopCause.STALE),
+    "frozen stamp": (lambda e: e._replace(stamp=103.8), StopCause.STALE),
+    "zero stamp": (lambda e: e._replace(stamp=0.0), StopCause.STALE),
+    "another clock": (lambda e: e._replace(stamp=e.stamp + 7200), StopCause.FUTURE),
     "vague position": (
         lambda e: e._replace(covariance=np.diag([0, 0.04, 0, 0, 0, 0])),
-        Hazard.UNCERTAIN,
+        StopCause.UNCERTAIN,
     ),
-    "vague heading": (lambda e: e._replace(covariance=np.diag([0, 0, 0, 0, 0, 0.01])), Hazard.UNCERTAIN),
-    "unknown variance": (lambda e: e._replace(covariance=-np.eye(6)), Hazard.UNCERTAIN),
-    "NaN variance": (lambda e: e._replace(covariance=CERTAIN * math.nan), Hazard.UNCERTAIN),
-    "NaN pose": (moved(y=math.nan), Hazard.UNCERTAIN),
+    "vague heading": (
+        lambda e: e._replace(covariance=np.diag([0, 0, 0, 0, 0, 0.01])),
+        StopCause.UNCERTAIN,
+    ),
+    "unknown variance": (lambda e: e._replace(covariance=-np.eye(6)), StopCause.UNCERTAIN),
+    "NaN variance": (lambda e: e._replace(covariance=CERTAIN * math.nan), StopCause.UNCERTAIN),
+    "NaN pose": (moved(y=math.nan), StopCause.UNCERTAIN),
 }
 
 
@@ -54,7 +57,7 @@ def test_word_of_a_loss_stops_it_at_once():
     loop.follower.observe_loss(loop.now)
 
     assert loop.run(PERIOD_S).commands[-1].speed == 0
-    assert loop.follower.hazard is Hazard.LOST
+    assert loop.follower.hazard is StopCause.LOST
 
 
 def test_after_a_long_wait_it_needs_a_new_start():
@@ -77,24 +80,24 @@ def test_a_pose_that_jumps_halts_it_for_good(sense):
     before = len(loop.commands)
 
     assert all(command.speed == 0 for command in loop.run(3).commands[before:])
-    assert (loop.follower.phase, loop.follower.hazard) == (Phase.HALTED, Hazard.JUMPED)
+    assert (loop.follower.phase, loop.follower.hazard) == (Phase.HALTED, StopCause.JUMPED)
 
 
 def test_a_vehicle_that_cannot_hold_the_line_is_halted():
     loop = ClosedLoop(LINE, steering_offset=0.6).finish()
 
-    assert (loop.follower.phase, loop.follower.hazard) == (Phase.HALTED, Hazard.FAR_OFF)
+    assert (loop.follower.phase, loop.follower.hazard) == (Phase.HALTED, StopCause.FAR_OFF)
     assert loop.lateral().max() < 0.8
 
 
 @pytest.mark.parametrize(
     ("start", "hazard"),
     [
-        ((5, 2, 0), Hazard.FAR_OFF),
-        ((-4, 0, 0), Hazard.FAR_OFF),
-        ((5, 1.2, 0.5), Hazard.FAR_OFF),
-        ((5, 0, math.pi), Hazard.OUTSIDE_LAW),
-        ((5, 0, math.pi / 2), Hazard.OUTSIDE_LAW),
+        ((5, 2, 0), StopCause.FAR_OFF),
+        ((-4, 0, 0), StopCause.FAR_OFF),
+        ((5, 1.2, 0.5), StopCause.FAR_OFF),
+        ((5, 0, math.pi), StopCause.OUTSIDE_LAW),
+        ((5, 0, math.pi / 2), StopCause.OUTSIDE_LAW),
     ],
 )
 def test_it_does_not_set_off_from_a_bad_place(start, hazard):
@@ -108,11 +111,11 @@ def test_a_clock_that_goes_back_halts_it():
     loop = ClosedLoop(LINE).run(4)
 
     assert loop.follower.command(1.0).speed == 0
-    assert (loop.follower.phase, loop.follower.hazard) == (Phase.HALTED, Hazard.CLOCK_RESET)
+    assert (loop.follower.phase, loop.follower.hazard) == (Phase.HALTED, StopCause.CLOCK_RESET)
 
 
 def test_a_clock_that_leaps_ahead_stops_it():
     loop = ClosedLoop(LINE).run(4)
 
     assert loop.follower.command(2e9).speed == 0
-    assert loop.follower.hazard is Hazard.STALE
+    assert loop.follower.hazard is StopCause.STALE

@@ -12,10 +12,10 @@ from mono_nav.ros.base import topics
 from mono_nav.ros.convert.messages import header
 from mono_nav.settings import setting
 from mono_nav.vehicle.description import Vehicle
-from mono_nav.vehicle.kinematics import Command
+from mono_nav.vehicle.kinematics import Actuation
 
 TWISTS = {"twist": Twist, "twist_stamped": TwistStamped}
-STOP = Command(0.0, 0.0)
+STOP = Actuation(0.0, 0.0)
 _DELIVERY_TIMEOUT_S = 1.0
 
 
@@ -32,7 +32,7 @@ class CommandOutput:
         self._kind: Any = TWISTS.get(command_type) or _ackermann()
         self._publisher = node.create_publisher(self._kind, topics.COMMAND, 1)
 
-    def send(self, command: Command, now: float) -> None:
+    def send(self, command: Actuation, now: float) -> None:
         """Publish a command."""
         message = self._kind()
         if self._kind is not Twist:
@@ -51,13 +51,13 @@ class CommandOutput:
         self._publisher.wait_for_all_acked(Duration(seconds=_DELIVERY_TIMEOUT_S))
 
 
-def command_from(message: Twist | TwistStamped, vehicle: Vehicle) -> Command:
+def command_from(message: Twist | TwistStamped, vehicle: Vehicle) -> Actuation:
     """The nearest that the vehicle can do. It cannot turn on the spot, and nonsense means a stop."""
     twist = getattr(message, "twist", message)
     speed, yaw_rate = twist.linear.x, twist.angular.z
     if not (speed and math.isfinite(speed) and math.isfinite(yaw_rate)):
         return STOP
-    return Command(
+    return Actuation(
         min(max(speed, -vehicle.max_speed), vehicle.max_speed), vehicle.steering(yaw_rate / speed)
     )
 

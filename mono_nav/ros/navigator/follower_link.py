@@ -18,7 +18,7 @@ from mono_nav.ros.base.node import ERROR, BaseNode, latched, values_of
 from mono_nav.ros.convert.commands import STOP, CommandOutput
 from mono_nav.ros.convert.messages import header, path_message
 from mono_nav.route.path import Path
-from mono_nav.safety.guard import Hazard
+from mono_nav.safety.causes import StopCause
 from mono_nav.safety.interlocks import PEER_TIMEOUT_S
 
 _WATCH_S = 0.1
@@ -81,7 +81,7 @@ class FollowerLink:
         if not self._facts or not self._enable.service_is_ready():
             raise InputError("the follower is not running")
         if self._facts["emergency"] == str(True):
-            raise InputError(f"{Hazard.EMERGENCY.value}: release it first")
+            raise InputError(f"{StopCause.EMERGENCY.value}: release it first")
 
     def start(self) -> None:
         """Enable the follower as soon as it holds the last path that was sent."""
