@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from mono_nav.mission.follower import Follower, FollowerSettings
-from mono_nav.safety.guard import Estimate
+from mono_nav.safety.poses import Estimate
 from mono_nav.vehicle.description import Vehicle
 from mono_nav.vehicle.kinematics import PlanarPose
 
@@ -46,7 +46,7 @@ class ClosedLoop:
         return self
 
     def finish(self):
-        while self.follower.active and self.now < 400:
+        while self.follower.phase.active and self.now < 400:
             self.run(1.0)
         return self.run(2.0)
 
@@ -57,7 +57,7 @@ class ClosedLoop:
         noisy = self.pose + self._rng.normal(0, [0.003, 0.003, 0.0005])
         self._in_transit.append(Estimate(self.now, PlanarPose(*noisy), CERTAIN))
         if len(self._in_transit) > 1 and (estimate := self.sense(self._in_transit.popleft())):
-            self.follower.observe(estimate, self.now)
+            self.follower.safety.observe(estimate, self.now)
 
     def _move(self, command):
         step = PERIOD_S / _SUBSTEPS

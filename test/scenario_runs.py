@@ -14,9 +14,9 @@ from mono_nav.localization.outlook import check_corridor
 from mono_nav.localization.result import Fix
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.mapping.builder import build_route
-from mono_nav.mission.follower import Follower, FollowerSettings, Phase
-from mono_nav.safety.causes import StopCause
-from mono_nav.safety.guard import Estimate
+from mono_nav.mission.follower import Follower, FollowerSettings
+from mono_nav.safety.causes import Phase, StopCause
+from mono_nav.safety.poses import Estimate
 from mono_nav.sim.layout import winding_line
 from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.sim.simulation import Simulation
@@ -94,7 +94,7 @@ class Trial:
         world.return_to_start(change and change(self.street, 0, np.random.default_rng(self.seed)))
         self.frames, self.commands, log, truth = [], [], RunLog(DETAIL_NAMES), {}
         camera_odometry = CameraOdometry(world.camera, localizer) if odometry == "camera" else None
-        while follower.active or not world.at_rest:
+        while follower.phase.active or not world.at_rest:
             truth[world.time] = world.world_from_base
             if odometry == "wheels":
                 localizer.add_odometry(world.time, from_xy_yaw(*world.odometry.pose))
@@ -112,7 +112,7 @@ class Trial:
             self.commands.append((world.time, follower.progress, *command))
             world.command(command.speed, command.speed * VEHICLE.curvature(command.steering))
             world.advance()
-            if follower.hazard is StopCause.JUMPED and world.at_rest:
+            if follower.safety.cause is StopCause.JUMPED and world.at_rest:
                 follower.start()
         arrived = follower.phase is Phase.ARRIVED
         return DemoRun(
@@ -140,7 +140,9 @@ class Trial:
     def _observe(self, result, follower):
         if placed := result if isinstance(result, Fix) else result.predicted:
             pose = PlanarPose(*placed.map_from_base[:2, 3], float(yaw_of(placed.map_from_base)))
-            follower.observe(Estimate(result.stamp, pose, placed.base_covariance), self.world.time)
+            follower.safety.observe(
+                Estimate(result.stamp, pose, placed.base_covariance), self.world.time
+            )
         else:
-            follower.observe_loss(result.stamp)
+            follower.safety.poses.miss(result.stamp)
         return result

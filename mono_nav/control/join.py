@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mono_nav.vehicle.description import Vehicle
+
 _SHARE_OF_LOCK = 0.3  # of the tightest curvature; the rest is for the path's own turns
 _MIN_LENGTH_WHEELBASES = 2.0
 # The greatest second derivatives of the two quintics below.
@@ -21,15 +23,13 @@ class Join:
     slope: float
 
     @classmethod
-    def plan(
-        cls, s: float, offset: float, slope: float, max_curvature: float, wheelbase: float
-    ) -> "Join":
+    def plan(cls, s: float, offset: float, slope: float, vehicle: Vehicle) -> "Join":
         """The shortest join that steers gently."""
-        bend = _SHARE_OF_LOCK * max_curvature
+        bend = _SHARE_OF_LOCK * vehicle.max_curvature
         # The positive root of: bend = peak of offset / length^2 + peak of slope / length.
         half = _PEAK_BEND_OF_SLOPE * abs(slope) / bend / 2
         length = half + math.sqrt(half**2 + _PEAK_BEND_OF_OFFSET * abs(offset) / bend)
-        return cls(s, max(length, _MIN_LENGTH_WHEELBASES * wheelbase), offset, slope)
+        return cls(s, max(length, _MIN_LENGTH_WHEELBASES * vehicle.wheelbase), offset, slope)
 
     @property
     def widest(self) -> float:

@@ -28,13 +28,13 @@ def check_steerable(path: Path, vehicle: Vehicle) -> None:
 class SpeedProfile:
     """The fastest speeds along a path that respect the vehicle's limits and stop at its end."""
 
-    def __init__(self, path: Path, vehicle: Vehicle, cruise: float) -> None:
+    def __init__(self, path: Path, vehicle: Vehicle) -> None:
         self._s, self._braking = path.s, min(vehicle.max_acceleration, vehicle.max_braking)
         tiny = 1e-9
         in_turns = np.sqrt(vehicle.max_lateral_acceleration / (np.abs(path.curvature) + tiny))
         steering_per_metre = np.abs(np.gradient(np.arctan(vehicle.wheelbase * path.curvature), path.s))
         into_turns = _SHARE_OF_STEERING_RATE * vehicle.max_steering_rate / (steering_per_metre + tiny)
-        limit = np.minimum(np.minimum(in_turns, into_turns), min(cruise, vehicle.max_speed))
+        limit = np.minimum(np.minimum(in_turns, into_turns), vehicle.max_speed)
         # Braking keeps v^2 + 2 a s constant: each place obeys the lowest such sum ahead of it.
         run_up = 2 * self._braking * path.s
         self._speeds = np.sqrt(np.minimum.accumulate((limit**2 + run_up)[::-1])[::-1] - run_up)

@@ -16,7 +16,7 @@ from std_srvs.srv import SetBool
 
 from mono_nav.errors import InputError, MonoNavError, RouteError
 from mono_nav.io.vehicle.file import read_vehicle
-from mono_nav.mission.follower import Follower, FollowerSettings, Phase
+from mono_nav.mission.follower import Follower, FollowerSettings
 from mono_nav.ros.base import lockstep, topics
 from mono_nav.ros.base.lockstep import Lockstep, Receipt
 from mono_nav.ros.base.node import ERROR, OK, WARN, BaseNode, attempt, latched, run_node
@@ -24,7 +24,7 @@ from mono_nav.ros.convert.commands import TWISTS, CommandOutput, command_from, c
 from mono_nav.ros.convert.messages import estimate_from, frame_name, header, path_from, seconds
 from mono_nav.ros.convert.obstacle_input import ObstacleInput
 from mono_nav.ros.convert.parameters import LiveSettings, required_path
-from mono_nav.safety.causes import StopCause
+from mono_nav.safety.causes import Phase, StopCause
 from mono_nav.settings import setting
 
 _STOP_REPEAT_S = 1.0  # Then it falls silent, and leaves the topic to whoever drives by hand.
@@ -53,7 +53,7 @@ class FollowerNode(BaseNode):
         self._vehicle = read_vehicle(required_path(settings.vehicle, "vehicle"))
         self._follower = Follower(self._vehicle, settings)
         self._lockstep = Lockstep(self, settings.lockstep)
-        self._interlocks, self._speed = self._follower.interlocks, settings.speed
+        self._interlocks, self._speed = self._follower.safety.interlocks, settings.speed
         self._path_frame, self._path_stamp, self._path_fault = topics.MAP_FRAME, math.nan, _NO_PATH
         self._loss_reason, self._last_active = "", -math.inf
         self._commands = CommandOutput(self, self._vehicle, settings.command_type)
@@ -99,7 +99,7 @@ class FollowerNode(BaseNode):
         self.every(_HEARTBEAT_S, self._beat)
         if settings.obstacles.sensor != "none":
             ObstacleInput(
-                self, settings.obstacles.sensor, self._vehicle, self._follower.observe_obstacles
+                self, settings.obstacles.sensor, self._vehicle, self._follower.safety.obstacles.observe
             )
 
     def _take_heartbeat(self, hear: Callable[[float], None], _: Empty) -> None:
@@ -111,7 +111,7 @@ class FollowerNode(BaseNode):
 
     def _act(self) -> None:
         now = self.now()
-        if self._follower.active or self._interlocks.veto(now) or now < self._last_active:
+        if self._follower.phase.active or self._interlocks.veto(now) or now < self._last_active:
             self._last_active = now
         command = self._follower.command(now)
         if now - self._last_active <= _STOP_REPEAT_S:
@@ -128,7 +128,7 @@ class FollowerNode(BaseNode):
             self._report()
 
     def _beat(self) -> None:
-        if self._follower.active:
+        if self._follower.phase.active:
             self._heartbeats.publish(Empty())
 
     def _take_emergency(self, message: Bool) -> None:
@@ -143,23 +143,23 @@ class FollowerNode(BaseNode):
         stamp = seconds(message.header.stamp)
         try:
             if frame_name(message.header) == self._path_frame:
-                self._follower.observe(estimate_from(message), self.now())
+                self._follower.safety.observe(estimate_from(message), self.now())
             else:
-                self._follower.observe_loss(stamp, StopCause.WRONG_FRAME)
+                self._follower.safety.poses.miss(stamp, StopCause.WRONG_FRAME)
         except InputError as error:
             self._loss_reason = str(error)
-            self._follower.observe_loss(stamp)
+            self._follower.safety.poses.miss(stamp)
         self._answer(message.header.stamp)
 
     def _take_loss(self, message: DiagnosticArray) -> None:
         self._loss_reason = "; ".join(status.message for status in message.status)
-        self._follower.observe_loss(seconds(message.header.stamp))
+        self._follower.safety.poses.miss(seconds(message.header.stamp))
         self._answer(message.header.stamp)
 
     def _answer(self, stamp: Time) -> None:
         """Steer by the news at once: waiting for the timer would add half its period to the delay."""
         self._lockstep.done(Receipt.FRAME_FOLLOWED, stamp)
-        if self._timer is not None and self._follower.active:
+        if self._timer is not None and self._follower.phase.active:
             self._act()
             self._timer.reset()
 
@@ -198,18 +198,22 @@ class FollowerNode(BaseNode):
 
     def _release(self) -> str:
         self._interlocks.release()
-        if self._follower.hazard is StopCause.EMERGENCY:
+        if self._follower.safety.cause is StopCause.EMERGENCY:
             self._follower.pause()
         self._report()
         return "the emergency stop is released"
 
     def _set_speed(self, speed: float) -> None:
         self._speed = speed
-        self._follower.set_speed(speed)
+        self._follower.speed = speed
         self._report()
 
     def _report(self) -> None:
-        phase, hazard = self._follower.phase, self._interlocks.veto(self.now()) or self._follower.hazard
+        phase, hazard = (
+            self._follower.phase,
+            self._interlocks.veto(self.now()) or self._follower.safety.cause,
+        )
+        hazard = None if hazard is StopCause.ARRIVED else hazard
         cause = hazard.value if hazard else self._path_fault
         if hazard is StopCause.LOST and self._loss_reason:
             cause += f" ({self._loss_reason})"

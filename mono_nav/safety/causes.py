@@ -1,11 +1,27 @@
-"""Why the vehicle stands."""
+"""Whether the vehicle drives, and if not, why."""
 
 from enum import Enum
+
+
+class Phase(Enum):
+    """How a drive stands. The vehicle follows the path only while `DRIVING`."""
+
+    IDLE = "idle"
+    WAITING = "waiting"  # started, and will drive as soon as nothing forbids it
+    DRIVING = "driving"
+    ARRIVED = "arrived"
+    HALTED = "halted"  # until it is started again
+
+    @property
+    def active(self) -> bool:
+        """Whether the vehicle drives, or may begin to without being asked again."""
+        return self in (Phase.WAITING, Phase.DRIVING)
 
 
 class StopCause(Enum):
     """Why the vehicle may not move. The values are written for the operator."""
 
+    ARRIVED = "the vehicle has arrived"
     UNCONFIRMED = "waiting for enough good poses in a row"
     NO_POSE = "no pose has arrived"
     STALE = "the last pose is too old"
@@ -26,7 +42,7 @@ class StopCause(Enum):
 
     @property
     def passes(self) -> bool:
-        """Whether the vehicle may drive on by itself once the hazard is gone."""
+        """Whether the vehicle may drive on by itself once the cause is gone."""
         return self not in _LASTING
 
 

@@ -4,7 +4,7 @@ import math
 
 from mono_nav.errors import InputError
 from mono_nav.safety.causes import StopCause
-from mono_nav.safety.guard import SafetySettings
+from mono_nav.safety.settings import SafetySettings
 from mono_nav.vehicle.kinematics import Actuation
 
 TELEOP_TIMEOUT_S = 0.5

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.safety.guard import stamp_hazard
+from mono_nav.control.controller import Proposal
+from mono_nav.safety.causes import StopCause
+from mono_nav.safety.poses import stamp_fault
 from mono_nav.settings import Settings, setting
-from mono_nav.vehicle.description import Vehicle
-from mono_nav.vehicle.kinematics import PlanarPose
+from mono_nav.vehicle.kinematics import MotionModel, PlanarPose
 
 
 @dataclass(frozen=True)
@@ -25,35 +26,36 @@ class ObstacleSettings(Settings):
 class ObstacleGuard:
     """Holds the last reading. The sweep follows the path, so what the path avoids is not in the way."""
 
-    def __init__(self, vehicle: Vehicle, settings: ObstacleSettings) -> None:
-        self._vehicle, self._settings = vehicle, settings
-        self.enabled = settings.sensor != "none"
-        self.stamp, self._points = -math.inf, np.zeros((0, 2))
+    def __init__(self, motion: MotionModel, settings: ObstacleSettings) -> None:
+        self._motion, self._vehicle, self._settings = motion, motion.vehicle, settings
+        self._stamp, self._points = -math.inf, np.zeros((0, 2))
 
     def observe(self, stamp: float, points: Array) -> None:
         """Take points (n, 2) in ``base_link``. Those on the vehicle's own body are dropped."""
-        self.stamp, self._points = stamp, points[~self._within_body(points, 0.0)]
+        self._stamp, self._points = stamp, points[~self._within_body(points, 0.0)]
 
-    def is_blind(self, now: float) -> bool:
-        """Whether the last reading is too old, or from another clock."""
-        return stamp_hazard(self.stamp, now, self._settings.timeout) is not None
-
-    def reach(self, speed: float) -> float:
-        """How far ahead the way must be clear, for a stop from that speed."""
-        vehicle, settings = self._vehicle, self._settings
-        reaction = settings.timeout + vehicle.speed_lag
-        return settings.gap + speed * reaction + speed**2 / (2 * vehicle.max_braking)
-
-    def blocks(self, ahead: Array, pose: PlanarPose, moved: PlanarPose) -> bool:
-        """Would the body touch a point at any of the poses `ahead` (m, 3)?
-
-        The vehicle is at `pose` in their frame, and has `moved` since the reading.
-        """
+    def fault(self, proposal: Proposal, now: float) -> StopCause | None:
+        """What forbids driving on as proposed, if anything."""
+        if self._settings.sensor == "none":
+            return None
+        if stamp_fault(self._stamp, now, self._settings.timeout):
+            return StopCause.BLIND
+        ahead = proposal.ahead(self._reach(proposal.cruise, now))
+        origin = np.array([proposal.pose])
+        relative = np.column_stack([_seen_from(origin, ahead[:, :2])[0], ahead[:, 2] - origin[0, 2]])
+        moved = self._motion.predict(PlanarPose(0.0, 0.0, 0.0), self._stamp, now)
         points = _seen_from(np.array([moved]), self._points)[0]
         points = points[points[:, 0] > 0]  # What is behind the rear axle has been passed.
-        origin = np.array([pose])
-        relative = np.column_stack([_seen_from(origin, ahead[:, :2])[0], ahead[:, 2] - pose.yaw])
-        return bool(self._within_body(_seen_from(relative, points), self._settings.side_gap).any())
+        touches = self._within_body(_seen_from(relative, points), self._settings.side_gap).any()
+        return StopCause.OBSTACLE if touches else None
+
+    def _reach(self, cruise: float, now: float) -> float:
+        """How far ahead the way must be clear."""
+        vehicle, settings = self._vehicle, self._settings
+        # By the cruising speed, or the vehicle would creep up to an obstacle in ever shorter hops.
+        speed = max(min(cruise, vehicle.max_speed), self._motion.actuators(now).speed)
+        reaction = settings.timeout + vehicle.speed_lag
+        return settings.gap + speed * reaction + speed**2 / (2 * vehicle.max_braking)
 
     def _within_body(self, points: Array, side_gap: float) -> Array:
         vehicle, x, y = self._vehicle, points[..., 0], points[..., 1]

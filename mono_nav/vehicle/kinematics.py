@@ -64,13 +64,22 @@ class MotionModel:
     """Remembers the recent commands, and replays them."""
 
     def __init__(self, vehicle: Vehicle) -> None:
-        self._vehicle = vehicle
+        self.vehicle = vehicle
         self._sent: deque[_Sent] = deque()
 
     @property
     def last_command(self) -> Actuation:
         """The command in force."""
         return self._sent[-1].command if self._sent else Actuation(0.0, 0.0)
+
+    @property
+    def last_stamp(self) -> float:
+        """When it was sent."""
+        return self._sent[-1].stamp if self._sent else -math.inf
+
+    def clear(self) -> None:
+        """Forget the commands, as when the clock has been reset."""
+        self._sent.clear()
 
     def record(self, stamp: float, command: Actuation) -> None:
         """Note a command. Stamps must not fall."""
@@ -106,7 +115,7 @@ class MotionModel:
         duration = min(duration, _MEMORY_S)  # The clock may have leapt by years.
         steps = math.ceil(duration / _STEP_S)
         for _ in range(steps):
-            midway = respond(self._vehicle, actuators, command, duration / steps / 2)
-            pose = roll(self._vehicle, pose, midway, duration / steps)
-            actuators = respond(self._vehicle, actuators, command, duration / steps)
+            midway = respond(self.vehicle, actuators, command, duration / steps / 2)
+            pose = roll(self.vehicle, pose, midway, duration / steps)
+            actuators = respond(self.vehicle, actuators, command, duration / steps)
         return pose, actuators

@@ -6,6 +6,7 @@ import pytest
 from mono_nav.control import law
 from mono_nav.control.join import Join
 from mono_nav.route.path import Deviation
+from mono_nav.vehicle.description import Vehicle
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -36,7 +37,7 @@ def test_the_singularities_are_outside_the_valid_region():
 
 @pytest.mark.parametrize(("offset", "slope"), [(1.0, 0.0), (0.0, 0.3), (-0.5, -0.2), (0.8, -0.3)])
 def test_a_join_is_smooth_and_gentle(offset, slope):
-    join = Join.plan(5.0, offset, slope, max_curvature=0.5, wheelbase=1.2)
+    join = Join.plan(5.0, offset, slope, Vehicle(max_steering=math.atan(0.5 * 1.2)))
     s = np.linspace(5, 5 + join.length, 4000)
     value, first, second = np.array([join.at(place) for place in s]).T
 

@@ -5,8 +5,9 @@ import pytest
 from closed_loop import PERIOD_S, ClosedLoop
 
 from mono_nav.errors import RouteError
-from mono_nav.mission.follower import Follower, Phase
+from mono_nav.mission.follower import Follower, FollowerSettings
 from mono_nav.route.path import Path
+from mono_nav.safety.causes import Phase
 from mono_nav.sim.layout import line_of
 from mono_nav.vehicle.description import Vehicle
 
@@ -104,7 +105,9 @@ def test_a_path_that_is_too_tight_is_refused_with_the_place_and_stops_the_vehicl
 def test_a_path_that_reverses_is_refused():
     x = np.concatenate([np.arange(0, 10, 0.1), np.arange(10, 5, -0.1)])
     with pytest.raises(RouteError, match="reversing"):
-        Follower(Vehicle()).set_path(Path.through(np.column_stack([x, 0 * x, 0 * x])))
+        Follower(Vehicle(), FollowerSettings()).set_path(
+            Path.through(np.column_stack([x, 0 * x, 0 * x]))
+        )
 
 
 def test_it_slows_where_the_pose_is_uncertain_and_picks_up_again():

@@ -5,9 +5,9 @@ import pytest
 from closed_loop import ClosedLoop
 
 from mono_nav.errors import InputError
-from mono_nav.mission.follower import Phase
 from mono_nav.planning.target import bent, cut, goal_along
 from mono_nav.route.path import Path
+from mono_nav.safety.causes import Phase
 from mono_nav.sim.layout import line_of
 from mono_nav.vehicle.kinematics import PlanarPose
 

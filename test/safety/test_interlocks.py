@@ -4,10 +4,11 @@ from closed_loop import CERTAIN, PERIOD_S, ClosedLoop
 
 from mono_nav.errors import InputError
 from mono_nav.geometry.pose import from_xy_yaw, invert, transform
-from mono_nav.mission.follower import Follower, FollowerSettings, Phase
-from mono_nav.safety.causes import StopCause
-from mono_nav.safety.guard import Estimate, SafetySettings
+from mono_nav.mission.follower import Follower, FollowerSettings
+from mono_nav.safety.causes import Phase, StopCause
 from mono_nav.safety.obstacles import ObstacleSettings
+from mono_nav.safety.poses import Estimate
+from mono_nav.safety.settings import SafetySettings
 from mono_nav.sim.layout import line_of
 from mono_nav.vehicle.description import Vehicle
 from mono_nav.vehicle.kinematics import Actuation, PlanarPose
@@ -25,7 +26,7 @@ def run_with(loop, duration, every_tenth):
 
 def test_the_emergency_stop_holds_until_it_is_let_go_and_released():
     loop = ClosedLoop(STRAIGHT).run(3)
-    follower, interlocks = loop.follower, loop.follower.interlocks
+    follower, interlocks = loop.follower, loop.follower.safety.interlocks
     interlocks.press(True)
     interlocks.drive_by_hand(Actuation(1.0, 0.0), loop.now)
     assert loop.run(PERIOD_S).commands[-1].speed == 0
@@ -43,14 +44,14 @@ def test_the_emergency_stop_holds_until_it_is_let_go_and_released():
 
 def test_teleoperation_takes_over_and_the_path_does_not_come_back():
     loop = ClosedLoop(STRAIGHT).run(3)
-    loop.follower.interlocks.drive_by_hand(Actuation(0.3, 0.1), loop.now)
+    loop.follower.safety.interlocks.drive_by_hand(Actuation(0.3, 0.1), loop.now)
     assert loop.run(0.4).commands[-1] == (0.3, 0.1)
     with pytest.raises(InputError, match="taken over"):
         loop.follower.start()
 
     assert loop.run(0.2).commands[-1].speed == 0
     assert loop.run(6).speed < 0.001
-    assert (loop.follower.phase, loop.follower.hazard) == (Phase.HALTED, StopCause.TAKEN_OVER)
+    assert (loop.follower.phase, loop.follower.safety.cause) == (Phase.HALTED, StopCause.TAKEN_OVER)
 
 
 @pytest.mark.parametrize(
@@ -61,10 +62,10 @@ def test_a_short_silence_is_waited_out_and_a_long_one_halts(hear, timeout, hazar
     loop = ClosedLoop(STRAIGHT, safety=SafetySettings(operator_timeout=timeout))
 
     def beat():
-        getattr(loop.follower.interlocks, hear)(loop.now)
+        getattr(loop.follower.safety.interlocks, hear)(loop.now)
 
     assert run_with(loop, 3, beat).run(1.0).commands[-1].speed == 0
-    assert loop.follower.hazard is hazard
+    assert loop.follower.safety.cause is hazard
     assert run_with(loop, 3, beat).speed > 1
     assert run_with(loop.run(7), 2, beat).follower.phase is Phase.HALTED
 
@@ -72,7 +73,7 @@ def test_a_short_silence_is_waited_out_and_a_long_one_halts(hear, timeout, hazar
 def test_a_follower_that_was_frozen_for_long_does_not_drive_on():
     loop = ClosedLoop(STRAIGHT).run(3)
     for stamp in loop.now + 60 + np.arange(10) / 100:
-        loop.follower.observe(Estimate(stamp, PlanarPose(*loop.pose), CERTAIN), stamp)
+        loop.follower.safety.observe(Estimate(stamp, PlanarPose(*loop.pose), CERTAIN), stamp)
     assert loop.follower.command(stamp).speed == 0
     assert loop.follower.phase is Phase.HALTED
 
@@ -86,7 +87,7 @@ def test_poses_that_cease_stop_it_within_three_frame_periods_or_the_timeout(peri
     last = frames[-1]
     for now in np.arange(0, 6, 0.01):
         if frames and now >= frames[0] + 0.1:
-            follower.observe(Estimate(frames.pop(0), PlanarPose(0, 0, 0), CERTAIN), now)
+            follower.safety.observe(Estimate(frames.pop(0), PlanarPose(0, 0, 0), CERTAIN), now)
         moving += [now] if follower.command(now).speed else []
 
     assert np.diff(moving).max() < 0.015
@@ -98,19 +99,21 @@ def drive_past(point, duration):
 
     def scan(points):
         seen = transform(invert(from_xy_yaw(*loop.pose)), np.array(points).reshape(-1, 3))[:, :2]
-        loop.follower.observe_obstacles(loop.now, np.vstack([seen, [0.5, 0.2]]))  # and its own seat
+        loop.follower.safety.obstacles.observe(
+            loop.now, np.vstack([seen, [0.5, 0.2]])
+        )  # and its own seat
 
     return run_with(loop, duration, lambda: scan([point])), scan
 
 
 def test_it_stops_short_of_an_obstacle_in_a_turn_and_goes_on_when_that_has_left():
     loop, scan = drive_past(TURN.points[320], 11)
-    assert loop.follower.hazard is StopCause.OBSTACLE
+    assert loop.follower.safety.cause is StopCause.OBSTACLE
     assert loop.speed < 0.01
     assert 0.5 < TURN.s[320] - loop.follower.progress - loop.vehicle.front < 3
 
     assert run_with(loop, 3, lambda: scan([])).speed > 1
-    assert loop.run(0.5).follower.hazard is StopCause.BLIND
+    assert loop.run(0.5).follower.safety.cause is StopCause.BLIND
     assert loop.commands[-1].speed == 0
 
 
@@ -121,7 +124,7 @@ def test_a_wall_that_the_path_turns_away_from_is_not_in_the_way():
 
 def test_a_lower_speed_is_reached_gently():
     loop = ClosedLoop(STRAIGHT).run(4)
-    loop.follower.set_speed(0.5)
+    loop.follower.speed = 0.5
     speeds = [command.speed for command in loop.run(3).commands]
 
     assert np.diff(speeds).min() >= -1.001 * loop.vehicle.max_acceleration * PERIOD_S

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from mono_nav.geometry.pose import yaw_of
-from mono_nav.mission.follower import Follower, FollowerSettings, Phase
+from mono_nav.mission.follower import Follower, FollowerSettings
 from mono_nav.route.path import Path
-from mono_nav.safety.guard import Estimate
+from mono_nav.safety.causes import Phase
+from mono_nav.safety.poses import Estimate
 from mono_nav.sim.chassis import Chassis
 from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.sim.simulation import Simulation
@@ -89,9 +90,9 @@ def test_on_true_poses_the_follower_repeats_the_drive_within_millimetres(seed):
     follower.set_path(path)
     follower.start()
     late, lateral = deque(maxlen=3), []
-    while follower.active or not world.at_rest:
+    while follower.phase.active or not world.at_rest:
         late.append(Estimate(world.time, planar(world.world_from_base), np.zeros((6, 6))))
-        follower.observe(late[0], world.time)
+        follower.safety.observe(late[0], world.time)
         speed, steering = follower.command(world.time)
         world.command(speed, speed * CYCAB.curvature(steering))
         world.advance()

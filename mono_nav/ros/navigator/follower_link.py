@@ -12,13 +12,12 @@ from std_msgs.msg import Empty
 from std_srvs.srv import SetBool, Trigger
 
 from mono_nav.errors import InputError
-from mono_nav.mission.follower import Phase
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.node import ERROR, BaseNode, latched, values_of
 from mono_nav.ros.convert.commands import STOP, CommandOutput
 from mono_nav.ros.convert.messages import header, path_message
 from mono_nav.route.path import Path
-from mono_nav.safety.causes import StopCause
+from mono_nav.safety.causes import Phase, StopCause
 from mono_nav.safety.interlocks import PEER_TIMEOUT_S
 
 _WATCH_S = 0.1

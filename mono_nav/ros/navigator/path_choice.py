@@ -20,7 +20,7 @@ from mono_nav.ros.convert.messages import planar, points_of, pose_from
 from mono_nav.ros.convert.transforms import TransformReader
 from mono_nav.ros.navigator.follower_link import FollowerLink
 from mono_nav.route.path import Path
-from mono_nav.safety.guard import SafetySettings
+from mono_nav.safety.settings import SafetySettings
 from mono_nav.vehicle.kinematics import PlanarPose
 
 _JOIN_M = SafetySettings().max_join_offset

@@ -1,6 +1,8 @@
 """Speed and steering that keep a vehicle on one path, given where it is at this instant."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,61 +12,89 @@ from mono_nav.control.join import Join
 from mono_nav.planning.speed import SpeedProfile, check_steerable
 from mono_nav.planning.target import SAME_PLACE_M, locate
 from mono_nav.route.path import Deviation, Path
-from mono_nav.vehicle.description import Vehicle
-from mono_nav.vehicle.kinematics import Actuation, PlanarPose, roll
+from mono_nav.vehicle.kinematics import Actuation, MotionModel, PlanarPose, roll
 
 _RESPONSE_SHARE = 0.5  # Overdriving the steering cuts its lag to this share; less amplifies noise.
 _SETTLING_LAGS = 2.0  # The error is never asked to settle faster than this many steering lags.
 _MAX_TRIM_SHARE = 0.2  # of the tightest curvature: the most that the integral may ask for
+_PERIOD_RANGE_S = (0.001, 0.2)  # A pause between two commands must not become a leap in speed.
 _ARRIVAL_M = 0.003
 _SWEEP_STEP_M = 0.2
 
 
-class Tracker:
+class Proposal(NamedTuple):
+    """What the controller wants, and what the safety stage needs to judge that."""
+
+    actuation: Actuation | None  # None where the law does not hold
+    pose: PlanarPose
+    error: float  # metres from where the vehicle should be; when `joining`, the most that it will be off
+    joining: bool  # whether a way onto the path has just been planned
+    arrived: bool
+    cruise: float
+    ahead: Callable[[float], Array]  # rows of x, y, yaw over the next so many metres
+
+
+class Controller:
     """Follows a path that the vehicle can steer; any other is refused with a `RouteError`."""
 
-    def __init__(self, path: Path, vehicle: Vehicle, speed: float, settling_distance: float) -> None:
+    def __init__(self, path: Path, motion: MotionModel, settling_distance: float) -> None:
+        self._vehicle = vehicle = motion.vehicle
         check_steerable(path, vehicle)
-        self.path, self._vehicle, self._settling_distance = path, vehicle, settling_distance
-        self._profile = SpeedProfile(path, vehicle, vehicle.max_speed)
-        self.cruise = speed  # may be changed on the way
-        self.caution = 1.0  # the share of it that the pose's certainty allows
-        self._join = Join(0.0, 1.0, 0.0, 0.0)
+        self.path, self._motion, self._settling_distance = path, motion, settling_distance
+        self._profile = SpeedProfile(path, vehicle)
+        self._join, self.joined = Join(0.0, 1.0, 0.0, 0.0), False
         self._trim = 0.0  # the integral term, in 1/m
         self.progress = 0.0  # s; searching only near it keeps to the right branch at a crossing
-        self.arrived = self.abandoned = False
+        self.finished = False  # whether the drive has arrived, or been given up
 
     @property
     def resumes_at(self) -> float:
         """Where a new start is expected: where the last drive was interrupted, or else at the beginning."""
-        return 0.0 if self.arrived or self.abandoned else self.progress
+        return 0.0 if self.finished else self.progress
 
-    def join(self, pose: PlanarPose) -> Join:
+    def propose(self, pose: PlanarPose, now: float, cruise: float, caution: float) -> Proposal:
+        """The next command. `caution` is the share of `cruise` that the pose's certainty allows."""
+        joining = not self.joined
+        if joining:
+            self._plan_join(pose)
+        deviation, actuation = self._deviation(pose), None
+        error = self._widest(deviation) if joining else self._error(deviation)
+        actuators = self._motion.actuators(now)
+        # Where the vehicle would come to rest. That point moves at the commanded speed, with no lag.
+        resting = deviation.s + actuators.speed * self._vehicle.speed_lag
+        if law.is_valid(deviation, self._curvature_at(deviation.s)[0]):
+            lag_distance = _SETTLING_LAGS * self._vehicle.steering_lag * actuators.speed
+            gains = law.gains(max(self._settling_distance, lag_distance))
+            period = min(max(now - self._motion.last_stamp, _PERIOD_RANGE_S[0]), _PERIOD_RANGE_S[1])
+            self._advance(deviation, gains)
+            speed = min(self._profile.at(resting), self._speed(caution * cruise, actuators, period))
+            actuation = Actuation(speed, self._steering(pose, actuators, gains, period))
+        arrived = resting > self.path.length - _ARRIVAL_M
+        return Proposal(actuation, pose, error, joining, arrived, cruise, self._ahead)
+
+    def _plan_join(self, pose: PlanarPose) -> None:
         """Find the vehicle on the path, and plan its way onto it."""
         deviation = self._find(pose)
-        slope = law.lateral_slope(deviation, self.curvature_at(deviation.s)[0])
-        vehicle = self._vehicle
-        self._join = Join.plan(
-            deviation.s, deviation.lateral, slope, vehicle.max_curvature, vehicle.wheelbase
-        )
+        slope = law.lateral_slope(deviation, self._curvature_at(deviation.s)[0])
+        self._join = Join.plan(deviation.s, deviation.lateral, slope, self._vehicle)
         self.progress, self._trim = deviation.s, 0.0
-        self.arrived = self.abandoned = False
-        return self._join
+        self.joined, self.finished = True, False
 
-    def deviation(self, pose: PlanarPose) -> Deviation:
-        """From the stretch that is being driven."""
+    def _widest(self, deviation: Deviation) -> float:
+        return max(self._join.widest, -deviation.s, deviation.s - self.path.length)
+
+    def _deviation(self, pose: PlanarPose) -> Deviation:
         return self.path.deviation(*pose, near=self.progress)
 
-    def error(self, deviation: Deviation) -> float:
+    def _error(self, deviation: Deviation) -> float:
         """How far the vehicle is to the left of where it should be, on the path or on its way there."""
         return deviation.lateral - self._join.at(deviation.s)[0]
 
-    def curvature_at(self, s: float) -> tuple[float, float]:
+    def _curvature_at(self, s: float) -> tuple[float, float]:
         """The path's curvature and its derivative. The approach to its start is straight."""
         return self.path.curvature_at(s) if s >= 0 else (0.0, 0.0)
 
-    def ahead(self, reach: float) -> Array:
-        """Where the vehicle is to be over the next `reach` metres: rows of x, y, yaw."""
+    def _ahead(self, reach: float) -> Array:
         path = self.path
         s = np.minimum(self.progress + np.arange(0, reach + _SWEEP_STEP_M, _SWEEP_STEP_M), path.length)
         x, y, yaw = (np.interp(s, path.s, values) for values in (*path.points.T[:2], path.heading))
@@ -73,35 +103,16 @@ class Tracker:
             [x - offset * np.sin(yaw), y + offset * np.cos(yaw), yaw + np.arctan(slope)]
         )
 
-    def command(
-        self, pose: PlanarPose, actuators: Actuation, last: Actuation, period: float
-    ) -> Actuation:
-        """The next command, `period` seconds after the `last`."""
-        deviation = self.deviation(pose)
-        lag_distance = _SETTLING_LAGS * self._vehicle.steering_lag * actuators.speed
-        gains = law.gains(max(self._settling_distance, lag_distance))
-        self._advance(deviation, gains)
-        return Actuation(
-            self._speed(deviation.s, actuators, last, period),
-            self._steering(pose, actuators, gains, period),
-        )
-
     def _advance(self, deviation: Deviation, gains: law.Gains) -> None:
-        trim = self._trim - gains.integral * self.error(deviation) * (deviation.s - self.progress)
+        trim = self._trim - gains.integral * self._error(deviation) * (deviation.s - self.progress)
         limit = _MAX_TRIM_SHARE * self._vehicle.max_curvature
         self._trim, self.progress = min(max(trim, -limit), limit), deviation.s
 
-    def _speed(self, s: float, actuators: Actuation, last: Actuation, period: float) -> float:
-        # Where the vehicle would come to rest. That point moves at the commanded speed, with no lag.
-        resting = s + actuators.speed * self._vehicle.speed_lag
-        self.arrived = resting > self.path.length - _ARRIVAL_M
-        if self.arrived:
-            return 0.0
+    def _speed(self, wanted: float, actuators: Actuation, period: float) -> float:
         # After a short stop, it goes on from the speed that it still has.
-        speed, change = last.speed or actuators.speed, self._vehicle.max_acceleration * period
-        return min(
-            self._profile.at(resting), speed + change, max(self.caution * self.cruise, speed - change)
-        )
+        speed = self._motion.last_command.speed or actuators.speed
+        change = self._vehicle.max_acceleration * period
+        return min(max(wanted, speed - change), speed + change)
 
     def _steering(
         self, pose: PlanarPose, actuators: Actuation, gains: law.Gains, period: float
@@ -109,7 +120,7 @@ class Tracker:
         """Aim at the angle that the law will want by the time the wheels can have it."""
         vehicle = self._vehicle
         response = max(_RESPONSE_SHARE * vehicle.steering_lag, period)
-        ahead = self.deviation(roll(vehicle, pose, actuators, response))
+        ahead = self._deviation(roll(vehicle, pose, actuators, response))
         wanted = vehicle.steering(self._law(ahead, gains))
         overdrive = math.expm1(-period / response) / math.expm1(-period / vehicle.steering_lag)
         # Any greater step would only ask for more than the rate limit.
@@ -118,7 +129,7 @@ class Tracker:
         return min(max(actuators.steering + step, -vehicle.max_steering), vehicle.max_steering)
 
     def _law(self, deviation: Deviation, gains: law.Gains) -> float:
-        curvature, rate = self.curvature_at(deviation.s)
+        curvature, rate = self._curvature_at(deviation.s)
         offset, slope, bend = self._join.at(deviation.s)
         error, error_slope = deviation.lateral - offset, law.lateral_slope(deviation, curvature) - slope
         m = bend - gains.derivative * error_slope - gains.proportional * error + self._trim
@@ -128,9 +139,7 @@ class Tracker:
         """The nearest stretch. Among equals: the one last driven, or the first."""
         last = self.resumes_at
         nearest, expected = locate(self.path, pose, last), self.path.deviation(*pose, near=last)
-        expected = self.path.deviation(
-            *pose, near=expected.s
-        )  # Beyond its reach, the first was a guess.
+        expected = self.path.deviation(*pose, near=expected.s)  # Beyond its reach, that was a guess.
         as_near = self._distance(expected, pose) <= self._distance(nearest, pose) + SAME_PLACE_M
         return expected if as_near and abs(expected.heading) < law.MAX_HEADING_RAD else nearest
 
