@@ -8,7 +8,7 @@ import numpy as np
 from mono_nav.mission.follower import Follower, FollowerSettings
 from mono_nav.safety.poses import Estimate
 from mono_nav.vehicle.description import Vehicle
-from mono_nav.vehicle.kinematics import PlanarPose
+from mono_nav.vehicle.kinematics import Actuation, PlanarPose
 
 PERIOD_S = 0.02
 CERTAIN = np.eye(6) * 1e-5
@@ -39,7 +39,7 @@ class ClosedLoop:
             if self._periods % _PERIODS_A_POSE == 0:
                 self._measure()
             command = self.follower.command(self.now)
-            self.commands.append(command)
+            self.commands.append(Actuation(command.speed, command.steering))
             self.deviations.append(self.path.deviation(*self.pose, near=self.follower.progress))
             self._move(command)
             self._periods += 1

@@ -7,16 +7,12 @@ import numpy as np
 from mono_nav.demo.street_run import DemoRun
 from mono_nav.evaluation.localization_log import DETAIL_NAMES, record_of
 from mono_nav.evaluation.run_log import RunLog
-from mono_nav.geometry.pose import from_xy_yaw, yaw_of
+from mono_nav.geometry.pose import from_xy_yaw
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.localization.localizer import Localizer
-from mono_nav.localization.outlook import check_corridor
 from mono_nav.localization.result import Fix
-from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.mapping.builder import build_route
-from mono_nav.mission.follower import Follower, FollowerSettings
-from mono_nav.safety.causes import Phase, StopCause
-from mono_nav.safety.poses import Estimate
+from mono_nav.mission.pilot import Pilot
+from mono_nav.safety.causes import StopCause
 from mono_nav.sim.layout import winding_line
 from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.sim.simulation import Simulation
@@ -41,15 +37,15 @@ def trajectory(poses):
 class CameraOdometry:
     """The ekf_slam node with no sensor. It hears of each frame after the localizer, as it may at worst."""
 
-    def __init__(self, camera, localizer):
-        self._slam, self._localizer = Slam(camera, VEHICLE.base_from_camera), localizer
+    def __init__(self, camera, pilot):
+        self._slam, self._pilot = Slam(camera, VEHICLE.base_from_camera), pilot
         self._odometry = BaseOdometry(VEHICLE.base_from_camera, has_sensor=False)
 
     def take(self, frame, result):
         if placed := result if isinstance(result, Fix) else result.predicted:
             self._odometry.take_fix(frame.stamp, placed.map_from_base, placed.base_covariance)
         if motion := self._odometry.take_step(self._slam.track(frame)):
-            self._localizer.add_odometry(frame.stamp, motion.odom_from_base, motion.twist_covariance)
+            self._pilot.add_odometry(frame.stamp, motion.odom_from_base, motion.twist_covariance)
 
 
 class Trial:
@@ -81,40 +77,35 @@ class Trial:
         Between each pair of `unrecognised` metres of the street, it alone is shown frames of no known place.
         """
         world, route = self.world, route or self.route
-        path = route.path_to_drive(self.scenario.laps)
-        if self.scenario.detour:
-            path = path.shifted(self.scenario.detour(path.s))
-            check_corridor(route, path)
-        localizer, follower = (
-            Localizer(route, world.camera, settings=LocalizerSettings(max_coast=50.0 * bool(odometry))),
-            Follower(VEHICLE, FollowerSettings(speed=speed)),
+        coasting = {"max_coast": 50.0 * bool(odometry)}
+        pilot = Pilot(
+            route, VEHICLE, world.camera, speed=speed, laps=self.scenario.laps, localizer=coasting
         )
-        follower.set_path(path)
-        follower.start()
+        if self.scenario.detour:
+            pilot.follow(route.path.shifted(self.scenario.detour(route.path.s)).points)
         world.return_to_start(change and change(self.street, 0, np.random.default_rng(self.seed)))
         self.frames, self.commands, log, truth = [], [], RunLog(DETAIL_NAMES), {}
-        camera_odometry = CameraOdometry(world.camera, localizer) if odometry == "camera" else None
-        while follower.phase.active or not world.at_rest:
+        camera_odometry = CameraOdometry(world.camera, pilot) if odometry == "camera" else None
+        while pilot.active or not world.at_rest:
             truth[world.time] = world.world_from_base
             if odometry == "wheels":
-                localizer.add_odometry(world.time, from_xy_yaw(*world.odometry.pose))
-            if frame := self._tick():
-                x, y = truth[frame.stamp][:2, 3]
-                s = self.street.centre_line.deviation(x, y, float(yaw_of(truth[frame.stamp]))).s
-                strange = any(first < s < last for first, last in unrecognised)
-                result = localizer.localize(
-                    Frame(frame.stamp, frame.image[::-1].copy()) if strange else frame
-                )
-                log.records.append(record_of(self._observe(result, follower), 0.0))
+                pilot.add_odometry(world.time, from_xy_yaw(*world.odometry.pose))
+            shown = frame = self._tick()
+            if frame:
+                s = self.street.centre_line.deviation(*PlanarPose.of(truth[frame.stamp])).s
+                if any(first < s < last for first, last in unrecognised):
+                    shown = Frame(frame.stamp, frame.image[::-1].copy())
+            command = pilot.step(shown, world.time)
+            if frame:
+                log.records.append(record_of(pilot.result, 0.0))
                 if camera_odometry:
-                    camera_odometry.take(frame, result)
-            command = follower.command(world.time)
-            self.commands.append((world.time, follower.progress, *command))
-            world.command(command.speed, command.speed * VEHICLE.curvature(command.steering))
+                    camera_odometry.take(frame, pilot.result)
+            self.commands.append((world.time, command))
+            world.command(command.speed, command.yaw_rate)
             world.advance()
-            if follower.safety.cause is StopCause.JUMPED and world.at_rest:
-                follower.start()
-        arrived = follower.phase is Phase.ARRIVED
+            if command.cause is StopCause.JUMPED and world.at_rest and self.scenario.restarts:
+                pilot.start()
+        arrived = command.cause is StopCause.ARRIVED
         return DemoRun(
             "",
             self.seed,
@@ -136,13 +127,3 @@ class Trial:
         self.frames += [frame] if frame else []
         self.world.capture()
         return frame
-
-    def _observe(self, result, follower):
-        if placed := result if isinstance(result, Fix) else result.predicted:
-            pose = PlanarPose(*placed.map_from_base[:2, 3], float(yaw_of(placed.map_from_base)))
-            follower.safety.observe(
-                Estimate(result.stamp, pose, placed.base_covariance), self.world.time
-            )
-        else:
-            follower.safety.poses.miss(result.stamp)
-        return result

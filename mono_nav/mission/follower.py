@@ -6,12 +6,14 @@ from mono_nav.control.controller import Controller
 from mono_nav.errors import RouteError
 from mono_nav.route.path import Path
 from mono_nav.safety.causes import Phase as Phase
+from mono_nav.safety.causes import StopCause
+from mono_nav.safety.command import Command
 from mono_nav.safety.obstacles import ObstacleSettings
 from mono_nav.safety.settings import SafetySettings
 from mono_nav.safety.stage import SafetyStage
 from mono_nav.settings import Settings, setting
 from mono_nav.vehicle.description import Vehicle
-from mono_nav.vehicle.kinematics import Actuation, MotionModel
+from mono_nav.vehicle.kinematics import MotionModel
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Follower:
         self.safety = SafetyStage(self._motion, settings.safety, settings.obstacles)
         self.speed = settings.speed  # may be changed on the way
 
-    def command(self, now: float) -> Actuation:
+    def command(self, now: float) -> Command:
         """What the vehicle must do from `now`. Call it ten times a second or more."""
         pose, controller, proposal = self.safety.pose(now), self._controller, None
         if pose and controller:
@@ -78,10 +80,10 @@ class Follower:
 
     def pause(self) -> None:
         """Stop, and stay stopped. A start goes on in the same lap."""
-        self.safety.stand()
+        self.safety.stand(StopCause.PAUSED)
 
     def stop(self) -> None:
         """Stop, and forget how much of the path has been driven."""
-        self.pause()
+        self.safety.stand(StopCause.STOPPED)
         if self._controller is not None:
             self._controller.finished = True

@@ -24,7 +24,7 @@ from mono_nav.ros.convert.commands import TWISTS, CommandOutput, command_from, c
 from mono_nav.ros.convert.messages import estimate_from, frame_name, header, path_from, seconds
 from mono_nav.ros.convert.obstacle_input import ObstacleInput
 from mono_nav.ros.convert.parameters import LiveSettings, required_path
-from mono_nav.safety.causes import Phase, StopCause
+from mono_nav.safety.causes import ORDINARY, Phase, StopCause
 from mono_nav.settings import setting
 
 _STOP_REPEAT_S = 1.0  # Then it falls silent, and leaves the topic to whoever drives by hand.
@@ -56,7 +56,7 @@ class FollowerNode(BaseNode):
         self._interlocks, self._speed = self._follower.safety.interlocks, settings.speed
         self._path_frame, self._path_stamp, self._path_fault = topics.MAP_FRAME, math.nan, _NO_PATH
         self._loss_reason, self._last_active = "", -math.inf
-        self._commands = CommandOutput(self, self._vehicle, settings.command_type)
+        self._commands = CommandOutput(self, settings.command_type)
         qos = self._lockstep.sensor_qos(depth=5)
         self.create_subscription(PoseWithCovarianceStamped, topics.POSE, self._take_pose, qos)
         self.create_subscription(DiagnosticArray, topics.POSE_LOST, self._take_loss, qos)
@@ -213,7 +213,7 @@ class FollowerNode(BaseNode):
             self._follower.phase,
             self._interlocks.veto(self.now()) or self._follower.safety.cause,
         )
-        hazard = None if hazard is StopCause.ARRIVED else hazard
+        hazard = None if hazard in ORDINARY else hazard
         cause = hazard.value if hazard else self._path_fault
         if hazard is StopCause.LOST and self._loss_reason:
             cause += f" ({self._loss_reason})"

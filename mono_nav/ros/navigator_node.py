@@ -57,7 +57,7 @@ class NavigatorNode(BaseNode):
 
         lockstep = Lockstep(self, settings.lockstep)
         self._recorder = Recorder(self, settings.camera, lockstep, self._recording_failed)
-        commands = CommandOutput(self, self._vehicle, settings.command_type)
+        commands = CommandOutput(self, settings.command_type)
         self._follower = FollowerLink(self, commands, settings.lockstep, self._drive_ended)
         self._choice = PathChoice(self, self._follower)
         self._route_files = self.create_publisher(String, topics.ROUTE_FILE, latched())

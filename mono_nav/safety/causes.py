@@ -21,7 +21,11 @@ class Phase(Enum):
 class StopCause(Enum):
     """Why the vehicle may not move. The values are written for the operator."""
 
+    STOPPED = "the vehicle has not been told to drive"
+    PAUSED = "the drive is paused"
     ARRIVED = "the vehicle has arrived"
+    NO_PATH = "there is no path to follow"
+    PATH_REFUSED = "the path cannot be driven"
     UNCONFIRMED = "waiting for enough good poses in a row"
     NO_POSE = "no pose has arrived"
     STALE = "the last pose is too old"
@@ -46,7 +50,11 @@ class StopCause(Enum):
         return self not in _LASTING
 
 
+ORDINARY = StopCause.STOPPED, StopCause.PAUSED, StopCause.ARRIVED  # Nothing is amiss.
 _LASTING = (
+    *ORDINARY,
+    StopCause.NO_PATH,
+    StopCause.PATH_REFUSED,
     StopCause.JUMPED,
     StopCause.FAR_OFF,
     StopCause.OUTSIDE_LAW,

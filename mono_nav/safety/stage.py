@@ -3,6 +3,7 @@
 from mono_nav.control.controller import Proposal
 from mono_nav.errors import InputError
 from mono_nav.safety.causes import Phase, StopCause
+from mono_nav.safety.command import Command
 from mono_nav.safety.interlocks import Interlocks
 from mono_nav.safety.obstacles import ObstacleGuard, ObstacleSettings
 from mono_nav.safety.poses import Estimate, PoseMonitor, has_jumped
@@ -18,7 +19,7 @@ class SafetyStage:
         self.poses, self.interlocks = PoseMonitor(limits), Interlocks(limits)
         self.obstacles = ObstacleGuard(motion, obstacles)
         self.phase = Phase.IDLE
-        self.cause: StopCause | None = None
+        self.cause: StopCause | None = StopCause.STOPPED
         self._has_set_off = False
         self._waiting_since: float | None = None
 
@@ -28,12 +29,12 @@ class SafetyStage:
             raise InputError(veto.value)
         if not self.phase.active:
             self.interlocks.set_off(self._motion.last_stamp)
-            self.phase, self.cause = Phase.WAITING, None
+            self.phase, self.cause = Phase.WAITING, StopCause.UNCONFIRMED
             self._has_set_off, self._waiting_since = False, None
 
-    def stand(self) -> None:
+    def stand(self, cause: StopCause) -> None:
         """Stop, and stay stopped."""
-        self.phase, self.cause = Phase.IDLE, None
+        self.phase, self.cause = Phase.IDLE, cause
         self.interlocks.dismiss_navigator()
 
     def observe(self, estimate: Estimate, now: float) -> None:
@@ -52,7 +53,7 @@ class SafetyStage:
             return None
         return self._motion.predict(estimate.pose, estimate.stamp, now)
 
-    def last_word(self, proposal: Proposal | None, now: float) -> Actuation:
+    def last_word(self, proposal: Proposal | None, now: float) -> Command:
         """What the vehicle must do from `now`."""
         is_repeat = self.phase is Phase.DRIVING and now == self._motion.last_stamp
         if self.phase.active:
@@ -64,7 +65,8 @@ class SafetyStage:
             stop = Actuation(0.0, self._motion.last_command.steering)
             actuation = self.interlocks.manual_command(now) or stop
         self._motion.record(now, actuation)
-        return actuation
+        speed, steering = map(float, actuation)
+        return Command(speed, speed * self._motion.vehicle.curvature(steering), steering, self.cause)
 
     def _objection(self, proposal: Proposal | None, now: float) -> StopCause | None:
         cause = self.interlocks.veto(now) or self.poses.fault(now) or self.interlocks.silence(now)

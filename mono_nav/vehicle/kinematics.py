@@ -7,6 +7,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+from mono_nav.arrays import Array
 from mono_nav.vehicle.description import Vehicle
 
 _STEP_S = 0.01
@@ -29,6 +30,11 @@ class PlanarPose(NamedTuple):
     x: float
     y: float
     yaw: float
+
+    @classmethod
+    def of(cls, pose: Array) -> "PlanarPose":
+        """From a 4x4 pose."""
+        return cls(float(pose[0, 3]), float(pose[1, 3]), math.atan2(pose[1, 0], pose[0, 0]))
 
 
 class _Sent(NamedTuple):

@@ -18,6 +18,7 @@ from mono_nav.sim import layout
 from mono_nav.sim.conditions import Conditions
 from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.sim.scenery import Scenery
+from mono_nav.sim.simulation import TICK_S
 from mono_nav.vision.frame import Frame
 
 
@@ -104,10 +105,12 @@ def test_a_kidnapped_vehicle_stops_and_is_never_placed_at_the_wrong_house():
 def test_a_loop_is_driven_over_its_seam_without_a_jolt():
     tight = replace(SCENARIOS["loop"], laps=2, centre_line=lambda rng: layout.closed_line(4.0, 9.0, 1.0))
     trial = Trial(tight, seed=24)
-    figures, lap = trial.repeat(speed=2.4).summary(), trial.route.path.length
+    run, lap = trial.repeat(speed=2.4), trial.route.path.length
+    figures = run.summary()
     assert figures["repeated_m"] == pytest.approx(2 * lap, rel=0.02)
     assert figures["worst_deviation_m"] <= 0.08
-    _, progress, _, steering = np.transpose(trial.commands)
+    steering = [command.steering for _, command in trial.commands]
+    progress = np.cumsum([TICK_S * command.speed for _, command in trial.commands])
     assert np.abs(np.diff(steering))[np.abs(progress[1:] - lap) < 2].max() < 0.05
 
 

@@ -93,8 +93,8 @@ def test_on_true_poses_the_follower_repeats_the_drive_within_millimetres(seed):
     while follower.phase.active or not world.at_rest:
         late.append(Estimate(world.time, planar(world.world_from_base), np.zeros((6, 6))))
         follower.safety.observe(late[0], world.time)
-        speed, steering = follower.command(world.time)
-        world.command(speed, speed * CYCAB.curvature(steering))
+        command = follower.command(world.time)
+        world.command(command.speed, command.yaw_rate)
         world.advance()
         lateral.append(abs(path.deviation(*late[-1].pose).lateral))
 

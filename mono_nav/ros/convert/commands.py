@@ -10,12 +10,13 @@ from rclpy.node import Node
 from mono_nav.errors import InputError
 from mono_nav.ros.base import topics
 from mono_nav.ros.convert.messages import header
+from mono_nav.safety.command import Command
 from mono_nav.settings import setting
 from mono_nav.vehicle.description import Vehicle
 from mono_nav.vehicle.kinematics import Actuation
 
 TWISTS = {"twist": Twist, "twist_stamped": TwistStamped}
-STOP = Actuation(0.0, 0.0)
+STOP = Command(0.0, 0.0, 0.0)
 _DELIVERY_TIMEOUT_S = 1.0
 
 
@@ -27,22 +28,20 @@ def command_type_setting() -> str:
 class CommandOutput:
     """The publisher of ``cmd_vel``."""
 
-    def __init__(self, node: Node, vehicle: Vehicle, command_type: str) -> None:
-        self._vehicle = vehicle
+    def __init__(self, node: Node, command_type: str) -> None:
         self._kind: Any = TWISTS.get(command_type) or _ackermann()
         self._publisher = node.create_publisher(self._kind, topics.COMMAND, 1)
 
-    def send(self, command: Actuation, now: float) -> None:
+    def send(self, command: Command, now: float) -> None:
         """Publish a command."""
         message = self._kind()
         if self._kind is not Twist:
             message.header = header(now, topics.BASE_FRAME)
         if self._kind in TWISTS.values():
             twist = getattr(message, "twist", message)
-            twist.linear.x = float(command.speed)
-            twist.angular.z = float(command.speed * self._vehicle.curvature(command.steering))
+            twist.linear.x, twist.angular.z = command.speed, command.yaw_rate
         else:
-            message.drive.speed, message.drive.steering_angle = map(float, command)
+            message.drive.speed, message.drive.steering_angle = command.speed, command.steering
         self._publisher.publish(message)
 
     def send_last_stop(self, now: float) -> None:
@@ -56,7 +55,7 @@ def command_from(message: Twist | TwistStamped, vehicle: Vehicle) -> Actuation:
     twist = getattr(message, "twist", message)
     speed, yaw_rate = twist.linear.x, twist.angular.z
     if not (speed and math.isfinite(speed) and math.isfinite(yaw_rate)):
-        return STOP
+        return Actuation(0.0, 0.0)
     return Actuation(
         min(max(speed, -vehicle.max_speed), vehicle.max_speed), vehicle.steering(yaw_rate / speed)
     )

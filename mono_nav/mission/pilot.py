@@ -1,0 +1,118 @@
+"""Localize, follow, stop: a whole robot, with no ROS."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mono_nav.arrays import Array
+from mono_nav.errors import InputError
+from mono_nav.geometry.camera import Camera
+from mono_nav.localization.localizer import Localizer
+from mono_nav.localization.result import Fix, Lost
+from mono_nav.localization.settings import LocalizerSettings
+from mono_nav.mission.follower import Follower, FollowerSettings
+from mono_nav.planning.itinerary import Itinerary
+from mono_nav.route.path import Path
+from mono_nav.route.route import Route
+from mono_nav.safety.command import Command
+from mono_nav.safety.poses import Estimate
+from mono_nav.settings import setting
+from mono_nav.vehicle.description import Vehicle
+from mono_nav.vehicle.kinematics import PlanarPose
+from mono_nav.vision.frame import Frame
+
+
+@dataclass(frozen=True)
+class PilotSettings(FollowerSettings):
+    """The keywords of `Pilot`."""
+
+    laps: int = setting(1, "How often a closed route is driven", low=1, high=1000)
+    localizer: LocalizerSettings = field(default_factory=LocalizerSettings)
+
+
+class Pilot:
+    """Drives a vehicle along a route, setting off as soon as it is localized.
+
+    `camera` and `mask` are as for `Localizer`. The other keywords are the nodes' parameters, such as
+    ``speed=2.0, laps=3, safety={"max_error": 0.2}, localizer={"max_coast": 5.0}``. All times are
+    seconds on one clock. Call it from one thread.
+    """
+
+    def __init__(
+        self,
+        route: Route,
+        vehicle: Vehicle,
+        camera: Camera | None = None,
+        *,
+        mask: Array | None = None,
+        **settings: Any,
+    ) -> None:
+        chosen = PilotSettings.from_mapping(settings)
+        self._itinerary = Itinerary(route, vehicle, chosen.laps)
+        self._localizer = Localizer(route, camera, vehicle.base_from_camera, mask, chosen.localizer)
+        self._follower = Follower(vehicle, chosen)
+        self._safety = self._follower.safety
+        self._result: Fix | Lost | None = None
+        self._follower.set_path(self._itinerary.path)
+        self._localizer.warm_up()
+        self.start()
+
+    def step(self, frame: Frame | Array | None, now: float, stamp: float | None = None) -> Command:
+        """The command from `now` on, given a frame, an image that was taken at `stamp`, or nothing new.
+
+        Call it ten times a second or more, also when the camera has nothing to give.
+        """
+        if not math.isfinite(now):
+            raise InputError(f"the time must be a finite number of seconds, not {now}")
+        if frame is not None:
+            self._result = self._localizer.track(frame, stamp)
+            self._observe(self._result, now)
+        return self._follower.command(now)
+
+    @property
+    def active(self) -> bool:
+        """False once it has stopped for good: it has arrived, was told to, or has met a lasting fault."""
+        return self._follower.phase.active
+
+    @property
+    def result(self) -> Fix | Lost | None:
+        """What the localizer made of the last frame."""
+        return self._result
+
+    def add_odometry(
+        self, stamp: float, odom_from_base: Array, twist_covariance: Array | None = None
+    ) -> None:
+        """Take a pose (4, 4) of the base in any fixed frame. It is checked against the pictures."""
+        self._localizer.add_odometry(stamp, odom_from_base, twist_covariance)
+
+    def follow(self, waypoints: ArrayLike | None) -> None:
+        """Drive along rows of x, y in the route's frame; None is the taught path. It starts nothing.
+
+        A path that cannot be driven raises an error with the place and the reason, and changes nothing.
+        """
+        target = None if waypoints is None else Path.through(np.asarray(waypoints))
+        self._follower.set_path(replace(self._itinerary, target=target).path)
+
+    def start(self, speed: float | None = None) -> None:
+        """Drive on from wherever the vehicle is; from now on at `speed`, if that is given."""
+        if speed is not None:
+            self._follower.speed = FollowerSettings(speed=speed).speed
+        self._follower.start()
+
+    def pause(self) -> None:
+        """Stop until the next `start`, which goes on in the same lap."""
+        self._follower.pause()
+
+    def stop(self) -> None:
+        """Stop until the next `start`, which counts the laps afresh."""
+        self._follower.stop()
+
+    def _observe(self, result: Fix | Lost, now: float) -> None:
+        if placed := result if isinstance(result, Fix) else result.predicted:
+            pose = PlanarPose.of(placed.map_from_base)
+            self._safety.observe(Estimate(result.stamp, pose, placed.base_covariance), now)
+        else:
+            self._safety.poses.miss(result.stamp)
