@@ -92,7 +92,19 @@ def _check_abilities() -> Iterator[Finding]:
         yield Finding(Verdict.NOTE, "formats", f"to read {', '.join(missing)}: pip install '.[formats]'")
     else:
         yield Finding(Verdict.OK, "formats", ", ".join(_FORMAT_LIBRARIES.values()))
+    yield _check_learned_features()
     yield _check_simulator()
+
+
+def _check_learned_features() -> Finding:
+    from mono_nav.vision.learned.engines import best_engine, on_opencv
+    from mono_nav.vision.learned.weights import WITHOUT_WEIGHTS, installed_checkpoint
+
+    if installed_checkpoint() is None:
+        return Finding(Verdict.NOTE, "XFeat", WITHOUT_WEIGHTS)
+    if best_engine() is on_opencv:
+        return Finding(Verdict.NOTE, "XFeat", "runs on OpenCV; for more speed: pip install onnxruntime")
+    return Finding(Verdict.OK, "XFeat", "runs on ONNX Runtime")
 
 
 def _check_simulator() -> Finding:
