@@ -19,13 +19,14 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.geodesy import GeoOrigin
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.route.geography import PLACEMENT, Geography
+from mono_nav.route.look import POINT, SHOT, WORD, Look
 from mono_nav.route.path import Path
-from mono_nav.route.route import DESCRIPTOR, GAP, KEY_FRAME, LANDMARK, SIGHTING, VIEW, Route
+from mono_nav.route.route import DESCRIPTOR, GAP, KEY_FRAME, LANDMARK, SIGHTING, STRETCH, VIEW, Route
 from mono_nav.route.table import BLOCK_ROWS, StoredTable, pack, whole
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = b"MNAV"
-_APPLICATION_ID_AT = 68  # in SQLite's header
+_VERSION_AT, _APPLICATION_ID_AT = 60, 68  # in SQLite's header
 _FRAME = np.dtype([("stamps", "<f8"), ("poses", "<f8", (4, 4))])
 _PATH = np.dtype(
     [
@@ -46,11 +47,28 @@ _TABLES: dict[str, np.dtype[Any]] = {
     "descriptors": DESCRIPTOR,
     "sightings": SIGHTING,
     "gaps": GAP,
+    "reversals": STRETCH,
 }
-_LARGE_TABLES = ("landmarks", "views")
+_LOOK_TABLES: dict[str, np.dtype[Any]] = {"words": WORD, "shots": SHOT, "points": POINT}
+_LARGE_TABLES = ("landmarks", "views", "points")
 _CAMERAS = ("camera", "refined_camera")
-_FACTS = ("mount_yaw_error", "scale_source", "focal", "reprojection_rms", "revision")
-_LENS_FACTS = ("camera_estimated", "lens_sigmas")  # which a header may lack
+_FACTS = (
+    "mount_yaw_error",
+    "scale_source",
+    "focal",
+    "reprojection_rms",
+    "revision",
+    "camera_estimated",
+    "lens_sigmas",
+    "scale_sigma",
+)
+_NOT_IN_FORMAT_1: dict[str, Any] = {
+    "camera_estimated": False,
+    "lens_sigmas": [],
+    "scale_sigma": 0.0,
+    "looks": [],
+    "needs": [],
+}
 _SCHEMA = f"""
     PRAGMA journal_mode = OFF;
     PRAGMA application_id = {int.from_bytes(_APPLICATION_ID, "big")};
@@ -72,6 +90,12 @@ def is_route_file(path: pathlib.Path) -> bool:
         return False
 
 
+def format_of(path: pathlib.Path) -> int:
+    """The format version of a route file."""
+    with open(path, "rb") as file:
+        return int.from_bytes(file.read(_VERSION_AT + 4)[_VERSION_AT:], "big")
+
+
 def require_replaceable(path: pathlib.Path) -> None:
     """Fail now, not after mapping, if a route cannot go to `path`, or would replace another kind of file."""
     require_writable(path)
@@ -84,12 +108,16 @@ def save_route(route: Route, path: pathlib.Path) -> None:
     tables = {name: _rows(getattr(route, name), dtype) for name, dtype in _TABLES.items()}
     if route.geography:
         tables["placements"] = route.geography.placements
+    for index, look in enumerate(route.looks):
+        tables |= {f"look {index} {name}": whole(getattr(look, name)) for name in _LOOK_TABLES}
     header = json.dumps(
         {
             **({"origin": dataclasses.asdict(route.geography.origin)} if route.geography else {}),
             **{name: dataclasses.asdict(getattr(route, name)) for name in _CAMERAS},
             "base_from_camera": route.base_from_camera.tolist(),
-            **{name: getattr(route, name) for name in (*_FACTS, *_LENS_FACTS)},
+            **{name: getattr(route, name) for name in _FACTS},
+            "looks": [{"revision": look.revision, "focal": look.focal} for look in route.looks],
+            "needs": [],
             "rows": {name: len(rows) for name, rows in tables.items()},
         }
     )
@@ -118,13 +146,12 @@ def load_route(path: pathlib.Path) -> Route:
             f"{path.resolve().as_uri()}?immutable=1", uri=True, check_same_thread=False
         )
         blocks = _Blocks(database, path)
-        (version,) = database.execute("PRAGMA user_version").fetchone()
-        if version > FORMAT_VERSION:
+        if (version := format_of(path)) > FORMAT_VERSION:
             raise RouteError(
                 f"{path} has route format {version}, and this mono_nav reads up to "
                 f"{FORMAT_VERSION}; upgrade mono_nav"
             )
-        return _read(database, blocks)
+        return _read(database, blocks, path)
     except (sqlite3.Error, zlib.error, ValueError, TypeError, KeyError, InputError) as error:
         raise _damaged(path, error) from error
 
@@ -174,26 +201,37 @@ def _camera(distortion: list[float], **others: Any) -> Camera:
     return Camera(distortion=tuple(distortion), **others)
 
 
-def _read(database: sqlite3.Connection, blocks: _Blocks) -> Route:
+def _read(database: sqlite3.Connection, blocks: _Blocks, path: pathlib.Path) -> Route:
     text, crc = database.execute("SELECT CAST(json AS BLOB), crc FROM header").fetchone()
     if zlib.crc32(text) != crc:
         raise ValueError("the header fails its checksum")
-    header = json.loads(text)
-    tables: dict[str, Any] = {
-        name: blocks.table(name, dtype, header["rows"][name]) for name, dtype in _TABLES.items()
-    }
-    tables.update({name: table.whole() for name, table in tables.items() if name not in _LARGE_TABLES})
+    header = _NOT_IN_FORMAT_1 | json.loads(text)
+    if header["needs"]:
+        raise RouteError(
+            f"{path} has {', '.join(header['needs'])}, which this mono_nav lacks; upgrade mono_nav"
+        )
+    counts = {"reversals": 0} | header["rows"]
+
+    def read(dtypes: dict[str, np.dtype[Any]], prefix: str = "") -> dict[str, Any]:
+        stored = {
+            name: blocks.table(prefix + name, dtypes[name], counts[prefix + name]) for name in dtypes
+        }
+        return {name: rows if name in _LARGE_TABLES else rows.whole() for name, rows in stored.items()}
+
+    tables = read(_TABLES)
     if "origin" in header:
-        placements = blocks.table("placements", PLACEMENT, header["rows"]["placements"])
-        tables["geography"] = Geography(GeoOrigin(**header["origin"]), placements.whole())
+        tables["geography"] = Geography(GeoOrigin(**header["origin"]), **read({"placements": PLACEMENT}))
+    looks = (
+        Look(**facts, **read(_LOOK_TABLES, f"look {k} ")) for k, facts in enumerate(header["looks"])
+    )
+    header["lens_sigmas"] = tuple(header["lens_sigmas"])
     return Route(
         camera=_camera(**header["camera"]),
         refined_camera=_camera(**header["refined_camera"]),
         base_from_camera=np.array(header["base_from_camera"]),
         trajectory=Trajectory(**_columns(tables.pop("trajectory"))),
         path=Path(**_columns(tables.pop("path"))),
+        looks=tuple(looks),
         **{name: header[name] for name in _FACTS},
-        camera_estimated=header.get("camera_estimated", False),
-        lens_sigmas=tuple(header.get("lens_sigmas", ())),
         **tables,
     )

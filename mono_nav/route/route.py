@@ -1,6 +1,6 @@
 """A taught route. Every table is in driving order, so a stretch of route is a range of rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import turned_left
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.route.geography import Geography
-from mono_nav.route.path import Path
+from mono_nav.route.look import Look
+from mono_nav.route.path import SPACING_M, Path
 from mono_nav.route.table import Table
 
 UNSCALED = "none"
@@ -26,6 +27,7 @@ DESCRIPTOR = np.dtype([("bits", "<u8", 4)])  # of the view in the same row
 SIGHTING = np.dtype([("view", "<i4"), ("pixel", "<f4", 2)])
 # A stretch of path over which the teach run could not be matched; odometry may have measured it.
 GAP = np.dtype([("begin", "<f8"), ("end", "<f8"), ("measured", "?")])
+STRETCH = np.dtype([("begin", "<f8"), ("end", "<f8")])
 _MAX_DRIVE_M = 50_000.0
 _USUAL_CAMERA_HEIGHT_M = 1.5
 
@@ -69,6 +71,11 @@ class Route:
         False  # whether `camera` is only a guess, from which the drive found the lens
     )
     lens_sigmas: tuple[float, ...] = ()  # of `refined_camera`'s focal length (as a share), k1 and k2
+    scale_sigma: float = 0.0  # of the route's metre, as a share; 0 if it is not known
+    reversals: Array = field(
+        default_factory=lambda: np.zeros(0, STRETCH)
+    )  # where the teach run backed up
+    looks: tuple[Look, ...] = ()
 
     @property
     def scaled(self) -> bool:
@@ -121,11 +128,15 @@ class Route:
             )
 
     def path_to_drive(self, laps: int = 1) -> Path:
-        """The path, `laps` times round a loop. It ends before a gap whose shape is only a guess."""
+        """The path, `laps` times round a loop. It ends before a reversal, or a gap whose shape is a guess."""
         self.require_scale()
-        guessed = self.gaps["begin"][~self.gaps["measured"]]
-        if laps != 1 and (len(guessed) or not self.path.is_closed):
+        breaks = np.append(self.gaps["begin"][~self.gaps["measured"]], self.reversals["begin"])
+        if (self.reversals["begin"] < SPACING_M).any():
+            raise RouteError(
+                "the teach run begins by backing up; map it again from a later frame (--frames)"
+            )
+        if laps != 1 and (len(breaks) or not self.path.is_closed):
             raise RouteError("the route is not an unbroken loop, so it can be driven only once")
         if not 1 <= laps <= max(_MAX_DRIVE_M / self.path.length, 1):
             raise RouteError(f"laps must be 1 or more, and make at most {_MAX_DRIVE_M / 1000:g} km")
-        return self.path.up_to(guessed[0]) if len(guessed) else self.path.repeated(laps)
+        return self.path.up_to(breaks.min()) if len(breaks) else self.path.repeated(laps)
