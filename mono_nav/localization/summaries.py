@@ -11,7 +11,7 @@ _STEPS = 400  # of a stored summary, to the unit. Its numbers spread by 1/45, so
 
 def vocabulary(descriptors: Array) -> Array:
     """The centres (32, 64) of the clusters of unit descriptors (n, 64)."""
-    samples = descriptors[:: len(descriptors) // _SAMPLES + 1]
+    samples = descriptors[:: len(descriptors) // _SAMPLES + 1].astype(np.float32)
     words: Array = samples[np.linspace(0, len(samples) - 1, WORDS).astype(int)]
     for _ in range(_ROUNDS):
         members = _members(samples, words)

@@ -88,8 +88,8 @@ def _depths(pictures: list[Picture], rays: list[Array], sigma_rad: float) -> lis
             b, baseline = a + 1 + step, (second.map_from_camera - first.map_from_camera)[:3, 3]
             if not baseline.any():
                 continue
-            descriptors = first.keypoints.descriptors, second.keypoints.descriptors
-            i, j = _epipolar_matches(in_map[a], in_map[b], *descriptors, baseline, _GATE * sigma_rad)
+            ours, theirs = (np.asarray(p.keypoints.descriptors, np.float32) for p in (first, second))
+            i, j = _epipolar_matches(in_map[a], in_map[b], ours, theirs, baseline, _GATE * sigma_rad)
             forward = _nearness(in_map[a][i], in_map[b][j], baseline, sigma_rad)
             backward = _nearness(in_map[b][j], in_map[a][i], -baseline, sigma_rad)
             nearness[a][step, i], sigmas[a][step, i] = forward

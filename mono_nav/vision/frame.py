@@ -54,5 +54,8 @@ def fit_to_frames(camera: Camera, width: int, height: int) -> Camera:
     scale = width / camera.width
     if abs(scale * camera.height - height) >= max(scale, 1) or abs(scale - 1) < _LEAST_RESIZE:
         raise InputError(f"{sizes}; give the calibration of this camera, at this size")
-    _log.warning("%s; rescaling the calibration", sizes)
+    _log.warning(
+        "%s; rescaling the calibration, which is wrong if they are a crop with a narrower field of view",
+        sizes,
+    )
     return camera.resized(width, height)
