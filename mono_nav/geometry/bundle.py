@@ -16,7 +16,8 @@ from mono_nav.geometry.reprojection import Vector, by_pose, cross, dot, reprojec
 from mono_nav.geometry.small_matrix import invert_positive
 
 ANCHOR, DIRECTION, INVERSE_DEPTH = slice(0, 3), slice(3, 6), 6  # the columns of a point
-_POINT_DAMPING = 1e-6  # keeps a point with no parallax, or no inliers, where it is
+_POINT_DAMPING = 1e-6  # keeps a point with no inliers where it is
+_STILL_PX = 1.0  # With less parallax than this at the scene's depth, noise would decide a point's depth.
 
 
 @dataclass
@@ -28,6 +29,7 @@ class Bundle:
     starts: Array  # (n + 1,) each point's first bearing
     cameras: Array  # (m,) each bearing's camera
     bearings: Array  # (m, 3, 3)
+    depth: float = 0.0  # of the scene. If given, a point with no parallax keeps the depth that it has.
 
     @property
     def owners(self) -> Array:
@@ -54,7 +56,7 @@ class Bundle:
         first, last = self.cameras[self.starts[:-1][seen]], self.cameras[self.starts[1:][seen] - 1]
         width = int((last - np.maximum(first, held)).max(initial=1)) + 1
         arrays = self.poses, self.points, self.starts, self.cameras, self.bearings
-        return ReducedSystem(*_reduce(*arrays, weights, held, width))
+        return ReducedSystem(*_reduce(*arrays, weights, held, width, (_STILL_PX * self.depth) ** 2))
 
 
 class ReducedSystem(NamedTuple):
@@ -129,6 +131,7 @@ def _reduce(
     weights: Array,
     held: int,
     width: int,
+    stiffness: float,
 ) -> tuple[Array, Array, Array, Array, Array]:
     blocks, slope = np.zeros((len(poses) - held, width, 6, 6)), np.zeros((len(poses) - held, 6))
     covariances, steps = np.zeros((len(points), 3, 3)), np.zeros((len(points), 3))
@@ -164,11 +167,22 @@ def _reduce(
         for m in range(3):
             hessian[m, m] += _POINT_DAMPING * (1 + _POINT_DAMPING * hessian[m, m])
         invert_positive(hessian)
+        if hessian[2, 2] * stiffness > 1:
+            _stiffen_depth(hessian, stiffness - 1 / hessian[2, 2])
         for m in range(3):
             steps[i, m] = dot(row_of(hessian, m), (point_slope[0], point_slope[1], point_slope[2]))
         own = slice(free, starts[i + 1])
         _eliminate(hessian, steps[i], mixed, cameras[own], held, couplings[own], blocks, slope)
     return blocks, slope, covariances, steps, couplings
+
+
+@kernel
+def _stiffen_depth(covariance: Array, information: float) -> None:
+    """Add information on the inverse depth, by the Sherman-Morrison formula."""
+    column, gain = row_of(covariance, 2), information / (1 + information * covariance[2, 2])
+    for m in range(3):
+        for n in range(3):
+            covariance[m, n] -= gain * column[m] * column[n]
 
 
 @kernel

@@ -1,17 +1,16 @@
 """Shrinking a finished reconstruction, and keeping it in a file so that a long build can resume."""
 
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.atomic import replacing
-from mono_nav.mapping.reconstruction import CUT, KeyFrame, Reconstruction, TrackedFrame
+from mono_nav.geometry.camera import Camera
+from mono_nav.mapping.reconstruction import COLUMNS, CUT, KeyFrame, Reconstruction, TrackedFrame
 
 MIN_SIGHTINGS = 3  # of a landmark: two cannot expose a false match along the epipolar line
 _FRAME_POINTS = 400
-_COLUMNS = [field.name for field in fields(KeyFrame)][2:]  # those with a row for each sighting
 
 
 def compact(whole: Reconstruction) -> Reconstruction:
@@ -25,18 +24,18 @@ def compact(whole: Reconstruction) -> Reconstruction:
     views["point"] = new_point[views["point"]]
     whole.points, whole.views = whole.points[kept], [views.compress(viewed)]
     for key_frame in whole.key_frames:
-        rows = np.flatnonzero(kept[key_frame.points])
-        for name in _COLUMNS:
-            setattr(key_frame, name, getattr(key_frame, name)[rows])
+        key_frame.keep(kept[key_frame.points])
         key_frame.points = new_point[key_frame.points]
         key_frame.views, key_frame.aligned_views = (
             new_view[key_frame.views],
             new_view[key_frame.aligned_views],
         )
-    for index, (stamp, points, pixels) in enumerate(whole.frames):
+    for index, (stamp, points, pixels, weights) in enumerate(whole.frames):
         rows = np.flatnonzero(kept[points])
         rows = rows[np.argsort(-sightings[points[rows]], kind="stable")[:_FRAME_POINTS]]
-        whole.frames[index] = TrackedFrame(stamp, new_point[points[rows]].astype(np.int32), pixels[rows])
+        whole.frames[index] = TrackedFrame(
+            stamp, new_point[points[rows]].astype(np.int32), pixels[rows], weights[rows]
+        )
     return whole
 
 
@@ -50,13 +49,13 @@ def save_pieces(path: Path, pieces: list[Reconstruction], stamps: Array) -> None
             "key_poses": piece.trajectory.poses,
             "key_ends": np.cumsum([len(k.points) for k in key_frames]),
             **{
-                f"key_{name}": np.concatenate([getattr(k, name) for k in key_frames])
-                for name in _COLUMNS
+                f"key_{name}": np.concatenate([getattr(k, name) for k in key_frames]) for name in COLUMNS
             },
             "stamps": np.array([frame.stamp for frame in frames]),
             "ends": np.cumsum([len(frame.points) for frame in frames]),
             "seen": np.concatenate([frame.points for frame in frames]),
             "pixels": np.concatenate([frame.pixels for frame in frames]),
+            "weights": np.concatenate([frame.weights for frame in frames]),
             **{
                 name: np.array(getattr(piece, name))
                 for name in ("points", "depth", "misfit_shares", "last_image")
@@ -68,22 +67,22 @@ def save_pieces(path: Path, pieces: list[Reconstruction], stamps: Array) -> None
         np.savez(file, **arrays)  # type: ignore[arg-type]
 
 
-def load_pieces(path: Path) -> tuple[list[Reconstruction], Array]:
+def load_pieces(path: Path, camera: Camera) -> tuple[list[Reconstruction], Array]:
     """What `save_pieces` wrote."""
     with np.load(path, allow_pickle=False) as file:
         groups = [
             {name.split(".")[1]: file[name] for name in file.files if name.startswith(f"{index}.")}
             for index in range(file["count"])
         ]
-        return [_piece(own) for own in groups], file["stamps"]
+        return [_piece(own, camera) for own in groups], file["stamps"]
 
 
-def _piece(own: dict[str, Array]) -> Reconstruction:
-    piece = Reconstruction()
-    columns = [np.split(own[f"key_{name}"], own["key_ends"][:-1]) for name in _COLUMNS]
+def _piece(own: dict[str, Array], camera: Camera) -> Reconstruction:
+    piece = Reconstruction(camera)
+    columns = [np.split(own[f"key_{name}"], own["key_ends"][:-1]) for name in COLUMNS]
     piece.key_frames = list(map(KeyFrame, own["key_stamps"].tolist(), own["key_poses"], *columns))
-    seen, pixels = (np.split(own[name], own["ends"][:-1]) for name in ("seen", "pixels"))
-    piece.frames = list(map(TrackedFrame, own["stamps"].tolist(), seen, pixels))
+    columns = [np.split(own[name], own["ends"][:-1]) for name in ("seen", "pixels", "weights")]
+    piece.frames = list(map(TrackedFrame, own["stamps"].tolist(), *columns))
     piece.points, piece.views, piece.last_image = own["points"], [own["views"]], own["last_image"]
     piece.depth, piece.misfit_shares = float(own["depth"]), own["misfit_shares"].tolist()
     return piece

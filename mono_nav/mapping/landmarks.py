@@ -63,6 +63,7 @@ def choose_landmarks(
     bundle, points = piece.bundle()
     errors, merit = bundle.errors(), np.zeros(len(piece.points))
     merit[points] = _merits(bundle, errors, FARTHEST * piece.depth)
+    merit[~np.isin(np.arange(len(merit)), piece.views[0]["point"])] = 0  # key points have no patch
     key_frames = [key_frame for key_frame, own in zip(piece.key_frames, owned, strict=True) if own]
     orders = [spread_order(k.pixels, merit[k.points], detector.camera) for k in key_frames]
     kept = np.zeros(len(merit), bool)

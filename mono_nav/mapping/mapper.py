@@ -1,39 +1,50 @@
 """Incremental reconstruction of a teach run (Royer et al. 2007, sections 2.3 to 2.5)."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
-from scipy.spatial import cKDTree
 
 from mono_nav.arrays import Array
-from mono_nav.geometry.pose import invert, scale_motion
-from mono_nav.mapping.patch_tracks import ADJUSTED, ROUGH, TRACK, Step, Tracker
-from mono_nav.mapping.reconstruction import CUT, KeyFrame, Reconstruction, TrackedFrame
+from mono_nav.geometry.loose_pose import LooseMatches, solve_loose_pose
+from mono_nav.geometry.pose import vector_from_rotation
+from mono_nav.mapping.attached import Attached
+from mono_nav.mapping.keypoint_tracks import KeypointTracks, Matches
+from mono_nav.mapping.pace import Pace, is_on_course, is_within_reach
+from mono_nav.mapping.patch_tracks import ADJUSTED, NO_TRACKS, ROUGH, TRACK, PatchTracks
+from mono_nav.mapping.reconstruction import MAX_AGE, KeyFrame, Reconstruction, TrackedFrame
 from mono_nav.mapping.settings import MappingSettings
 from mono_nav.mapping.start import MIN_TRACKS, first_motion
-from mono_nav.vision.corners import BORDER_PX
-from mono_nav.vision.descriptors import describe
-from mono_nav.vision.features import FeatureDetector, Features
-from mono_nav.vision.patches import corner_signatures, cut_patches
-from mono_nav.vision.warps import stretches
+from mono_nav.mapping.teach_frame import TeachFrame
+from mono_nav.vision.alignment import USUAL_ERROR_PX
+from mono_nav.vision.features import FeatureDetector
 
 _NARROW_RAD, _WIDE_RAD = 0.06, 0.25  # search radii, with and without a good prediction
 _FADING = 0.25  # of the first frame's tracks
 _KEY_FRAME_SURVIVAL = 0.6  # a key frame is due once fewer of the adjusted tracks are left
-_MAX_STRETCH = 1.4  # of a patch, before a new one is cut
-_MAX_AGE = 30  # key frames for which a track lives: it bounds the band of the normal equations
-_SPACING_PX = 6.0  # from a new track to any other
-_UNCHANGED_SCORE = 0.97
-_SAMPLED = 8  # One corner in so many tells whether most of the image has changed.
-_MAX_EXTRAPOLATION = 12.0  # frame periods
-_MAX_SPEEDUP, _SWERVE, _JOLT = 2.0, 0.3, 0.015  # of the predicted step; of the step made; of the depth
+_BROKEN = 0.5  # of the last frame's tracks: with fewer left, key points are matched too
+_PLENTY = 200  # adjusted tracks: a key frame with fewer needs key points
+_NEW_VIEW_BASELINES, _NEW_VIEW_RAD = 0.1, 0.03  # With less travel and turn, a key frame adds nothing.
+_PATIENCE = 2  # frames in a row, after which a pose that is off course is believed
+_FIRST_DEPTH = 15.0  # baselines, until it is measured
+
+
+class _Step(NamedTuple):
+    """A frame, its pose, and what was found in it."""
+
+    frame: TeachFrame
+    pose: Array
+    tracks: Array
+    matches: Matches | None = None
 
 
 class Mapper:
-    """Takes a teach run's frames one at a time, and keeps none of their images."""
+    """Takes a teach run's frames one at a time. It follows patches, and key points where those break."""
 
-    _last: Step
+    _last: _Step
 
     def __init__(self, detector: FeatureDetector, settings: MappingSettings) -> None:
-        self._detector, self._camera, self._settings = detector, detector.camera, settings
+        self._detector, self._baseline = detector, settings.key_frame_baseline
         self._restart()
 
     @property
@@ -41,173 +52,222 @@ class Mapper:
         """Whether two key frames have given the scene a depth."""
         return len(self.reconstruction.key_frames) >= 2
 
-    def add(self, stamp: float, features: Features) -> bool:
+    def add(self, frame: TeachFrame) -> bool:
         """Track one frame, and make it a key frame if one is due. False if it cannot be tracked."""
         if not self.reconstruction.key_frames:
-            return self._begin(stamp, features)
-        starting = not self.started
-        step = self._start(features) if starting else self._track(stamp, features)
+            return self._begin(frame)
+        self._frames_on += 1
+        step = self._track(frame) if self.started else self._start(frame)
         if step is None:
-            return starting and self._begin(stamp, features)
-        self._motion = (
-            invert(self._last.pose) @ step.pose,
-            stamp - self.reconstruction.frames[-1].stamp,
-        )
-        self._last, self._features = step, features
-        self._record(stamp)
-        if self._key_frame_due() if self.started else step.pose[:3, 3].any():
-            self._add_key_frame(stamp)
-            if starting:
-                self._motion = self._motion[0], stamp - self.reconstruction.frames[0].stamp
+            return not self.started and self._begin(frame)
+        self._take(step)
+        if self._key_frame_due(step) if self.started else step.pose[:3, 3].any():
+            self._add_key_frame()
         return True
 
     def finish(self) -> Reconstruction:
         """Make the last tracked frame a key frame, so that the map reaches the end of the run."""
-        travel = np.linalg.norm(self._last.pose[:3, 3] - self.reconstruction.key_frames[-1].pose[:3, 3])
-        if travel > 0.1 * self._settings.key_frame_baseline * self.reconstruction.depth:
-            self._add_key_frame(self.reconstruction.frames[-1].stamp)
+        if self._has_new_view(self._last.pose):
+            self._add_key_frame()
         return self.reconstruction
 
     def _restart(self) -> None:
-        self.reconstruction = Reconstruction()
-        self._tracker = Tracker(self._detector, self.reconstruction)
-        self._last = Step(np.eye(4), np.zeros(0, TRACK))
-        self._motion = np.eye(4), 1.0  # the last step, and the seconds that it took
-        self._adjusted_at_key_frame = 0
+        self.reconstruction = Reconstruction(self._detector.camera)
+        self._patches = PatchTracks(self._detector, self.reconstruction)
+        self._attached = Attached()
+        self._keypoints = KeypointTracks(self.reconstruction)
+        self._pace = Pace()
+        self._hidden = NO_TRACKS  # lost, but worth seeking again
+        self._key_tracks = NO_TRACKS  # as the last key frame left them
+        self._frames_on = 0  # since the last that was tracked
 
-    def _begin(self, stamp: float, features: Features) -> bool:
+    def _begin(self, frame: TeachFrame) -> bool:
         """Take this frame for the first, as nothing before it led to a start."""
-        if len(features.pixels) < MIN_TRACKS:
+        if len(frame.features.pixels) < MIN_TRACKS:
             return False
         self._restart()
-        self._features = features
-        self._add_key_frame(stamp)
-        self._record(stamp)
+        self._last = _Step(frame, np.eye(4), NO_TRACKS)
+        self._add_key_frame()
+        self._record(self._last)
         return True
 
-    def _start(self, features: Features) -> Step | None:
+    def _start(self, frame: TeachFrame) -> _Step | None:
         """Follow the first frame's corners. The pose stays put until the five-point method can work."""
-        first, focal = self.reconstruction.key_frames[0], self._camera.focal
-        tracks = self._tracker.follow_blind(self._last.tracks, features, _WIDE_RAD / 2 * focal)
-        scene = tracks.compress(~self._attached(features, tracks["key_pixel"]))
+        reconstruction, camera = self.reconstruction, self.reconstruction.camera
+        tracks = self._patches.follow_blind(
+            self._last.tracks, frame.features, _WIDE_RAD / 2 * camera.focal
+        )
+        scene = tracks.compress(~self._attached.at(frame.features, tracks["key_pixel"]))
+        broken = len(scene) < max(_PLENTY, _BROKEN * len(self._last.tracks))
+        if broken and (step := self._start_by_keypoints(frame, tracks)):
+            return step
         if len(scene) < MIN_TRACKS:
             return None
-        bearings, fading = (
-            self._camera.bearings(scene["pixel"]),
-            len(scene) < _FADING * len(first.points),
-        )
-        pose = first_motion(first.bearings[scene["point"]], bearings, focal, fading)
+        before, now = camera.bearings(scene["key_pixel"]), camera.bearings(scene["pixel"])
+        pose = first_motion(before, now, camera.focal, len(scene) < _FADING * len(self._key_tracks))
         if pose is None:
-            return Step(np.eye(4), tracks)
-        self.reconstruction.depth = 1e-3  # not known yet, so no point is too near
+            return _Step(frame, np.eye(4), tracks)
+        reconstruction.measure_depth(scene["point"], now[:, 2], pose)
         scene["depth"] = ROUGH
-        return Step(
-            pose, scene.compress(self._tracker.triangulate(scene["point"], bearings[:, 2], pose))
+        scene = scene.compress(reconstruction.triangulate(scene["point"], now[:, 2], pose))
+        return _Step(frame, pose, self._patches.seen_from(scene, pose))
+
+    def _start_by_keypoints(self, frame: TeachFrame, tracks: Array) -> _Step | None:
+        reconstruction, camera = self.reconstruction, self.reconstruction.camera
+        reconstruction.depth, matches = _FIRST_DEPTH, self._keypoints.match(frame)
+        if not matches.distinct.any():
+            return None
+        rough = solve_loose_pose(
+            matches.loose.only(matches.distinct), np.zeros(3), [np.eye(4)], 1.0, _FIRST_DEPTH
+        )[0]
+        matches = self._keypoints.agreeing(matches, rough)
+        if not matches.are_evident:
+            return None
+        focal = USUAL_ERROR_PX / matches.loose.sigmas[0] * 1.4
+        before, now = (
+            camera.bearings_along(rays) * np.c_[[focal / camera.focal] * 2 + [1]]
+            for rays in (matches.loose.directions, matches.loose.rays)
+        )
+        pose = first_motion(before, now, focal, len(matches.points) < _PLENTY)
+        if pose is None:
+            return _Step(frame, np.eye(4), tracks, matches)
+        reconstruction.measure_depth(matches.points, matches.loose.rays, pose)
+        return _Step(
+            frame, pose, self._patches.follow_from(self._key_tracks, frame.features, pose), matches
         )
 
-    def _track(self, stamp: float, features: Features) -> Step | None:
-        motion, seconds = self._motion
-        periods = min((stamp - self.reconstruction.frames[-1].stamp) / seconds, _MAX_EXTRAPOLATION)
-        predicted = self._last.pose @ scale_motion(motion, periods)
-        for pose, angle in (
-            (predicted, _NARROW_RAD),
-            (predicted, _WIDE_RAD),
-            (self._last.pose, _WIDE_RAD),
-        ):
-            step = self._tracker.follow(self._last, features, pose, angle * self._camera.focal)
-            if step is not None and self._is_within_reach(step.pose, predicted):
-                return step
+    def _track(self, frame: TeachFrame) -> _Step | None:
+        step = self._follow(frame)
+        if step and self._patches_suffice(step):
+            return step
+        if self._has_new_view(self._last.pose):  # The nearer the view to match with, the better.
+            self._add_key_frame()
+            step = step and self._follow(frame)
+        return self._match(frame, step) or step
+
+    def _patches_suffice(self, step: _Step) -> bool:
+        count = _adjusted(step.tracks)
+        whole = count >= _BROKEN * _adjusted(self._last.tracks)
+        return whole and (count >= _PLENTY or not self._key_frame_due(step))
+
+    def _follow(self, frame: TeachFrame) -> _Step | None:
+        """By patches, near where the pace puts them."""
+        last, (by_clock, by_count) = self._last.pose, self._expected(frame)
+        tracks, depth = self._sought(), self.reconstruction.depth
+        for pose, angle in ((by_clock, _NARROW_RAD), (by_count, _WIDE_RAD), (last, _WIDE_RAD)):
+            found = self._patches.follow(
+                tracks, frame.features, pose, angle * self._detector.camera.focal
+            )
+            if found and any(is_within_reach(found.pose, last, p, depth) for p in (by_clock, by_count)):
+                return _Step(frame, *found)
         return None
 
-    def _is_within_reach(self, pose: Array, predicted: Array) -> bool:
-        """After dropped frames, a row of windows can fit one window along. A vehicle cannot go sideways."""
-        moved, expected = (p[:3, 3] - self._last.pose[:3, 3] for p in (pose, predicted))
-        along = np.clip(moved @ expected / max(expected @ expected, 1e-18), 0, _MAX_SPEEDUP) * expected
-        slack = _SWERVE * np.linalg.norm(along) + _JOLT * self.reconstruction.depth
-        return bool(np.linalg.norm(moved - along) <= slack)
+    def _match(self, frame: TeachFrame, followed: _Step | None) -> _Step | None:
+        """By key points, with the patches that were followed; and then by all that are found from there."""
+        matches, key_pose = self._keypoints.match(frame), self.reconstruction.key_frames[-1].pose
+        if not matches.distinct.any():
+            return None
+        loose, guesses = matches.loose.only(matches.distinct), [self._expected(frame)[1]]
+        depth = self.reconstruction.depth
+        stride = max(math.dist(guesses[0][:3, 3], key_pose[:3, 3]), 1e-3 * depth)
+        if followed:
+            loose = LooseMatches.joined([loose, self._patches.loose(followed.tracks, key_pose[:3, 3])])
+            guesses.append(followed.pose)
+        poses = solve_loose_pose(loose, key_pose[:3, 3], guesses, stride, depth)
+        if self._frames_on <= _PATIENCE:
+            poses = [pose for pose in poses if is_on_course(pose, self._last.pose, guesses[0], depth)]
+        if not poses:
+            return None
+        pose = poses[0]
+        matches = self._keypoints.agreeing(matches, pose)
+        if not matches.are_evident:
+            return None
+        return _Step(
+            frame, pose, self._patches.follow_from(self._sought(), frame.features, pose), matches
+        )
 
-    def _record(self, stamp: float) -> None:
-        tracks = self._last.tracks
-        points, pixels = tracks["point"].astype(np.int32), tracks["pixel"].astype(np.float32)
-        self.reconstruction.frames.append(TrackedFrame(stamp, points, pixels))
+    def _expected(self, frame: TeachFrame) -> tuple[Array, Array]:
+        return self._pace.expected(
+            self._last.pose, frame.stamp - self._last.frame.stamp, self._frames_on
+        )
 
-    def _key_frame_due(self) -> bool:
-        travel = np.linalg.norm(self._last.pose[:3, 3] - self.reconstruction.key_frames[-1].pose[:3, 3])
-        adjusted = np.count_nonzero(self._last.tracks["depth"] == ADJUSTED)
-        far_enough = travel > self._settings.key_frame_baseline * self.reconstruction.depth
-        return bool(far_enough or adjusted < _KEY_FRAME_SURVIVAL * self._adjusted_at_key_frame)
+    def _sought(self) -> Array:
+        return np.concatenate([self._last.tracks, self._hidden], dtype=TRACK)
 
-    def _add_key_frame(self, stamp: float) -> None:
-        """Record the last frame, adjust the window that it ends, and start new tracks in it."""
-        pose, tracks = self._last
-        corners = self._features.pixels
-        if self.reconstruction.key_frames:
-            tracks = tracks.compress(~self._attached(self._features, tracks["key_pixel"]))
-            corners = corners[~self._attached(self._features, corners)]
-        self.reconstruction.last_image = self._features.image
-        tracks["depth"], tracks["age"] = ADJUSTED, tracks["age"] + 1
-        key_frames = self.reconstruction.key_frames
-        key_frames.append(self._key_frame(stamp, pose, tracks, tracks))
+    def _take(self, step: _Step) -> None:
+        """Go on from this frame. A track that it hides may return, until the camera has moved on."""
+        reconstruction, last = self.reconstruction, self._last
         if self.started:
-            misfits = self.reconstruction.adjust_window()
-            pose, tracks = key_frames[-1].pose, tracks.compress(~np.isin(tracks["point"], misfits))
-        self._adjusted_at_key_frame = len(tracks)
-        aligned = np.concatenate([tracks, self._new_tracks(pose, corners, tracks)], dtype=TRACK)
-        tracks = self._with_fresh_patches(aligned)
-        key_frames[-1] = self._key_frame(stamp, pose, aligned, tracks)
+            seconds, frames = step.frame.stamp - last.frame.stamp, self._frames_on
+        else:
+            seconds, frames = (
+                step.frame.stamp - reconstruction.frames[0].stamp,
+                len(reconstruction.frames),
+            )
+        self._pace.learn(last.pose, step.pose, seconds, frames, reconstruction.depth)
+        sought = self._sought()
+        apart = np.linalg.norm(sought["viewpoint"] - step.pose[:3, 3], axis=1)
+        near = apart < self._baseline / 4 * reconstruction.depth
+        if step.matches:
+            near[: len(last.tracks)] = True
+        missed = (sought["depth"] == ADJUSTED) & near & ~np.isin(sought["point"], step.tracks["point"])
+        self._hidden, self._last, self._frames_on = sought.compress(missed), step, 0
+        self._record(step)
+
+    def _record(self, step: _Step) -> None:
+        points, pixels = step.tracks["point"], step.tracks["pixel"]
+        errors = np.full(len(points), USUAL_ERROR_PX)
+        if step.matches:
+            points = np.append(points, step.matches.points)
+            pixels = np.vstack([pixels, step.frame.keypoints.pixels[step.matches.keypoints]])
+            errors = np.append(errors, np.full(len(step.matches.points), step.frame.detector.error))
+        weights = USUAL_ERROR_PX / np.hypot(errors, self.reconstruction.excess)
+        columns = points.astype(np.int32), pixels.astype(np.float32), weights.astype(np.float16)
+        self.reconstruction.frames.append(TrackedFrame(step.frame.stamp, *columns))
+
+    def _travel(self, pose: Array) -> float:
+        """From the last key frame, in the baselines that key frames are to be apart."""
+        apart = math.dist(pose[:3, 3], self.reconstruction.key_frames[-1].pose[:3, 3])
+        return apart / (self._baseline * self.reconstruction.depth)
+
+    def _has_new_view(self, pose: Array) -> bool:
+        turn = vector_from_rotation(self.reconstruction.key_frames[-1].pose[:3, :3].T @ pose[:3, :3])
+        return self._travel(pose) > _NEW_VIEW_BASELINES or math.hypot(*turn) > _NEW_VIEW_RAD
+
+    def _key_frame_due(self, step: _Step) -> bool:
+        kept = _adjusted(self._key_tracks)
+        fading = step.matches is not None or _adjusted(step.tracks) < _KEY_FRAME_SURVIVAL * kept
+        return self._travel(step.pose) > 1 or (fading and self._has_new_view(step.pose))
+
+    def _add_key_frame(self) -> None:
+        """Record the last frame, adjust the window that it ends, and start new tracks in it."""
+        (frame, pose, tracks, matches), reconstruction = self._last, self.reconstruction
+        features, index = frame.features, len(reconstruction.key_frames)
+        tracks = tracks.compress(~self._attached.at(features, tracks["key_pixel"]))
+        corners = features.pixels[~self._attached.at(features, features.pixels)]
+        self._attached.learn(features)
+        reconstruction.last_image = features.image
+        tracks["depth"] = ADJUSTED
+        reconstruction.key_frames.append(KeyFrame.empty(frame.stamp, pose))
+        reconstruction.add_patches(tracks, tracks["view"])
+        self._keypoints.remember(frame, matches)
+        if self.started:
+            misfits = reconstruction.adjust_window(thorough=matches is not None)
+            pose, tracks = (
+                reconstruction.key_frames[-1].pose,
+                tracks.compress(~np.isin(tracks["point"], misfits)),
+            )
+        aligned = np.concatenate([tracks, self._patches.begun(pose, corners, tracks)], dtype=TRACK)
+        tracks = self._patches.with_fresh_patches(aligned, features.image)
+        reconstruction.add_patches(aligned, tracks["view"])
         tracks["key_pixel"] = tracks["pixel"]
-        self._last = Step(pose.copy(), tracks.compress(tracks["age"] < _MAX_AGE))
-
-    def _key_frame(self, stamp: float, pose: Array, aligned: Array, onward: Array) -> KeyFrame:
-        points, pixels, views, warps = (
-            aligned[name].copy() for name in ("point", "pixel", "view", "warp")
+        self._key_tracks = self._patches.seen_from(
+            tracks.compress(tracks["birth"] > index - MAX_AGE), pose
         )
-        bearings = self._camera.bearings(pixels)
-        return KeyFrame(
-            stamp,
-            pose,
-            points,
-            pixels,
-            bearings,
-            views,
-            warps,
-            onward["view"].copy(),
-            aligned["whitener"].copy(),
-        )
+        self._hidden = self._hidden.compress(self._hidden["birth"] > index - MAX_AGE)
+        self._last = _Step(frame, pose.copy(), self._key_tracks)
 
-    def _attached(self, features: Features, pixels: Array) -> Array:
-        """Where the image shows a bonnet or dirt: it is as at the last key frame, while most is not."""
-        corner = np.subtract(features.image.shape[::-1], BORDER_PX)
-        places = np.vstack([pixels.clip(BORDER_PX, corner), features.pixels[::_SAMPLED]])
-        before, now = (
-            corner_signatures(image, places)
-            for image in (self.reconstruction.last_image, features.image)
-        )
-        asked, everywhere = np.split(
-            np.einsum("ij,ij->i", before, now) > _UNCHANGED_SCORE, [len(pixels)]
-        )
-        attached: Array = asked & (np.count_nonzero(everywhere) < len(everywhere) / 2)
-        return attached
 
-    def _new_tracks(self, pose: Array, pixels: Array, tracks: Array) -> Array:
-        if len(tracks):
-            distances, _ = cKDTree(tracks["pixel"]).query(pixels, distance_upper_bound=_SPACING_PX)
-            pixels = pixels[np.isinf(distances)]
-        new = np.zeros(len(pixels), TRACK)
-        new["point"] = self.reconstruction.add_points(pose, self._camera.rays(pixels))
-        new["pixel"], new["view"], new["whitener"] = pixels, -1, np.eye(2)
-        return new
-
-    def _with_fresh_patches(self, tracks: Array) -> Array:
-        """Cut a patch for each track that has none, or whose own no longer resembles the image."""
-        least, greatest = stretches(tracks["warp"])
-        stale = np.flatnonzero((least < 1 / _MAX_STRETCH) | (greatest > _MAX_STRETCH))
-        image, pixels = self._features.image, tracks["pixel"][stale]
-        views = np.zeros(len(stale), CUT)
-        views["point"] = tracks["point"][stale]
-        views["patch"] = cut_patches(image, pixels)
-        views["descriptor"] = describe(image, self._camera, pixels, self._camera.focal)
-        fresh = tracks.copy()
-        fresh["view"][stale] = self.reconstruction.add_views(views)
-        fresh["patch"][stale], fresh["warp"][stale] = views["patch"], np.eye(2)
-        return fresh
+def _adjusted(tracks: Array) -> int:
+    """How many of them bear out a pose."""
+    return int(np.count_nonzero(tracks["depth"] == ADJUSTED))

@@ -3,19 +3,21 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.absolute_pose import refine_pose, solve_pose
 from mono_nav.geometry.adjustment import OUTLIER_PX
-from mono_nav.geometry.bundle import ANCHOR, DIRECTION, INVERSE_DEPTH
+from mono_nav.geometry.bundle import ANCHOR, DIRECTION
+from mono_nav.geometry.loose_pose import LooseMatches
 from mono_nav.geometry.pose import invert, transform
-from mono_nav.geometry.two_view import triangulate
-from mono_nav.mapping.reconstruction import Reconstruction
+from mono_nav.mapping.reconstruction import CUT, Reconstruction
 from mono_nav.vision.alignment import align
+from mono_nav.vision.descriptors import describe
 from mono_nav.vision.features import FeatureDetector, Features
 from mono_nav.vision.matching import match_in_strips, match_in_windows
-from mono_nav.vision.patches import PATCH_SIZE, warped_signatures
-from mono_nav.vision.warps import facing_axes, project_axes
+from mono_nav.vision.patches import PATCH_SIZE, cut_patches, warped_signatures
+from mono_nav.vision.warps import facing_axes, project_axes, stretches
 
 # What is known of a track's depth: nothing, a two-view estimate, or an adjusted one.
 UNKNOWN, ROUGH, ADJUSTED = range(3)
@@ -24,37 +26,41 @@ TRACK = np.dtype(
         ("point", np.intp),
         ("view", np.intp),
         ("depth", np.intp),
-        ("age", np.intp),  # in key frames
-        ("pixel", float, 2),  # in the last frame
+        ("birth", np.intp),  # the key frame that it began in
+        ("pixel", float, 2),  # where it was last found
         ("key_pixel", float, 2),  # in the last key frame
-        ("warp", float, (2, 2)),  # from the patch to the last frame
+        ("warp", float, (2, 2)),  # from the patch to there
         ("whitener", float, (2, 2)),  # of that pixel
+        ("viewpoint", float, 3),  # the camera's place then
+        ("axes", float, (3, 2)),  # of the patch in the map, for each unit of its range from there
         ("patch", np.uint8, (PATCH_SIZE, PATCH_SIZE)),
     ],
     align=True,
 )
-MIN_POSE_INLIERS = 20
+NO_TRACKS = np.zeros(0, TRACK)
+_MIN_POSE_INLIERS = 20
 _MIN_ALIGNED_SCORE = 0.85
 _WARP_SIGMA = 0.2
 _COARSE_TRACKS = 300
 _COARSE_TOLERANCE_PX = 3.0  # a corner is only near the point that its patch is centred on
 _STRIP_PX = 2.0
 _NEAREST = 0.15  # of the median depth: where the epipolar search ends
+_MAX_STRETCH = 1.4  # of a patch, before a new one is cut
+_SPACING_PX = 6.0  # from a new track to any other
 
 
-class Step(NamedTuple):
+class Followed(NamedTuple):
     """A frame's pose, and the tracks that reached it."""
 
     pose: Array
     tracks: Array
 
 
-class Tracker:
+class PatchTracks:
     """Moves tracks to a new frame, and keeps the rough depths of the reconstruction's young points."""
 
     def __init__(self, detector: FeatureDetector, reconstruction: Reconstruction) -> None:
-        self._detector, self._camera = detector, detector.camera
-        self._reconstruction = reconstruction
+        self._allows, self._reconstruction = detector.allows, reconstruction
 
     def follow_blind(self, tracks: Array, features: Features, radius: float) -> Array:
         """Follow tracks by their looks alone, before there is any geometry."""
@@ -64,92 +70,136 @@ class Tracker:
         pixels[found] = features.pixels[corners]
         return self._aligned(tracks, features, pixels, warps)
 
-    def follow(self, last: Step, features: Features, predicted: Array, radius: float) -> Step | None:
+    def follow(
+        self, tracks: Array, features: Features, predicted: Array, radius: float
+    ) -> Followed | None:
         """Find the pose from adjusted points near their predicted places, then every track from it."""
-        pose = self._coarse_pose(last, features, predicted, radius)
+        reconstruction, pose = (
+            self._reconstruction,
+            self._coarse_pose(tracks, features, predicted, radius),
+        )
         if pose is None:
             return None
-        known = last.tracks["depth"] != UNKNOWN
-        fresh = self._search_epipolar(last.tracks.compress(~known), last.pose, features, pose)
-        tracks = np.concatenate([last.tracks.compress(known), fresh], dtype=TRACK)
-        pixels, warps = self._predict(tracks, last.pose, pose)
-        tracks = self._aligned(tracks, features, pixels, warps)
-        bearings, adjusted = self._camera.bearings(tracks["pixel"]), tracks["depth"] == ADJUSTED
-        points = self._reconstruction.positions(tracks["point"][adjusted])
-        fit = refine_pose(bearings[adjusted], points, pose, OUTLIER_PX / 3)
-        if fit is None or np.count_nonzero(fit.inliers) < MIN_POSE_INLIERS:
+        tracks = self._found_from(tracks, features, pose)
+        bearings, adjusted = reconstruction.camera.bearings(tracks["pixel"]), tracks["depth"] == ADJUSTED
+        points = reconstruction.positions(tracks["point"][adjusted])
+        fit = refine_pose(bearings[adjusted], points, pose, reconstruction.tolerance / 3)
+        if fit is None or np.count_nonzero(fit.inliers) < _MIN_POSE_INLIERS:
             return None
-        fits = np.empty(len(tracks), bool)
+        pose, fits = fit.map_from_camera, np.empty(len(tracks), bool)
         fits[adjusted] = fit.inliers
-        young = tracks["point"][~adjusted]
-        fits[~adjusted] = self.triangulate(young, bearings[~adjusted, 2], fit.map_from_camera)
-        return Step(fit.map_from_camera, tracks.compress(fits))
-
-    def triangulate(self, points: Array, rays: Array, pose: Array) -> Array:
-        """Set the depths of points from their first ray and these. Returns which are plausible."""
-        state = self._reconstruction.points[points]
-        baselines = pose[:3, 3] - state[:, ANCHOR]
-        inverse_depths, misses = triangulate(state[:, DIRECTION], rays @ pose[:3, :3].T, baselines)
-        tolerance = OUTLIER_PX / self._camera.focal
-        along = np.einsum("ij,ij->i", baselines, state[:, DIRECTION])
-        behind = -inverse_depths * np.sqrt(
-            np.abs(np.einsum("ij,ij->i", baselines, baselines) - along**2)
+        fits[~adjusted] = reconstruction.triangulate(
+            tracks["point"][~adjusted], bearings[~adjusted, 2], pose
         )
-        nearest = _NEAREST / 2 * self._reconstruction.depth
-        self._reconstruction.points[points, INVERSE_DEPTH] = inverse_depths.clip(0, 1 / nearest)
-        plausible: Array = (misses < tolerance) & (behind < tolerance)
-        return plausible
+        return Followed(pose, self.seen_from(tracks.compress(fits), pose, bearings[fits]))
+
+    def follow_from(self, tracks: Array, features: Features, pose: Array) -> Array:
+        """The tracks that are found where a known pose puts them."""
+        tracks = self._found_from(tracks, features, pose)
+        tracks = tracks.compress(self.loose(tracks).fitting(pose, self._reconstruction.depth))
+        rays = self._reconstruction.camera.rays(tracks["pixel"])
+        self._reconstruction.triangulate(tracks["point"], rays, pose)
+        return self.seen_from(tracks, pose)
+
+    def loose(self, tracks: Array, viewpoint: Array | None = None) -> LooseMatches:
+        """Tracks as matches of their points, as those were known from `viewpoint` or from their own."""
+        reconstruction, camera = self._reconstruction, self._reconstruction.camera
+        origins = tracks["viewpoint"] if viewpoint is None else np.tile(viewpoint, (len(tracks), 1))
+        sigmas = np.full(len(tracks), reconstruction.widened(OUTLIER_PX / 3) / camera.focal)
+        return LooseMatches.of(
+            reconstruction.points[tracks["point"]], origins, camera.rays(tracks["pixel"]), sigmas
+        )
+
+    def seen_from(self, tracks: Array, pose: Array, bearings: Array | None = None) -> Array:
+        """Note, in place, that their pixels and warps are those of a camera at `pose`."""
+        if bearings is None:
+            bearings = self._reconstruction.camera.bearings(tracks["pixel"])
+        tracks["viewpoint"] = pose[:3, 3]
+        tracks["axes"] = facing_axes(bearings, pose, np.ones(len(tracks))) @ tracks["warp"]
+        return tracks
+
+    def begun(self, pose: Array, corners: Array, tracks: Array) -> Array:
+        """New tracks, at those corners of the newest key frame that no track is near."""
+        reconstruction = self._reconstruction
+        if len(tracks):
+            distances, _ = cKDTree(tracks["pixel"]).query(corners, distance_upper_bound=_SPACING_PX)
+            corners = corners[np.isinf(distances)]
+        new = np.zeros(len(corners), TRACK)
+        new["point"] = reconstruction.add_points(pose, reconstruction.camera.rays(corners))
+        new["pixel"], new["view"], new["birth"] = corners, -1, len(reconstruction.key_frames) - 1
+        new["whitener"] = np.eye(2)
+        return new
+
+    def with_fresh_patches(self, tracks: Array, image: Array) -> Array:
+        """Cut a patch for each track that has none, or whose own no longer resembles the image."""
+        least, greatest = stretches(tracks["warp"])
+        stale = np.flatnonzero((least < 1 / _MAX_STRETCH) | (greatest > _MAX_STRETCH))
+        camera, pixels = self._reconstruction.camera, tracks["pixel"][stale]
+        views = np.zeros(len(stale), CUT)
+        views["point"] = tracks["point"][stale]
+        views["patch"] = cut_patches(image, pixels)
+        views["descriptor"] = describe(image, camera, pixels, camera.focal)
+        fresh = tracks.copy()
+        fresh["view"][stale] = self._reconstruction.add_views(views)
+        fresh["patch"][stale], fresh["warp"][stale] = views["patch"], np.eye(2)
+        return fresh
 
     def _coarse_pose(
-        self, last: Step, features: Features, predicted: Array, radius: float
+        self, tracks: Array, features: Features, predicted: Array, radius: float
     ) -> Array | None:
-        adjusted = np.flatnonzero(last.tracks["depth"] == ADJUSTED)
-        tracks = last.tracks.take(adjusted[:: 1 + len(adjusted) // _COARSE_TRACKS])
-        pixels, warps = self._predict(tracks, last.pose, predicted)
+        reconstruction, adjusted = self._reconstruction, np.flatnonzero(tracks["depth"] == ADJUSTED)
+        tracks = tracks.take(adjusted[:: 1 + len(adjusted) // _COARSE_TRACKS])
+        pixels, warps = self._predict(tracks, predicted)
         signatures = warped_signatures(tracks["patch"].copy(), warps)
         found, corners = match_in_windows(features, signatures, pixels, np.full(len(tracks), radius))
         matched = self._aligned(tracks.take(found), features, features.pixels[corners], warps[found])
-        points = self._reconstruction.positions(matched["point"])
-        fit = solve_pose(self._camera.bearings(matched["pixel"]), points, _COARSE_TOLERANCE_PX)
+        fit = solve_pose(
+            reconstruction.camera.bearings(matched["pixel"]),
+            reconstruction.positions(matched["point"]),
+            max(_COARSE_TOLERANCE_PX, reconstruction.tolerance),
+        )
         return None if fit is None else fit.map_from_camera
 
-    def _search_epipolar(
-        self, tracks: Array, last_pose: Array, features: Features, pose: Array
-    ) -> Array:
+    def _found_from(self, tracks: Array, features: Features, pose: Array) -> Array:
+        known = tracks["depth"] != UNKNOWN
+        fresh = self._search_epipolar(tracks.compress(~known), features, pose)
+        tracks = np.concatenate([tracks.compress(known), fresh], dtype=TRACK)
+        return self._aligned(tracks, features, *self._predict(tracks, pose))
+
+    def _search_epipolar(self, tracks: Array, features: Features, pose: Array) -> Array:
         """The second pass: seek each new track along its epipolar line, and give it a rough depth."""
-        reconstruction, camera = self._reconstruction, self._camera
-        reconstruction.points[tracks["point"], INVERSE_DEPTH] = 1 / reconstruction.depth
-        state = reconstruction.points[tracks["point"]]
+        reconstruction, camera = self._reconstruction, self._reconstruction.camera
+        reconstruction.assume_depth(tracks["point"])
+        state, strip = reconstruction.points[tracks["point"]], max(_STRIP_PX, reconstruction.tolerance)
         far = state[:, DIRECTION] @ pose[:3, :3]
         anchors = transform(invert(pose), state[:, ANCHOR])
         baselines = np.linalg.norm(anchors, axis=1, keepdims=True)
         near = far + anchors / np.maximum(_NEAREST * reconstruction.depth, 3 * baselines)
         ends = camera.project(far), camera.project(near)
-        boxes = np.hstack([np.fmin(*ends) - 2 * _STRIP_PX, np.fmax(*ends) + 2 * _STRIP_PX])
+        boxes = np.hstack([np.fmin(*ends) - 2 * strip, np.fmax(*ends) + 2 * strip])
         normals = np.cross(far, anchors)
-        normals *= camera.focal / _STRIP_PX / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-12)
-        signatures = warped_signatures(tracks["patch"].copy(), self._predict(tracks, last_pose, pose)[1])
+        normals *= camera.focal / strip / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-12)
+        signatures = warped_signatures(tracks["patch"].copy(), self._predict(tracks, pose)[1])
         rays = camera.rays(features.pixels)
         found, corners = match_in_strips(features, signatures, boxes, rays, normals)
-        self.triangulate(tracks["point"][found], rays[corners], pose)
+        reconstruction.triangulate(tracks["point"][found], rays[corners], pose)
         # With little travel, the median depth is near enough for those whose corner was not found.
         tried = np.abs(ends[0] - ends[1]).max(1) < 2 * PATCH_SIZE
         tried[found] = True
         tracks["depth"] = ROUGH
         return tracks.compress(tried)
 
-    def _predict(self, tracks: Array, last_pose: Array, pose: Array) -> tuple[Array, Array]:
+    def _predict(self, tracks: Array, pose: Array) -> tuple[Array, Array]:
         """The tracks' pixels and warps at `pose`."""
-        points = self._reconstruction.positions(tracks["point"])
-        seen, offsets = (points - pose[:3, 3]) @ pose[:3, :3], points - last_pose[:3, 3]
+        camera, points = self._reconstruction.camera, self._reconstruction.positions(tracks["point"])
+        seen, offsets = (points - pose[:3, 3]) @ pose[:3, :3], points - tracks["viewpoint"]
         before, now = (np.sqrt(np.einsum("ij,ij->i", v, v)) for v in (offsets, seen))
-        axes = facing_axes(self._camera.bearings(tracks["pixel"]), last_pose, before)
-        bearings = self._camera.bearings_along(seen / now[:, None])
-        return self._camera.project(seen), project_axes(axes, bearings, pose, now) @ tracks["warp"]
+        bearings = camera.bearings_along(seen / now[:, None])
+        return camera.project(seen), project_axes(tracks["axes"].copy(), bearings, pose, now / before)
 
     def _aligned(self, tracks: Array, features: Features, pixels: Array, warps: Array) -> Array:
         found = align(features.image, tracks["patch"], pixels, warps, _WARP_SIGMA)
-        good = (found.scores > _MIN_ALIGNED_SCORE) & self._detector.allows(found.pixels)
+        good = (found.scores > _MIN_ALIGNED_SCORE) & self._allows(found.pixels)
         moved = tracks.compress(good)
         moved["pixel"], moved["warp"] = found.pixels[good], found.warps[good]
         moved["whitener"] = found.whiteners[good]

@@ -13,8 +13,10 @@ from mono_nav.mapping.compaction import compact
 from mono_nav.mapping.mapper import Mapper
 from mono_nav.mapping.reconstruction import Reconstruction
 from mono_nav.mapping.settings import MappingSettings
+from mono_nav.mapping.teach_frame import TeachFrame
 from mono_nav.vision.features import FeatureDetector, detect_ahead
 from mono_nav.vision.frame import Frame
+from mono_nav.vision.keypoints import KeypointDetector
 
 MIN_KEY_FRAMES = 3
 
@@ -36,14 +38,16 @@ def working_detector(camera: Camera, mask: Array | None, settings: MappingSettin
 def track(frames: Iterable[Frame], detector: FeatureDetector, settings: MappingSettings) -> Tracked:
     """While one mapper is lost, a second starts afresh, and takes over unless the first recovers."""
     mappers, stamps = [Mapper(detector, settings)], []
+    describer = KeypointDetector(detector)
     successor: Mapper | None = None
     for stamp, features in detect_ahead(checks.in_time_order(frames), detector):
         stamps.append(stamp)
-        if mappers[-1].add(stamp, features) or not mappers[-1].started:
+        frame = TeachFrame(stamp, features, describer)
+        if mappers[-1].add(frame) or not mappers[-1].started:
             successor = None
             continue
         successor = successor or Mapper(detector, settings)
-        successor.add(stamp, features)
+        successor.add(frame)
         if len(successor.reconstruction.key_frames) >= MIN_KEY_FRAMES:
             mappers.append(successor)
             successor = None

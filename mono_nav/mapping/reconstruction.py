@@ -1,6 +1,7 @@
 """The key frames and points of a teach run, as they grow."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +15,19 @@ from mono_nav.geometry.lens_refinement import DOUBTED_PX, LensFreedom, corrected
 from mono_nav.geometry.pose import from_parts, invert
 from mono_nav.geometry.reprojection import whitened
 from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.geometry.two_view import triangulate
+from mono_nav.vision.alignment import USUAL_ERROR_PX
 from mono_nav.vision.descriptors import WORDS
 from mono_nav.vision.patches import PATCH_SIZE
 
 FARTHEST = 1e3  # times the scene's median depth: as good as infinity
+MAX_AGE = 30  # key frames for which a point is followed: it bounds the band of the normal equations
+_NEAREST = 0.04  # times the scene's median depth
 _WINDOW = 5  # key frames that move in a local adjustment
 _WINDOW_SUPPORT = 7  # earlier ones, whose bearings hold it in place
-_WINDOW_ITERATIONS, _GLOBAL_ITERATIONS, _DOUBT_ITERATIONS = 2, 20, 8
+_WINDOW_ITERATIONS, _THOROUGH_ITERATIONS, _GLOBAL_ITERATIONS, _DOUBT_ITERATIONS = 2, 6, 20, 8
+_USUAL_RESIDUAL_PX = 0.25  # the median, where the camera is as its model says
+_MAX_EXCESS_RAD = 0.002
 # A view, as the tracker cuts it.
 CUT = np.dtype(
     [("point", "<i4"), ("descriptor", "<u8", WORDS), ("patch", "u1", (PATCH_SIZE, PATCH_SIZE))]
@@ -33,11 +40,12 @@ class TrackedFrame(NamedTuple):
     stamp: float
     points: Array
     pixels: Array
+    weights: Array  # as the whiteners of a key frame
 
 
 @dataclass
 class KeyFrame:
-    """A key frame's pose, and what it sees."""
+    """A key frame's pose, and its sightings. Those of key points have no view: -1."""
 
     stamp: float
     pose: Array  # map_from_camera
@@ -49,11 +57,30 @@ class KeyFrame:
     views: Array  # (n,) the view that serves from here on
     whiteners: Array  # (n, 2, 2) of the pixels
 
+    @classmethod
+    def empty(cls, stamp: float, pose: Array) -> "KeyFrame":
+        """One that sees nothing yet."""
+        none, pairs = np.zeros(0, np.intp), np.zeros((0, 2, 2))
+        return cls(stamp, pose, none, np.zeros((0, 2)), np.zeros((0, 3, 3)), none, pairs, none, pairs)
+
+    def keep(self, rows: Array, *added: Array) -> None:
+        """Keep only these sightings, and put before them those whose columns are `added`."""
+        for index, name in enumerate(COLUMNS):
+            kept = getattr(self, name)[rows]
+            setattr(self, name, np.concatenate([added[index], kept]) if added else kept)
+
+
+COLUMNS = [field.name for field in fields(KeyFrame)][2:]  # those with a row for each sighting
+
 
 class Reconstruction:
     """Key frames, points in the form that `Bundle` takes, and the views cut for them."""
 
-    def __init__(self) -> None:
+    def __init__(self, camera: Camera) -> None:
+        self.camera = camera
+        self.excess = (
+            0.0  # pixels of error that blur, a rolling shutter or a poor calibration add to all
+        )
         self.key_frames: list[KeyFrame] = []
         self.points = np.zeros((0, 7))
         self.views: list[Array] = []  # tables of `CUT`, whose rows are numbered straight through
@@ -70,14 +97,65 @@ class Reconstruction:
         return Trajectory(stamps, np.array([key_frame.pose for key_frame in self.key_frames]))
 
     def add_points(self, map_from_camera: Array, rays: Array) -> Array:
-        """Start points at infinity along a camera's rays. Returns their indices."""
+        """Start points along a camera's rays. Returns their indices."""
         new = np.arange(self._point_count, self._point_count + len(rays))
         self._point_count += len(rays)
         if self._point_count > len(self.points):
             self.points = np.vstack([self.points, np.zeros((self._point_count, 7))])
         self.points[new, ANCHOR] = map_from_camera[:3, 3]
         self.points[new, DIRECTION] = rays @ map_from_camera[:3, :3].T
+        self.assume_depth(new)
         return new
+
+    def assume_depth(self, points: Array) -> None:
+        """Put points at the scene's depth, where they stay until they show parallax."""
+        self.points[points, INVERSE_DEPTH] = 1 / self.depth
+
+    def measure_depth(self, points: Array, rays: Array, pose: Array) -> None:
+        """Take the scene's depth from the first key frame's points, as a second camera sees them."""
+        nearness, _ = triangulate(self.points[points, DIRECTION], rays @ pose[:3, :3].T, pose[:3, 3])
+        self.depth = 1 / max(float(np.median(nearness)), 1 / FARTHEST)
+        self.assume_depth(self.key_frames[0].points)
+
+    def triangulate(self, points: Array, rays: Array, pose: Array) -> Array:
+        """Set the depths of points from their first ray and these. Returns which are plausible."""
+        state, tolerance = self.points[points], self.tolerance / self.camera.focal
+        baselines = pose[:3, 3] - state[:, ANCHOR]
+        inverse_depths, misses = triangulate(state[:, DIRECTION], rays @ pose[:3, :3].T, baselines)
+        along = np.einsum("ij,ij->i", baselines, state[:, DIRECTION])
+        across = np.abs(np.einsum("ij,ij->i", baselines, baselines) - along**2)  # squared
+        bounded = inverse_depths.clip(0, 1 / (_NEAREST * self.depth))
+        trust = across / (across + (tolerance / 2 * self.depth) ** 2)
+        self.points[points, INVERSE_DEPTH] += trust * (bounded - state[:, INVERSE_DEPTH])
+        plausible: Array = (misses < tolerance) & (
+            np.abs(inverse_depths - bounded) * np.sqrt(across) < tolerance
+        )
+        return plausible
+
+    def widened(self, error: float) -> float:
+        """A standard deviation in pixels, with the excess that this run has shown."""
+        return math.hypot(error, self.excess)
+
+    @property
+    def tolerance(self) -> float:
+        """The pixels by which a patch may miss its point."""
+        return math.hypot(OUTLIER_PX, 5 * self.excess)
+
+    def add_patches(self, tracks: Array, views: Array) -> None:
+        """Make these the newest key frame's sightings of patches. `views` serve from here on."""
+        points, pixels, aligned, warps = (tracks[name] for name in ("point", "pixel", "view", "warp"))
+        key_frame, whiteners = self.key_frames[-1], tracks["whitener"]
+        sureness = np.einsum("ijk,ijk->i", whiteners, whiteners) / 2 / USUAL_ERROR_PX**2
+        whiteners = whiteners / np.sqrt(1 + self.excess**2 * sureness)[:, None, None]
+        bearings = self.camera.bearings(pixels)
+        key_frame.keep(key_frame.views < 0, points, pixels, bearings, aligned, warps, views, whiteners)
+
+    def add_keypoints(self, index: int, points: Array, pixels: Array, error: float) -> None:
+        """Add sightings to a key frame, with a standard deviation of `error` pixels."""
+        none, same = np.full(len(points), -1), np.tile(np.eye(2), (len(points), 1, 1))
+        bearings, whiteners = self.camera.bearings(pixels), same * USUAL_ERROR_PX / self.widened(error)
+        key_frame = self.key_frames[index]
+        key_frame.keep(key_frame.views >= 0, points, pixels, bearings, none, same, none, whiteners)
 
     def add_views(self, views: Array) -> Array:
         """Keep the newest key frame's views. Returns their indices."""
@@ -91,7 +169,8 @@ class Reconstruction:
 
     def pose_of(self, frame: TrackedFrame, camera: Camera) -> Array | None:
         """The pose of any frame."""
-        fit = solve_pose(camera.bearings(frame.pixels), self.positions(frame.points), OUTLIER_PX)
+        bearings = whitened(camera.bearings(frame.pixels), frame.weights[:, None, None] * np.eye(2))
+        fit = solve_pose(bearings, self.positions(frame.points), OUTLIER_PX)
         return None if fit is None else fit.map_from_camera
 
     def bundle(self, first: int = 0, moving: int = 0) -> tuple[Bundle, Array]:
@@ -119,19 +198,28 @@ class Reconstruction:
             np.concatenate([[0], np.cumsum(counts[used])]),
         )
         return (
-            Bundle(poses, self.points[points], starts, cameras[order], whitened(bearings, whiteners)),
+            Bundle(
+                poses,
+                self.points[points],
+                starts,
+                cameras[order],
+                whitened(bearings, whiteners),
+                self.depth,
+            ),
             points,
             whiteners,
         )
 
-    def adjust_window(self) -> Array:
+    def adjust_window(self, thorough: bool) -> Array:
         """Adjust the newest key frames. Returns the points that then fail to fit one of their bearings."""
         moving = max(len(self.key_frames) - _WINDOW, 1)
         first = max(moving - _WINDOW_SUPPORT, 0)
         starting = moving == 1
         spans = self.first_baseline() if starting else NO_SPANS
         bundle, points = self.bundle(first, moving)
-        iterations = _GLOBAL_ITERATIONS if starting else _WINDOW_ITERATIONS
+        iterations = (
+            _GLOBAL_ITERATIONS if starting else _THOROUGH_ITERATIONS if thorough else _WINDOW_ITERATIONS
+        )
         bundle, _, errors, _ = adjust(bundle, moving - first, iterations, spans)
         self._take(bundle, points)
         seen = self.points[np.intersect1d(points, self.key_frames[-1].points, assume_unique=True)]
@@ -141,7 +229,14 @@ class Reconstruction:
         nearness = np.median(seen[:, INVERSE_DEPTH] / np.linalg.norm(offsets, axis=1))
         self.depth = float(1 / nearness) if nearness > 0 else self.depth
         misfits: Array = points[np.unique(bundle.owners[~(errors < OUTLIER_PX)])]
-        self.misfit_shares.append(len(misfits) / max(len(seen), 1))
+        patches = self.key_frames[-1].points[self.key_frames[-1].views >= 0]
+        self.misfit_shares.append(np.count_nonzero(np.isin(patches, misfits)) / max(len(seen), 1))
+        newest = errors[bundle.cameras == len(bundle.poses) - 1]
+        if len(newest):
+            error = self.widened(USUAL_ERROR_PX) * math.sqrt(np.median(newest) / _USUAL_RESIDUAL_PX)
+            self.excess = min(
+                math.sqrt(max(error**2 - USUAL_ERROR_PX**2, 0)), _MAX_EXCESS_RAD * self.camera.focal
+            )
         return misfits
 
     def adjust_all(self, spans: Spans, held: int = 1, held_last: int = 0) -> None:
@@ -161,6 +256,7 @@ class Reconstruction:
 
     def use_camera(self, camera: Camera) -> None:
         """Take the bearings anew, through another calibration."""
+        self.camera = camera
         for key_frame in self.key_frames:
             key_frame.bearings = camera.bearings(key_frame.pixels)
 

@@ -68,7 +68,7 @@ class SectionedRun:
             pool.shutdown(wait=False, cancel_futures=True)
         if reused := sum(job.result()[1] for job in jobs):
             _log.warning("resumed with %d of %d sections from %s", reused, len(jobs), self.folder)
-        sections = [load_pieces(job.result()[0]) for job in jobs]
+        sections = [load_pieces(job.result()[0], self.camera) for job in jobs]
         stamps = np.unique(np.concatenate([stamps for _, stamps in sections]))
         return Tracked([piece for pieces, _ in sections for piece in pieces], stamps, True)
 
@@ -83,7 +83,7 @@ class SectionedRun:
         """The section's file, and whether it was there already."""
         file = self.folder / f"section-{first}-{end}-{self._fingerprint(first, end)}.npz"
         try:
-            load_pieces(file)
+            load_pieces(file, self.camera)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             detector = working_detector(self.camera, self.mask, self.settings)
             pieces, stamps, _ = track(self.read(first, end), detector, self.settings)

@@ -40,7 +40,7 @@ def first_motion(before: Array, now: Array, focal: float, fading: bool) -> Array
         for k in range(_SUBSETS)
     )
     guesses = [solve_relative_pose(first[rows], second[rows], _TOLERANCE_PX / focal) for rows in subsets]
-    guesses.append(from_parts(rotation, np.array([0.0, 0.0, 1.0])))
+    guesses += [from_parts(rotation, np.array([0.0, 0.0, way])) for way in (1, -1)]
     answers = [_adjusted(before, now, guess) for guess in guesses if guess is not None]
     pose, errors = min(answers, key=lambda answer: _cost(answer[1]))
     if np.count_nonzero(errors < _TOLERANCE_PX) < max(MIN_TRACKS, len(errors) / 2):
