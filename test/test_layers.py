@@ -6,7 +6,7 @@ from pathlib import Path
 import mono_nav
 
 ORDER = """geometry vision vehicle route localization mapping slam georef edges planning control safety
-mission io sim evaluation demo cli ros"""
+mission io sim evaluation demo interface cli ros"""
 LAYERS = ORDER.split()
 PACKAGE = Path(mono_nav.__file__).parent
 
@@ -14,7 +14,8 @@ PACKAGE = Path(mono_nav.__file__).parent
 def imports():
     """The layer of each importing file, the file, and the dotted name that it imports."""
     for file in PACKAGE.rglob("*.py"):
-        layer = "cli" if file.name == "__main__.py" else file.relative_to(PACKAGE).parts[0]
+        top = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        layer = {"__main__": "cli", "__init__": "interface"}.get(top, top)
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""

@@ -24,20 +24,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Write a ROS calibration."""
-    from tqdm import tqdm
-
     from mono_nav.atomic import require_writable
-    from mono_nav.cli.inputs import open_frames
+    from mono_nav.cli.inputs import end_on_interrupt
     from mono_nav.errors import OutputError
     from mono_nav.io.calibration.file import write_calibration
+    from mono_nav.io.footage import with_progress
+    from mono_nav.io.sources.opening import open_source
     from mono_nav.vision.calibrating import calibrate
 
     require_writable(args.out)
     if args.out.exists() and args.out.stat().st_size:
         raise OutputError(f"{args.out} exists already; remove it, or give another name with --out")
-    args.rate = args.rate or 1.0  # Stamps do not matter here, so their absence deserves no notice.
-    source = open_frames(args)
-    frames = tqdm(source, "finding the board", unit=" frames", disable=None, leave=False)
+    rate = args.rate or 1.0  # Stamps do not matter here, so their absence deserves no notice.
+    source = open_source(args.source, args.frames, rate, topic=args.topic)
+    end_on_interrupt(source)
+    frames = with_progress(source, "finding the board")
     fit = calibrate(islice(frames, 0, None, len(source) // _SEARCHED_FRAMES + 1), args.model)
     write_calibration(args.out, fit.camera)
     print(

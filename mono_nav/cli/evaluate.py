@@ -100,9 +100,9 @@ def _estimate(path: Path) -> "Trajectory":
 
 
 def _poses(path: Path) -> "Trajectory":
-    from mono_nav.cli.inputs import open_poses
     from mono_nav.evaluation.inputs import is_kitti, read_kitti
     from mono_nav.io.bag.reader import is_bag
+    from mono_nav.io.measurements import open_poses
 
     return (
         read_kitti(path) if path.is_file() and not is_bag(path) and is_kitti(path) else open_poses(path)

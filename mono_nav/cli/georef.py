@@ -53,7 +53,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Write the corrected route, and its report."""
     from mono_nav.atomic import write_text
-    from mono_nav.cli.inputs import open_gnss
     from mono_nav.evaluation.georef_report import georef_figures, georef_table
     from mono_nav.evaluation.report import report_page
     from mono_nav.geometry.geodesy import GeoOrigin
@@ -61,6 +60,7 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.georef.pipeline import georeference
     from mono_nav.io.city.reader import LOCAL, read_facades
     from mono_nav.io.gnss.anchors import read_anchors
+    from mono_nav.io.measurements import open_gnss
     from mono_nav.io.vehicle.file import read_vehicle
     from mono_nav.route.file import load_route, require_replaceable, save_route
 

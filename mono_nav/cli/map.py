@@ -26,32 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Build the route, and write it."""
-    from mono_nav.cli.inputs import open_gnss, open_inputs, open_poses
-    from mono_nav.cli.sectioning import sectioned, track_with_progress
+    from mono_nav.cli.inputs import open_footage
+    from mono_nav.interface import build_route
     from mono_nav.localization.outlook import outlook
-    from mono_nav.mapping.builder import build_route
-    from mono_nav.route.file import require_replaceable, save_route
 
     started = time.perf_counter()
-    inputs = open_inputs(args)
-    require_replaceable(args.out)
-    odometry = open_poses(args.odometry, inputs.bag, "--odometry") if args.odometry else None
-    gnss = open_gnss(args.gnss, inputs.bag).trajectory() if args.gnss else None
-    sections = sectioned(args, inputs)
-    route = build_route(
-        track_with_progress(sections) if sections else inputs.frames("mapping"),
-        inputs.camera,
-        base_from_camera=inputs.base_from_camera,
-        path_length=args.path_length,
-        camera_height=args.camera_height,
-        odometry=odometry,
-        gnss=gnss,
-        mask=inputs.mask,
-        settings=inputs.settings.mapping,
-    )
-    save_route(route, args.out)
-    if sections:
-        sections.discard()
+    flags = "path_length", "camera_height", "odometry", "gnss", "vehicle", "mask", "config", "out"
+    route = build_route(open_footage(args), **{name: getattr(args, name) for name in flags})
     length = f"{route.path.length:.1f} m" if route.scaled else "unscaled, so it cannot be driven"
     print(
         f"{args.out}: {length}; {len(route.trajectory)} frames, {len(route.key_frames)} key frames, "

@@ -5,9 +5,10 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from mono_nav.cli.inputs import Inputs, open_imu, open_poses
+from mono_nav.cli.inputs import Inputs
 from mono_nav.errors import InputError
 from mono_nav.geometry.pose import BODY_FROM_OPTICAL
+from mono_nav.io.measurements import open_imu, open_poses
 from mono_nav.slam.imu import Imu
 from mono_nav.slam.prediction import Sensor
 from mono_nav.slam.wheels import Wheels
@@ -19,13 +20,16 @@ def open_sensor(args: argparse.Namespace, inputs: Inputs) -> tuple[Sensor | None
     """What ``--odometry`` or ``--imu`` names, if anything."""
     if args.imu:
         mount = BODY_FROM_OPTICAL if inputs.base_from_camera is None else inputs.base_from_camera
-        imu, rows = Imu(mount, inputs.settings.slam.imu), open_imu(args.imu, inputs.bag)
+        imu, rows = Imu(mount, inputs.settings.slam.imu), open_imu(args.imu, inputs.source.bag)
         return imu, _feed(zip(rows[:, 0], rows[:, 1:], strict=True), imu.add)
     if not args.odometry:
         return None, lambda stamp: None
     if inputs.base_from_camera is None:
         raise InputError("--odometry needs the camera's place on the vehicle: give --vehicle FILE")
-    wheels, poses = Wheels(inputs.base_from_camera), open_poses(args.odometry, inputs.bag, "--odometry")
+    wheels, poses = (
+        Wheels(inputs.base_from_camera),
+        open_poses(args.odometry, inputs.source.bag, "--odometry"),
+    )
     return wheels, _feed(zip(poses.stamps, poses.poses, strict=True), wheels.add)
 
 

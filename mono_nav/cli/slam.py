@@ -33,11 +33,12 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.evaluation.run_log import RunLog
     from mono_nav.evaluation.run_output import write_run
     from mono_nav.evaluation.slam_log import DETAIL_NAMES, in_metres, record_of, slam_figures
+    from mono_nav.io.footage import with_progress
     from mono_nav.slam.drawing import draw_searches
     from mono_nav.slam.filter import Slam
     from mono_nav.slam.warm_up import compile_kernels
 
-    inputs = open_inputs(args, raw=args.thermal)
+    inputs = open_inputs(args)
     require_writable(args.out / "report.html")
     sensor, feed = open_sensor(args, inputs)
     slam = Slam(
@@ -46,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
     compile_kernels()
     log, samples, scaled = RunLog(DETAIL_NAMES), [], False
     shown = np.linspace(0, len(inputs.source) - 1, _SAMPLES + 1).round()[1:]
-    for index, frame in enumerate(inputs.frames("tracking")):
+    for index, frame in enumerate(with_progress(inputs.source.source, "tracking")):
         feed(frame.stamp)
         started = time.perf_counter()
         step = slam.track(frame)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.cli.inputs import Inputs, open_poses
+from mono_nav.cli.inputs import Inputs
 from mono_nav.edges.given_matches import poses_from_matches
 from mono_nav.edges.localizer import EdgeTracker
 from mono_nav.edges.stance import Stance
@@ -15,6 +15,7 @@ from mono_nav.edges.warm_up import compile_kernels
 from mono_nav.errors import InputError
 from mono_nav.geometry.pose import from_xyz_quaternion, invert
 from mono_nav.io.cad.reader import read_model
+from mono_nav.io.measurements import open_poses
 from mono_nav.io.tables.matches import read_matches
 
 _ODOMETRY_LEAD_S = 0.25  # by which a frame may lie outside its samples
@@ -52,7 +53,7 @@ def open_odometry(args: argparse.Namespace, inputs: Inputs) -> Callable[[float],
         return lambda stamp: None
     if (mount := inputs.base_from_camera) is None:
         raise InputError("--odometry needs the camera's place on the vehicle: give --vehicle FILE")
-    odometry, before = open_poses(args.odometry, inputs.bag, "--odometry"), -np.inf
+    odometry, before = open_poses(args.odometry, inputs.source.bag, "--odometry"), -np.inf
     if len(odometry) < 2:
         raise InputError(f"{args.odometry} has fewer than two poses")
 

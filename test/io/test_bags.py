@@ -10,12 +10,12 @@ from bags import KINDS, data_file, new_bag
 from command import mono_nav
 from hall import FISHEYE, MOUNT, TEACH
 
-from mono_nav.cli.inputs import open_gnss, open_poses
 from mono_nav.errors import InputError, OutputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_xy_yaw, invert
 from mono_nav.io.bag.reader import type_store
 from mono_nav.io.bag.writer import writing_bag
+from mono_nav.io.measurements import open_gnss, open_poses
 from mono_nav.io.sources.opening import open_source
 from mono_nav.route.file import load_route
 from mono_nav.vision.frame import Frame

@@ -4,12 +4,13 @@ from hall import PINHOLE
 from samples import TUM, VEHICLE
 
 from mono_nav.errors import InputError
-from mono_nav.io.calibration.file import fit_to_frames, read_calibration, write_calibration
+from mono_nav.io.calibration.file import read_calibration, write_calibration
 from mono_nav.io.tables.path import read_path_points
 from mono_nav.io.tables.trajectory import read_trajectory
 from mono_nav.io.text.decoding import read_yaml
 from mono_nav.io.text.table import Table, as_text
 from mono_nav.io.vehicle.file import read_vehicle
+from mono_nav.vision.frame import fit_to_frames
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,9 @@ from typing import Any
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
-from mono_nav.io.calibration.file import check_centred, choose_entry, fit_to_frames, with_size
+from mono_nav.io.calibration.file import check_centred, choose_entry, with_size
 from mono_nav.io.calibration.formats import MODEL_ALIASES
+from mono_nav.vision.frame import fit_to_frames
 
 _UPRIGHT = 0.8  # the cosine of 37 degrees
 

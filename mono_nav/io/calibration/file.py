@@ -15,7 +15,6 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.io.calibration.formats import Entry, read_entries
 from mono_nav.settings import suggestion
 
-_LEAST_RESIZE = 0.1  # Nobody resizes by less: such frames were cropped, or are another camera's.
 _OFF_CENTRE = 0.2  # of half the image; a lens is mounted far better than that
 _SAME_RATIO = 0.08
 
@@ -91,18 +90,6 @@ def write_calibration(path: Path, camera: Camera) -> None:
         "projection_matrix": _matrix(matrix @ np.eye(3, 4)),
     }
     write_text(path, yaml.safe_dump(content, sort_keys=False, default_flow_style=None))
-
-
-def fit_to_frames(camera: Camera, width: int, height: int) -> Camera:
-    """The calibration for frames of this size, if they are its own frames resized."""
-    if (width, height) == (camera.width, camera.height):
-        return camera
-    sizes = f"the frames are {width}x{height}, but the calibration is for {camera.width}x{camera.height}"
-    scale = width / camera.width
-    if abs(scale * camera.height - height) >= max(scale, 1) or abs(scale - 1) < _LEAST_RESIZE:
-        raise InputError(f"{sizes}; give the calibration of this camera, at this size")
-    _log.warning("%s; rescaling the calibration", sizes)
-    return camera.resized(width, height)
 
 
 def _matrix(values: Any) -> dict[str, Any]:
