@@ -10,7 +10,7 @@ from slam_drives import OnWheels, Weave, WithImu, nees
 
 from mono_nav.errors import InputError
 from mono_nav.localization.odometry import OdometryHistory
-from mono_nav.safety.guard import SafetySettings
+from mono_nav.safety.settings import SafetySettings
 from mono_nav.sim.thermal import ThermalSensor
 from mono_nav.slam.filter import Slam
 from mono_nav.slam.odometry import BaseOdometry

@@ -16,7 +16,7 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import from_xyz_quaternion, to_xyz_quaternion, yaw_of
 from mono_nav.route.geography import Place
 from mono_nav.route.path import Path
-from mono_nav.safety.guard import Estimate
+from mono_nav.safety.poses import Estimate
 from mono_nav.vehicle.kinematics import PlanarPose
 
 _NANOSECONDS = 10**9

@@ -19,7 +19,6 @@ from mono_nav.evaluation.localization_log import DETAIL_NAMES
 from mono_nav.evaluation.run_log import RunLog
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.io.vehicle.file import write_vehicle
-from mono_nav.mission.follower import Phase
 from mono_nav.mission.states import State
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.node import ERROR, latched
@@ -28,7 +27,7 @@ from mono_nav.ros.convert.messages import pose_from, seconds
 from mono_nav.ros.launching import graph
 from mono_nav.ros.launching.processes import NodeProcesses
 from mono_nav.ros.launching.remote import Remote
-from mono_nav.safety.guard import Hazard
+from mono_nav.safety.causes import Phase, StopCause
 from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.sim.simulation import TICK_S
 from mono_nav.vehicle.description import Vehicle
@@ -97,7 +96,11 @@ class Operator(Remote):
     def _under_way(self) -> bool:
         """A vehicle that was carried off stays put, until its operator has looked and starts it again."""
         at_rest = self.fact("simulator", "at_rest") == str(True)
-        if at_rest and self._plan.restarts and Hazard.JUMPED.value in self.statuses["follower"].message:
+        if (
+            at_rest
+            and self._plan.restarts
+            and StopCause.JUMPED.value in self.statuses["follower"].message
+        ):
             self._set_off()
         return self.fact("follower", "state") in _UNDER_WAY or not at_rest
 
