@@ -2,8 +2,9 @@
 # SI units. base_link is the middle of the rear axle: x forward, y left, z up.
 
 wheelbase: 1.2                 # required
-length: 1.9
+length: 1.9                    # both are required to stop for obstacles
 width: 1.2
+front_overhang: 0.0            # from the front axle to the bumper; 0 if unknown
 
 max_steering: 0.5              # of a wheel midway between the two front ones
 max_steering_rate: 0.6

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from closed_loop import PERIOD_S, ClosedLoop
+from closed_loop import PERIOD_S, Base, ClosedLoop
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -126,7 +126,7 @@ def test_no_curvature_steers_past_the_lock(wheelbase, lock, curvature):
 @settings(seeded, max_examples=25)
 @given(within(0.25), vectors(0.5, 1.5, 0.8), st.floats(0.2, 4), st.floats(0.05, 0.8))
 def test_commands_keep_to_the_limits_from_any_start(curvature, start, speed, lag):
-    loop = ClosedLoop(Path.through(arc(curvature, 15)), start, speed, lag).run(4)
+    loop = ClosedLoop(Path.through(arc(curvature, 15)), start, speed, Base(lag=lag)).run(4)
     speeds, steering = np.array([(command.speed, command.steering) for command in loop.commands]).T
     assert 0 <= speeds.min() <= speeds.max() <= speed
     assert np.diff(speeds).max() <= loop.vehicle.max_acceleration * PERIOD_S + 1e-9

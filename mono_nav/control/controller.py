@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,13 @@ from mono_nav.control.join import Join
 from mono_nav.planning.speed import SpeedProfile, check_steerable
 from mono_nav.planning.target import SAME_PLACE_M, locate
 from mono_nav.route.path import Deviation, Path
-from mono_nav.vehicle.kinematics import Actuation, MotionModel, PlanarPose, roll
+from mono_nav.vehicle.kinematics import CRAWL_M_S, Actuation, MotionModel, PlanarPose, roll
 
 _RESPONSE_SHARE = 0.5  # Overdriving the steering cuts its lag to this share; less amplifies noise.
 _SETTLING_LAGS = 2.0  # The error is never asked to settle faster than this many steering lags.
 _MAX_TRIM_SHARE = 0.2  # of the tightest curvature: the most that the integral may ask for
 _PERIOD_RANGE_S = (0.001, 0.2)  # A pause between two commands must not become a leap in speed.
+_SAME_LINE = 0.005  # in metres and in slope: two paths that differ by less at the vehicle are one
 _ARRIVAL_M = 0.003
 _SWEEP_STEP_M = 0.2
 
@@ -27,8 +29,8 @@ class Proposal(NamedTuple):
 
     actuation: Actuation | None  # None where the law does not hold
     pose: PlanarPose
-    error: float  # metres from where the vehicle should be; when `joining`, the most that it will be off
-    joining: bool  # whether a way onto the path has just been planned
+    error: float  # metres left of where the vehicle should be: on the path, or on its way there
+    join_width: float  # how far from the path that way leads, if it has just been planned; or else 0
     arrived: bool
     cruise: float
     ahead: Callable[[float], Array]  # rows of x, y, yaw over the next so many metres
@@ -37,14 +39,19 @@ class Proposal(NamedTuple):
 class Controller:
     """Follows a path that the vehicle can steer; any other is refused with a `RouteError`."""
 
-    def __init__(self, path: Path, motion: MotionModel, settling_distance: float) -> None:
+    def __init__(
+        self, path: Path, motion: MotionModel, settling_distance: float, before: "Controller | None"
+    ) -> None:
+        """It takes over from the controller of the path `before`: in the same lap, with the same error."""
         self._vehicle = vehicle = motion.vehicle
         check_steerable(path, vehicle)
         self.path, self._motion, self._settling_distance = path, motion, settling_distance
         self._profile = SpeedProfile(path, vehicle)
-        self._join, self.joined = Join(0.0, 1.0, 0.0, 0.0), False
+        self._join, self._joined = Join(0.0, 1.0, 0.0, 0.0), False
+        self._before: Controller | None = before._before if before and not before._joined else before
         self._trim = 0.0  # the integral term, in 1/m
-        self.progress = 0.0  # s; searching only near it keeps to the right branch at a crossing
+        # s. Searching only near it keeps to the right branch at a crossing.
+        self.progress: float = min(before.resumes_at, path.length) if before else 0.0
         self.finished = False  # whether the drive has arrived, or been given up
 
     @property
@@ -52,13 +59,14 @@ class Controller:
         """Where a new start is expected: where the last drive was interrupted, or else at the beginning."""
         return 0.0 if self.finished else self.progress
 
+    def rejoin(self) -> None:
+        """Find the vehicle anew, and accept it where it is."""
+        self._joined, self._before = False, None
+
     def propose(self, pose: PlanarPose, now: float, cruise: float, caution: float) -> Proposal:
         """The next command. `caution` is the share of `cruise` that the pose's certainty allows."""
-        joining = not self.joined
-        if joining:
-            self._plan_join(pose)
+        join_width = 0.0 if self._joined else self._plan_join(pose)
         deviation, actuation = self._deviation(pose), None
-        error = self._widest(deviation) if joining else self._error(deviation)
         actuators = self._motion.actuators(now)
         # Where the vehicle would come to rest. That point moves at the commanded speed, with no lag.
         resting = deviation.s + actuators.speed * self._vehicle.speed_lag
@@ -70,25 +78,40 @@ class Controller:
             speed = min(self._profile.at(resting), self._speed(caution * cruise, actuators, period))
             actuation = Actuation(speed, self._steering(pose, actuators, gains, period))
         arrived = resting > self.path.length - _ARRIVAL_M
-        return Proposal(actuation, pose, error, joining, arrived, cruise, self._ahead)
+        return Proposal(
+            actuation, pose, self._errors(deviation)[0], join_width, arrived, cruise, self._ahead
+        )
 
-    def _plan_join(self, pose: PlanarPose) -> None:
-        """Find the vehicle on the path, and plan its way onto it."""
-        deviation = self._find(pose)
-        slope = law.lateral_slope(deviation, self._curvature_at(deviation.s)[0])
-        self._join = Join.plan(deviation.s, deviation.lateral, slope, self._vehicle)
-        self.progress, self._trim = deviation.s, 0.0
-        self.joined, self.finished = True, False
+    def _plan_join(self, pose: PlanarPose) -> float:
+        """Find the vehicle on the path, and plan its way onto it. Returns how far off that way leads.
 
-    def _widest(self, deviation: Deviation) -> float:
+        After a change of path, the way begins where the vehicle should have been. Or else a planner
+        that keeps sending paths would forgive every error, and hide a jammed steering for ever.
+        """
+        deviation, before = self._find(pose), self._before
+        offset, slope = self._offsets(deviation)
+        self._join, self._trim = Join.plan(deviation.s, offset, slope, self._vehicle), 0.0
+        if before is not None:
+            old, self._trim = before._deviation(pose), before._trim
+            if math.dist((offset, slope), before._offsets(old)) < _SAME_LINE:
+                self._join = replace(before._join, start=before._join.start + deviation.s - old.s)
+            else:
+                error, error_slope = before._errors(old)
+                self._join = Join.plan(deviation.s, offset - error, slope - error_slope, self._vehicle)
+        self.progress, self._joined, self.finished, self._before = deviation.s, True, False, None
         return max(self._join.widest, -deviation.s, deviation.s - self.path.length)
 
     def _deviation(self, pose: PlanarPose) -> Deviation:
         return self.path.deviation(*pose, near=self.progress)
 
-    def _error(self, deviation: Deviation) -> float:
-        """How far the vehicle is to the left of where it should be, on the path or on its way there."""
-        return deviation.lateral - self._join.at(deviation.s)[0]
+    def _offsets(self, deviation: Deviation) -> tuple[float, float]:
+        """How far the vehicle is to the left of the path, and the derivative of that along it."""
+        return deviation.lateral, law.lateral_slope(deviation, self._curvature_at(deviation.s)[0])
+
+    def _errors(self, deviation: Deviation) -> tuple[float, float]:
+        """The same, of where it should be: on the path, or on its way there."""
+        (lateral, slope), (offset, join_slope, _) = self._offsets(deviation), self._join.at(deviation.s)
+        return lateral - offset, slope - join_slope
 
     def _curvature_at(self, s: float) -> tuple[float, float]:
         """The path's curvature and its derivative. The approach to its start is straight."""
@@ -104,13 +127,14 @@ class Controller:
         )
 
     def _advance(self, deviation: Deviation, gains: law.Gains) -> None:
-        trim = self._trim - gains.integral * self._error(deviation) * (deviation.s - self.progress)
+        trim = self._trim - gains.integral * self._errors(deviation)[0] * (deviation.s - self.progress)
         limit = _MAX_TRIM_SHARE * self._vehicle.max_curvature
         self._trim, self.progress = min(max(trim, -limit), limit), deviation.s
 
     def _speed(self, wanted: float, actuators: Actuation, period: float) -> float:
         # After a short stop, it goes on from the speed that it still has.
-        speed = self._motion.last_command.speed or actuators.speed
+        last = self._motion.last_command.speed
+        speed = last if last > CRAWL_M_S else max(last, actuators.speed)
         change = self._vehicle.max_acceleration * period
         return min(max(wanted, speed - change), speed + change)
 
@@ -130,8 +154,7 @@ class Controller:
 
     def _law(self, deviation: Deviation, gains: law.Gains) -> float:
         curvature, rate = self._curvature_at(deviation.s)
-        offset, slope, bend = self._join.at(deviation.s)
-        error, error_slope = deviation.lateral - offset, law.lateral_slope(deviation, curvature) - slope
+        (error, error_slope), bend = self._errors(deviation), self._join.at(deviation.s)[2]
         m = bend - gains.derivative * error_slope - gains.proportional * error + self._trim
         return law.track_curvature(deviation, curvature, rate, m)
 

@@ -37,6 +37,7 @@ class Follower:
         self._controller: Controller | None = None
         self.safety = SafetyStage(self._motion, settings.safety, settings.obstacles)
         self.speed = settings.speed  # may be changed on the way
+        self.path_fault = StopCause.NO_PATH.value  # why it cannot start, if so
 
     def command(self, now: float) -> Command:
         """What the vehicle must do from `now`. Call it ten times a second or more."""
@@ -60,23 +61,32 @@ class Follower:
 
     def set_path(self, path: Path | None) -> None:
         """Change path, also while driving. No path, or one that is refused, stops the vehicle."""
-        old, self._controller = self._controller, None
+        if path is None:
+            self.refuse_path(StopCause.NO_PATH)
+            return
         try:
-            if path is not None:
-                self._controller = Controller(path, self._motion, self._settling_distance)
-                if old is not None:  # so as to stay in the same lap
-                    self._controller.progress = min(old.resumes_at, path.length)
-        finally:
-            if self._controller is None:
-                self.stop()
+            self._controller = Controller(path, self._motion, self._settling_distance, self._controller)
+        except RouteError as error:
+            self.refuse_path(StopCause.PATH_REFUSED, str(error))
+            raise
+        if self.path_fault:
+            self.safety.stand(StopCause.STOPPED)
+        self.path_fault = ""
+
+    def refuse_path(self, cause: StopCause, reason: str = "") -> None:
+        """Stop, along the path that it had, and have none."""
+        self.stop()
+        self.safety.stand(cause)
+        self.path_fault = reason or cause.value
 
     def start(self) -> None:
         """Drive from wherever the vehicle is to the end of the path."""
-        if self._controller is None:
-            raise RouteError("there is no path to follow")
-        if not self.phase.active:
-            self._controller.joined = False
+        if self.path_fault or self._controller is None:
+            raise RouteError(self.path_fault)
+        is_new_drive = not self.phase.active
         self.safety.start()
+        if is_new_drive:
+            self._controller.rejoin()
 
     def pause(self) -> None:
         """Stop, and stay stopped. A start goes on in the same lap."""

@@ -18,6 +18,7 @@ from mono_nav.planning.itinerary import Itinerary
 from mono_nav.route.path import Path
 from mono_nav.route.route import Route
 from mono_nav.safety.command import Command
+from mono_nav.safety.obstacles import Scan
 from mono_nav.safety.poses import Estimate
 from mono_nav.settings import setting
 from mono_nav.vehicle.description import Vehicle
@@ -74,8 +75,8 @@ class Pilot:
 
     @property
     def active(self) -> bool:
-        """False once it has stopped for good: it has arrived, was told to, or has met a lasting fault."""
-        return self._follower.phase.active
+        """False once it stands and will not drive on by itself. Until then, keep calling `step`."""
+        return self._safety.is_busy
 
     @property
     def result(self) -> Fix | Lost | None:
@@ -87,6 +88,16 @@ class Pilot:
     ) -> None:
         """Take a pose (4, 4) of the base in any fixed frame. It is checked against the pictures."""
         self._localizer.add_odometry(stamp, odom_from_base, twist_covariance)
+        self._safety.odometer.add(stamp, PlanarPose.of(odom_from_base), twist_covariance)
+
+    def add_scan(
+        self, stamp: float, ranges: ArrayLike, angles: ArrayLike, base_from_scanner: Array
+    ) -> None:
+        """Take the ranges of a scanner's beams, at angles left of its x axis. From now on they are needed.
+
+        As in ROS, +inf is a clear beam, -inf an echo too near to measure, and NaN or 0 no reading.
+        """
+        self._safety.obstacles.observe(Scan.of(stamp, ranges, angles, base_from_scanner))
 
     def follow(self, waypoints: ArrayLike | None) -> None:
         """Drive along rows of x, y in the route's frame; None is the taught path. It starts nothing.

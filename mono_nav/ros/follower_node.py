@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
+from nav_msgs.msg import Odometry
 from nav_msgs.msg import Path as PathMessage
 from rclpy.qos import QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
@@ -21,11 +23,19 @@ from mono_nav.ros.base import lockstep, topics
 from mono_nav.ros.base.lockstep import Lockstep, Receipt
 from mono_nav.ros.base.node import ERROR, OK, WARN, BaseNode, attempt, latched, run_node
 from mono_nav.ros.convert.commands import TWISTS, CommandOutput, command_from, command_type_setting
-from mono_nav.ros.convert.messages import estimate_from, frame_name, header, path_from, seconds
+from mono_nav.ros.convert.messages import (
+    estimate_from,
+    frame_name,
+    header,
+    path_from,
+    pose_from,
+    seconds,
+)
 from mono_nav.ros.convert.obstacle_input import ObstacleInput
 from mono_nav.ros.convert.parameters import LiveSettings, required_path
 from mono_nav.safety.causes import ORDINARY, Phase, StopCause
 from mono_nav.settings import setting
+from mono_nav.vehicle.kinematics import PlanarPose
 
 _STOP_REPEAT_S = 1.0  # Then it falls silent, and leaves the topic to whoever drives by hand.
 _HEARTBEAT_S = 0.1
@@ -60,6 +70,7 @@ class FollowerNode(BaseNode):
         qos = self._lockstep.sensor_qos(depth=5)
         self.create_subscription(PoseWithCovarianceStamped, topics.POSE, self._take_pose, qos)
         self.create_subscription(DiagnosticArray, topics.POSE_LOST, self._take_loss, qos)
+        self.create_subscription(Odometry, topics.ODOMETRY, self._take_odometry, qos)
         # A latched subscription hears only latched publishers, and a planner may not be one.
         self._last_path: PathMessage | None = None
         for path_qos in (latched(), 1):
@@ -111,7 +122,7 @@ class FollowerNode(BaseNode):
 
     def _act(self) -> None:
         now = self.now()
-        if self._follower.phase.active or self._interlocks.veto(now) or now < self._last_active:
+        if self._follower.safety.is_busy or self._interlocks.veto(now) or now < self._last_active:
             self._last_active = now
         command = self._follower.command(now)
         if now - self._last_active <= _STOP_REPEAT_S:
@@ -150,6 +161,11 @@ class FollowerNode(BaseNode):
             self._loss_reason = str(error)
             self._follower.safety.poses.miss(stamp)
         self._answer(message.header.stamp)
+
+    def _take_odometry(self, message: Odometry) -> None:
+        with suppress(InputError):  # The other checks do without it.
+            stamp, pose = seconds(message.header.stamp), PlanarPose.of(pose_from(message.pose.pose))
+            self._follower.safety.odometer.add(stamp, pose, message.twist.covariance.reshape(6, 6))
 
     def _take_loss(self, message: DiagnosticArray) -> None:
         self._loss_reason = "; ".join(status.message for status in message.status)
@@ -198,7 +214,7 @@ class FollowerNode(BaseNode):
 
     def _release(self) -> str:
         self._interlocks.release()
-        if self._follower.safety.cause is StopCause.EMERGENCY:
+        if self._follower.safety.cause(self.now()) is StopCause.EMERGENCY:
             self._follower.pause()
         self._report()
         return "the emergency stop is released"
@@ -211,7 +227,7 @@ class FollowerNode(BaseNode):
     def _report(self) -> None:
         phase, hazard = (
             self._follower.phase,
-            self._interlocks.veto(self.now()) or self._follower.safety.cause,
+            self._follower.safety.cause(self.now()),
         )
         hazard = None if hazard in ORDINARY else hazard
         cause = hazard.value if hazard else self._path_fault
@@ -221,6 +237,7 @@ class FollowerNode(BaseNode):
             ERROR if phase is Phase.HALTED or self._interlocks.latched else WARN if cause else OK,
             f"{phase.value}: {cause}" if cause else phase.value,
             state=phase.value,
+            cause=stop.name.lower() if (stop := self._follower.safety.cause(self.now())) else "",
             progress=f"{max(self._follower.progress, 0):.0f}",
             speed=f"{self._speed:g}",
             emergency=self._interlocks.latched,

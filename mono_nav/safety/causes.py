@@ -34,6 +34,12 @@ class StopCause(Enum):
     WRONG_FRAME = "the pose is not in the frame of the path"
     UNCERTAIN = "the pose is too uncertain"
     JUMPED = "the pose jumped"
+    FROZEN = "the odometry moves and the pictures do not: the camera is frozen, or the wheels slip"
+    BAD_ODOMETRY = "the pictures move and the odometry does not follow"
+    STALLED = (
+        "the vehicle does not move as commanded: it is blocked or disabled, or its camera is frozen"
+    )
+    RUNAWAY = "the vehicle moves far faster than it is commanded to"
     FAR_OFF = "the vehicle is too far from the path"
     OUTSIDE_LAW = "the vehicle points away from the path, or is too near the centre of a turn"
     CLOCK_RESET = "the clock went backwards"
@@ -42,23 +48,27 @@ class StopCause(Enum):
     NO_OPERATOR = "the operator's heartbeat is missing"
     NO_NAVIGATOR = "the navigator has fallen silent"
     OBSTACLE = "an obstacle is in the way"
-    BLIND = "the obstacle sensor gives no fresh reading"
+    NO_SCAN = "the obstacle sensor gives no fresh reading"
+    BLIND = "the obstacle sensor sees nothing of the way ahead: it is covered or faulty"
 
     @property
     def passes(self) -> bool:
         """Whether the vehicle may drive on by itself once the cause is gone."""
-        return self not in _LASTING
+        return self in _PASSING
 
 
 ORDINARY = StopCause.STOPPED, StopCause.PAUSED, StopCause.ARRIVED  # Nothing is amiss.
-_LASTING = (
-    *ORDINARY,
-    StopCause.NO_PATH,
-    StopCause.PATH_REFUSED,
-    StopCause.JUMPED,
-    StopCause.FAR_OFF,
-    StopCause.OUTSIDE_LAW,
-    StopCause.CLOCK_RESET,
-    StopCause.EMERGENCY,
-    StopCause.TAKEN_OVER,
+_PASSING = (
+    StopCause.UNCONFIRMED,
+    StopCause.NO_POSE,
+    StopCause.STALE,
+    StopCause.FUTURE,
+    StopCause.LOST,
+    StopCause.WRONG_FRAME,
+    StopCause.UNCERTAIN,
+    StopCause.NO_OPERATOR,
+    StopCause.NO_NAVIGATOR,
+    StopCause.OBSTACLE,
+    StopCause.NO_SCAN,
+    StopCause.BLIND,
 )

@@ -28,6 +28,11 @@ class Estimate(NamedTuple):
     pose: PlanarPose
     covariance: Array
 
+    @property
+    def position_sigma(self) -> float:
+        """Metres, in the least certain level direction."""
+        return math.sqrt(max(np.linalg.eigvalsh(self.covariance[:2, :2])[-1], 0.0))
+
 
 def stamp_fault(stamp: float, now: float, timeout: float) -> StopCause | None:
     """Is a measurement of that time fit to drive on?"""
@@ -36,20 +41,16 @@ def stamp_fault(stamp: float, now: float, timeout: float) -> StopCause | None:
     return None if now - stamp <= timeout else StopCause.STALE
 
 
-def is_certain(estimate: Estimate, limits: SafetySettings) -> bool:
+def _is_certain(estimate: Estimate, limits: SafetySettings) -> bool:
     """False too for what is not a number, and for the -1 with which ROS marks an unknown variance."""
     covariance = estimate.covariance
     if not (np.isfinite(covariance).all() and np.isfinite(estimate.pose).all()):
         return False
     return bool(
         covariance.diagonal()[[0, 1, 5]].min() >= 0
-        and _position_variance(covariance) <= limits.max_position_sigma**2
+        and estimate.position_sigma <= limits.max_position_sigma
         and covariance[5, 5] <= limits.max_heading_sigma**2
     )
-
-
-def _position_variance(covariance: Array) -> float:
-    return float(np.linalg.eigvalsh(covariance[:2, :2])[-1])
 
 
 def has_jumped(last: PlanarPose, expected: PlanarPose, new: PlanarPose, limits: SafetySettings) -> bool:
@@ -81,8 +82,8 @@ class PoseMonitor:
     def caution(self) -> float:
         """The share of the speed that is allowed: where localization is weak, it falls in proportion."""
         slow = self._limits.slow_position_sigma
-        variance = _position_variance(self.estimate.covariance) if self.estimate else 0.0
-        return max(slow / math.sqrt(max(variance, slow**2)), _LEAST_SPEED_SHARE)
+        sigma = self.estimate.position_sigma if self.estimate else 0.0
+        return max(slow / max(sigma, slow), _LEAST_SPEED_SHARE)
 
     def accept(self, estimate: Estimate, now: float) -> bool:
         """Judge a new pose. One that is no newer than the last good one changes nothing."""
@@ -92,7 +93,7 @@ class PoseMonitor:
         fault = stamp_fault(estimate.stamp, now, self.timeout)
         if fault is None and not self._is_news(estimate.stamp):
             return False
-        if fault is None and not is_certain(estimate, self._limits):
+        if fault is None and not _is_certain(estimate, self._limits):
             fault = StopCause.UNCERTAIN
         if fault is not None:
             self._reject(fault)

@@ -21,7 +21,9 @@ class SafetySettings(Settings):
     max_join_offset: float = setting(
         1.5, "Metres from the path at which it may start", low=0.01, high=10
     )
-    max_jump: float = setting(0.3, "Metres between a pose and its prediction", low=0.01, high=5)
+    max_jump: float = setting(
+        0.3, "Metres by which pose, odometry and command may disagree", low=0.01, high=5
+    )
     resume_poses: int = setting(5, "Good poses in a row before it moves", low=1, high=1000)
     resume_window: float = setting(5.0, "Seconds of waiting before it gives up", low=0.1, high=3600)
     operator_timeout: float = setting(

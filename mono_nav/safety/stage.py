@@ -2,13 +2,17 @@
 
 from mono_nav.control.controller import Proposal
 from mono_nav.errors import InputError
+from mono_nav.safety.braking import Braking
 from mono_nav.safety.causes import Phase, StopCause
 from mono_nav.safety.command import Command
+from mono_nav.safety.cross_check import CrossCheck, Odometer, Travel, advance
 from mono_nav.safety.interlocks import Interlocks
 from mono_nav.safety.obstacles import ObstacleGuard, ObstacleSettings
 from mono_nav.safety.poses import Estimate, PoseMonitor, has_jumped
 from mono_nav.safety.settings import SafetySettings
 from mono_nav.vehicle.kinematics import Actuation, MotionModel, PlanarPose
+
+_SIGMAS = 3.0  # of a pose's position, which the cross-check allows for
 
 
 class SafetyStage:
@@ -17,11 +21,42 @@ class SafetyStage:
     def __init__(self, motion: MotionModel, limits: SafetySettings, obstacles: ObstacleSettings) -> None:
         self._motion, self._limits = motion, limits
         self.poses, self.interlocks = PoseMonitor(limits), Interlocks(limits)
+        self.odometer, self._cross_check = Odometer(motion.vehicle.max_speed), CrossCheck()
         self.obstacles = ObstacleGuard(motion, obstacles)
-        self.phase = Phase.IDLE
-        self.cause: StopCause | None = StopCause.STOPPED
-        self._has_set_off = False
+        self.phase, self.halts = Phase.IDLE, 0
+        self._cause: StopCause | None = StopCause.STOPPED
         self._waiting_since: float | None = None
+        self._braking: Braking | None = None
+        self._steered_from: tuple[PlanarPose, float] | None = None  # lately, in this drive
+        self._was_driving = self._contradicted = False
+
+    def last_word(self, proposal: Proposal | None, now: float) -> Command:
+        """What the vehicle must do from `now`: as proposed, as the operator says, or stop."""
+        last, was_driving = self._motion.last_command, self._was_driving
+        if self.phase.active:
+            self._decide(self._objection(proposal, now), now)
+        self._was_driving = self.phase is Phase.DRIVING
+        if self._was_driving and proposal and proposal.actuation:
+            self._braking = None
+            actuation = last if was_driving and now == self._motion.last_stamp else proposal.actuation
+        elif manual := self.interlocks.manual_command(now):
+            self._braking, actuation = None, manual
+        else:
+            actuation = self._stop(proposal, now, was_driving)
+        self._motion.record(now, actuation)
+        speed, steering = map(float, actuation)
+        return Command(
+            speed, speed * self._motion.vehicle.curvature(steering), steering, self.cause(now)
+        )
+
+    def cause(self, now: float) -> StopCause | None:
+        """Why the vehicle is not following its path."""
+        return self.interlocks.veto(now) or self._cause
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether the vehicle drives, may drive on by itself, or has yet to be brought to rest."""
+        return self.phase.active or self._was_driving or self._braking is not None
 
     def start(self) -> None:
         """Let the vehicle drive as soon as nothing forbids it."""
@@ -29,60 +64,78 @@ class SafetyStage:
             raise InputError(veto.value)
         if not self.phase.active:
             self.interlocks.set_off(self._motion.last_stamp)
-            self.phase, self.cause = Phase.WAITING, StopCause.UNCONFIRMED
-            self._has_set_off, self._waiting_since = False, None
+            self.phase, self._cause, self._waiting_since = Phase.WAITING, StopCause.UNCONFIRMED, None
+            self._cross_check, self._steered_from, self._contradicted = CrossCheck(), None, False
 
     def stand(self, cause: StopCause) -> None:
         """Stop, and stay stopped."""
-        self.phase, self.cause = Phase.IDLE, cause
+        self.phase, self._cause = Phase.IDLE, cause
         self.interlocks.dismiss_navigator()
 
     def observe(self, estimate: Estimate, now: float) -> None:
         """Take a pose of ``base_link`` in the path's frame."""
         last = self.poses.estimate
-        if self.poses.accept(estimate, now) and last and self.phase.active and self._has_set_off:
-            expected = self._motion.predict(last.pose, last.stamp, estimate.stamp)
-            if has_jumped(last.pose, expected, estimate.pose, self._limits):
-                self._halt(StopCause.JUMPED)
+        is_compared = self.poses.accept(estimate, now) and self._steered_from and self.is_busy
+        if is_compared and last and (cause := self._contradiction(last, estimate, now)):
+            self._contradicted = True
+            self._halt(cause)
 
     def pose(self, now: float) -> PlanarPose | None:
-        """Where the vehicle is at this instant, if it is to be steered."""
-        self._check_clock(now)
-        estimate = self.poses.estimate
-        if estimate is None or not self.phase.active or self.poses.fault(now):
-            return None
-        return self._motion.predict(estimate.pose, estimate.stamp, now)
+        """Where the vehicle is at this instant, if it is to be steered.
 
-    def last_word(self, proposal: Proposal | None, now: float) -> Command:
-        """What the vehicle must do from `now`."""
-        is_repeat = self.phase is Phase.DRIVING and now == self._motion.last_stamp
-        if self.phase.active:
-            self._decide(self._objection(proposal, now), now)
-        if self.phase is Phase.DRIVING and proposal and proposal.actuation:
-            actuation = self._motion.last_command if is_repeat else proposal.actuation
+        With no pose to trust, a stop is steered by dead reckoning from the last that was.
+        """
+        self._check_clock(now)
+        if not self.is_busy:
+            return None
+        if self.poses.estimate and not self.poses.fault(now) and not self._contradicted:
+            pose, stamp = self.poses.estimate.pose, self.poses.estimate.stamp
+        elif self._steered_from and (self._was_driving or self._braking):
+            pose, stamp = self._steered_from
         else:
-            # The wheels keep their angle, which keeps the vehicle in its turn while it brakes.
-            stop = Actuation(0.0, self._motion.last_command.steering)
-            actuation = self.interlocks.manual_command(now) or stop
-        self._motion.record(now, actuation)
-        speed, steering = map(float, actuation)
-        return Command(speed, speed * self._motion.vehicle.curvature(steering), steering, self.cause)
+            return None
+        self._steered_from = self._motion.predict(pose, stamp, now), now
+        return self._steered_from[0]
+
+    def _contradiction(self, last: Estimate, new: Estimate, now: float) -> StopCause | None:
+        """Do the odometry and the commands bear out the motion between two poses?"""
+        expected = self._motion.predict(last.pose, last.stamp, new.stamp)
+        if has_jumped(last.pose, expected, new.pose, self._limits):
+            return StopCause.JUMPED
+        if (
+            self.phase is not Phase.DRIVING
+        ):  # Wheels skid in a hard stop, and noise is all there is at rest.
+            return None
+        seen, wheels = advance(last.pose, new.pose), self.odometer.between(last.stamp, new.stamp, now)
+        commanded = advance(last.pose, expected)
+        step = Travel(new.stamp - last.stamp, seen, seen if wheels is None else wheels, commanded)
+        # A picture that tells nothing new is borne for as long as a missing one.
+        max_metres = self._limits.max_jump + _SIGMAS * new.position_sigma
+        return self._cross_check.fault(step, max_metres, self.poses.timeout)
 
     def _objection(self, proposal: Proposal | None, now: float) -> StopCause | None:
         cause = self.interlocks.veto(now) or self.poses.fault(now) or self.interlocks.silence(now)
-        if cause or proposal is None:
+        if proposal is None:
             return cause or StopCause.NO_POSE
-        self._has_set_off = True
-        if proposal.actuation is None:
-            return StopCause.OUTSIDE_LAW
-        limits = self._limits
-        if abs(proposal.error) > (limits.max_join_offset if proposal.joining else limits.max_error):
+        if proposal.join_width > self._limits.max_join_offset:  # It is told once, so it cannot wait.
+            return StopCause.FAR_OFF if proposal.actuation else StopCause.OUTSIDE_LAW
+        if cause or proposal.actuation is None:
+            return cause or StopCause.OUTSIDE_LAW
+        if abs(proposal.error) > self._limits.max_error:
             return StopCause.FAR_OFF
         return StopCause.ARRIVED if proposal.arrived else self.obstacles.fault(proposal, now)
 
+    def _stop(self, proposal: Proposal | None, now: float, begins: bool) -> Actuation:
+        if begins:
+            self._braking = Braking(self._motion, proposal, now)
+        if self._braking and (actuation := self._braking.actuation(proposal, now)):
+            return actuation
+        self._braking = None
+        return Actuation(0.0, self._motion.last_command.steering)
+
     def _decide(self, cause: StopCause | None, now: float) -> None:
         """The resume rule: what passes is waited out, but not for so long as to surprise anyone."""
-        self.cause = cause
+        self._cause = cause
         if cause is None or cause is StopCause.ARRIVED:
             self.phase, self._waiting_since = Phase.ARRIVED if cause else Phase.DRIVING, None
             return
@@ -97,11 +150,14 @@ class SafetyStage:
         if elapsed < 0:
             self._motion.clear()
             self.interlocks.forget_times()
-            self.poses = PoseMonitor(self._limits)
+            self.poses, self._braking, self._steered_from = PoseMonitor(self._limits), None, None
             self._halt(StopCause.CLOCK_RESET)
         elif elapsed > self._limits.resume_window and self.phase is Phase.DRIVING:
-            self._halt(StopCause.STALE)  # This very process was frozen.
+            self._was_driving = (
+                False  # This very process was frozen, and the base has stopped by itself.
+            )
+            self._halt(StopCause.STALE)
 
     def _halt(self, cause: StopCause) -> None:
         if self.phase.active:
-            self.phase, self.cause = Phase.HALTED, cause
+            self.phase, self._cause, self.halts = Phase.HALTED, cause, self.halts + 1

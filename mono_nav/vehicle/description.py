@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mono_nav.arrays import Array
+from mono_nav.errors import InputError
 from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_parts
 from mono_nav.settings import Settings, setting
 
@@ -32,6 +33,9 @@ class Vehicle(Settings):
     wheelbase: float = setting(1.2, "Metres between the axles", low=0.05, high=10)
     length: float = setting(1.9, "Metres, overall", low=0.05, high=20)
     width: float = setting(1.2, "Metres, overall", low=0.05, high=5)
+    front_overhang: float = setting(
+        0.0, "Metres of body before the front axle; 0 if unknown", low=0, high=10
+    )
     max_steering: float = setting(0.5, "Radians, of a wheel midway between the two", low=0.05, high=1.3)
     max_steering_rate: float = setting(0.6, "Radians a second", low=0.05, high=20)
     steering_lag: float = setting(0.25, "Seconds to make 63% of a small step", low=0.01, high=2)
@@ -52,8 +56,18 @@ class Vehicle(Settings):
 
     @property
     def front(self) -> float:
-        """Metres from the rear axle to the front bumper, if the body overhangs both axles alike."""
-        return (self.wheelbase + self.length) / 2
+        """Metres from the rear axle to the front bumper. Unless told, both axles are overhung alike."""
+        return self.wheelbase + (self.front_overhang or (self.length - self.wheelbase) / 2)
+
+    @property
+    def extent(self) -> tuple[float, float, float]:
+        """The least x, the greatest x and the greatest y that the body can have, by what is known."""
+        if self.front_overhang:
+            return self.front - self.length, self.front, self.width / 2
+        return min(self.wheelbase - self.length, 0.0), max(self.length, self.wheelbase), self.width / 2
+
+    def require_size(self) -> None:
+        """Refuse to go on if the size of the body is only a default."""
 
     @property
     def max_curvature(self) -> float:
@@ -67,3 +81,19 @@ class Vehicle(Settings):
     def steering(self, curvature: float) -> float:
         """The angle that gives a curvature, or full lock if none does."""
         return min(max(math.atan(curvature * self.wheelbase), -self.max_steering), self.max_steering)
+
+
+class UnsizedVehicle(Vehicle):
+    """One whose file gives no length or no width. The defaults will do to draw it, and for nothing else."""
+
+    @property
+    def extent(self) -> tuple[float, float, float]:
+        """Only what lies between the axles is known to be there."""
+        return 0.0, self.wheelbase, 0.0
+
+    def require_size(self) -> None:
+        """It is only a default."""
+        raise InputError(
+            "to stop for obstacles, the size of the body must be known: "
+            "give 'length' and 'width' in the vehicle file"
+        )

@@ -7,9 +7,12 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+import numpy as np
+
 from mono_nav.arrays import Array
 from mono_nav.vehicle.description import Vehicle
 
+CRAWL_M_S = 0.02  # as good as a stop, and yet a speed at which a yaw rate tells the steering angle
 _STEP_S = 0.01
 _MEMORY_S = 10.0  # far beyond the age of any pose that may be driven on
 
@@ -64,6 +67,13 @@ def roll(vehicle: Vehicle, pose: PlanarPose, actuators: Actuation, duration: flo
     return PlanarPose(
         pose.x + distance * math.cos(chord), pose.y + distance * math.sin(chord), pose.yaw + turn
     )
+
+
+def seen_from(poses: Array, points: Array) -> Array:
+    """Points (n, 2) in the frame of each of the planar poses (m, 3), as (m, n, 2)."""
+    dx, dy = points[:, 0] - poses[:, :1], points[:, 1] - poses[:, 1:2]
+    cos, sin = np.cos(poses[:, 2:]), np.sin(poses[:, 2:])
+    return np.stack([cos * dx + sin * dy, cos * dy - sin * dx], axis=-1)
 
 
 class MotionModel:

@@ -2,12 +2,12 @@ import math
 
 import numpy as np
 import pytest
-from closed_loop import PERIOD_S, ClosedLoop
+from closed_loop import PERIOD_S, Base, ClosedLoop
 
 from mono_nav.errors import RouteError
 from mono_nav.mission.follower import Follower, FollowerSettings
 from mono_nav.route.path import Path
-from mono_nav.safety.causes import Phase
+from mono_nav.safety.causes import Phase, StopCause
 from mono_nav.sim.layout import line_of
 from mono_nav.vehicle.description import Vehicle
 
@@ -38,11 +38,11 @@ def test_its_commands_respect_the_vehicle():
 
 @pytest.mark.parametrize("lag", [0.15, 0.35])
 def test_a_wrong_steering_lag_costs_little(lag):
-    assert ClosedLoop(BENDS, lag=lag).finish().lateral().max() < 0.04
+    assert ClosedLoop(BENDS, base=Base(lag=lag)).finish().lateral().max() < 0.04
 
 
 def test_a_steering_offset_is_trimmed_out():
-    loop = ClosedLoop(line_of([(40, 0)]), steering_offset=0.03).finish()
+    loop = ClosedLoop(line_of([(40, 0)]), base=Base(steering_offset=0.03)).finish()
     cruising = [abs(deviation.lateral) for deviation in loop.deviations if 25 < deviation.s < 35]
 
     assert loop.lateral().max() > 0.015
@@ -98,7 +98,7 @@ def test_a_path_that_is_too_tight_is_refused_with_the_place_and_stops_the_vehicl
         loop.follower.set_path(line_of([(10, 0), (3, 1 / 1.5), (5, 0)]))
 
     assert loop.run(PERIOD_S).commands[-1].speed == 0
-    with pytest.raises(RouteError, match="no path"):
+    with pytest.raises(RouteError, match="radius"):
         loop.follower.start()
 
 
@@ -125,3 +125,30 @@ def test_it_rejoins_where_it_was_set_down_farther_along():
     loop.pose = np.array([*loop.path.points[500, :2], loop.path.heading[500]])
     loop.run(1).follower.start()
     assert loop.finish().follower.phase is Phase.ARRIVED
+
+
+def resent(loop, how):
+    """The path as a planner might send it again."""
+    rest = loop.path.points[loop.path.s >= loop.follower.progress]
+    from_here = rest + np.outer(np.exp(-np.arange(len(rest)) / 100), [0, loop.pose[1], 0])
+    return Path.through({"whole": loop.path.points, "the rest": rest, "replanned": from_here}[how])
+
+
+@pytest.mark.parametrize("how", ["whole", "the rest", "replanned"])
+def test_a_path_that_is_sent_again_does_not_hide_a_jammed_steering(how):
+    loop = ClosedLoop(line_of([(25, 0)]), speed=1.0).run(2)
+    loop.base.jammed_at = 0.03
+    for _ in range(16):
+        loop.follower.set_path(resent(loop, how))
+        loop.run(0.5)
+
+    assert loop.outcome == (Phase.HALTED, StopCause.FAR_OFF)
+    assert loop.pose[1] < (0.6 if how == "replanned" else 0.4)
+
+
+def test_a_path_that_is_sent_again_does_not_disturb_a_join():
+    once, again = (ClosedLoop(line_of([(25, 0)]), start=(0, 1, 0)) for _ in range(2))
+    for _ in range(10):
+        again.run(0.5).follower.set_path(resent(again, "the rest"))
+
+    np.testing.assert_allclose(again.lateral(), once.run(5).lateral(), atol=0.005)

@@ -24,7 +24,12 @@ class Bench:
     def __init__(self, remote, vehicle_file, path=LEFT_TURN, kind=TwistStamped, **parameters):
         self.remote, self.commands, self.frame, self.posing = remote, [], "/site", True
         # No stall of a busy test machine may pass for a fault.
-        patient = {"safety.resume_window": 600, "safety.max_jump": 5, "safety.pose_timeout": 1}
+        patient = {
+            "safety.resume_window": 600,
+            "safety.max_jump": 5,
+            "safety.pose_timeout": 1,
+            "speed": 0.25,
+        }
         remote.nodes.start([NodeSpec("follower", {"vehicle": vehicle_file, **patient, **parameters})])
         remote.create_subscription(kind, "cmd_vel", lambda message: self.commands.append(message), 100)
         self._poses = remote.create_publisher(PoseWithCovarianceStamped, "pose", 1)
@@ -63,6 +68,7 @@ def test_it_moves_only_when_asked_and_only_on_fresh_poses(remote, vehicle_file):
     late = [c.twist for c in bench.commands if seconds(c.header.stamp) > bench.last_stamp + 1.001]
     assert all(twist == Twist() for twist in late)
     remote.wait(lambda: "too old" in remote.statuses["follower"].message, "the cause")
+    assert remote.fact("follower", "cause") == "stale"
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
@@ -129,7 +135,7 @@ def test_it_stops_for_an_obstacle_and_for_a_sensor_that_is_silent(remote, vehicl
             angle_increment=0.1,
             range_min=0.1,
             range_max=8.0,
-            ranges=[0.0, np.nan, distance[0]],
+            ranges=[0.0, np.nan, distance[0], np.inf],
         )
 
     bench.enable()

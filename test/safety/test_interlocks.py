@@ -3,10 +3,8 @@ import pytest
 from closed_loop import CERTAIN, PERIOD_S, ClosedLoop
 
 from mono_nav.errors import InputError
-from mono_nav.geometry.pose import from_xy_yaw, invert, transform
 from mono_nav.mission.follower import Follower, FollowerSettings
 from mono_nav.safety.causes import Phase, StopCause
-from mono_nav.safety.obstacles import ObstacleSettings
 from mono_nav.safety.poses import Estimate
 from mono_nav.safety.settings import SafetySettings
 from mono_nav.sim.layout import line_of
@@ -14,7 +12,6 @@ from mono_nav.vehicle.description import Vehicle
 from mono_nav.vehicle.kinematics import Actuation, PlanarPose
 
 STRAIGHT = line_of([(60, 0)])
-TURN = line_of([(12, 0), (7, 1 / 4), (15, 0)])
 
 
 def run_with(loop, duration, every_tenth):
@@ -26,7 +23,7 @@ def run_with(loop, duration, every_tenth):
 
 def test_the_emergency_stop_holds_until_it_is_let_go_and_released():
     loop = ClosedLoop(STRAIGHT).run(3)
-    follower, interlocks = loop.follower, loop.follower.safety.interlocks
+    follower, interlocks = loop.follower, loop.safety.interlocks
     interlocks.press(True)
     interlocks.drive_by_hand(Actuation(1.0, 0.0), loop.now)
     assert loop.run(PERIOD_S).commands[-1].speed == 0
@@ -44,14 +41,14 @@ def test_the_emergency_stop_holds_until_it_is_let_go_and_released():
 
 def test_teleoperation_takes_over_and_the_path_does_not_come_back():
     loop = ClosedLoop(STRAIGHT).run(3)
-    loop.follower.safety.interlocks.drive_by_hand(Actuation(0.3, 0.1), loop.now)
+    loop.safety.interlocks.drive_by_hand(Actuation(0.3, 0.1), loop.now)
     assert loop.run(0.4).commands[-1] == (0.3, 0.1)
     with pytest.raises(InputError, match="taken over"):
         loop.follower.start()
 
     assert loop.run(0.2).commands[-1].speed == 0
     assert loop.run(6).speed < 0.001
-    assert (loop.follower.phase, loop.follower.safety.cause) == (Phase.HALTED, StopCause.TAKEN_OVER)
+    assert loop.outcome == (Phase.HALTED, StopCause.TAKEN_OVER)
 
 
 @pytest.mark.parametrize(
@@ -62,10 +59,10 @@ def test_a_short_silence_is_waited_out_and_a_long_one_halts(hear, timeout, hazar
     loop = ClosedLoop(STRAIGHT, safety=SafetySettings(operator_timeout=timeout))
 
     def beat():
-        getattr(loop.follower.safety.interlocks, hear)(loop.now)
+        getattr(loop.safety.interlocks, hear)(loop.now)
 
     assert run_with(loop, 3, beat).run(1.0).commands[-1].speed == 0
-    assert loop.follower.safety.cause is hazard
+    assert loop.causes[-1] is hazard
     assert run_with(loop, 3, beat).speed > 1
     assert run_with(loop.run(7), 2, beat).follower.phase is Phase.HALTED
 
@@ -73,7 +70,7 @@ def test_a_short_silence_is_waited_out_and_a_long_one_halts(hear, timeout, hazar
 def test_a_follower_that_was_frozen_for_long_does_not_drive_on():
     loop = ClosedLoop(STRAIGHT).run(3)
     for stamp in loop.now + 60 + np.arange(10) / 100:
-        loop.follower.safety.observe(Estimate(stamp, PlanarPose(*loop.pose), CERTAIN), stamp)
+        loop.safety.observe(Estimate(stamp, PlanarPose(*loop.pose), CERTAIN), stamp)
     assert loop.follower.command(stamp).speed == 0
     assert loop.follower.phase is Phase.HALTED
 
@@ -92,34 +89,6 @@ def test_poses_that_cease_stop_it_within_three_frame_periods_or_the_timeout(peri
 
     assert np.diff(moving).max() < 0.015
     assert moving[-1] - last == pytest.approx(limit, abs=0.015)
-
-
-def drive_past(point, duration):
-    loop = ClosedLoop(TURN, obstacles=ObstacleSettings(sensor="scan"))
-
-    def scan(points):
-        seen = transform(invert(from_xy_yaw(*loop.pose)), np.array(points).reshape(-1, 3))[:, :2]
-        loop.follower.safety.obstacles.observe(
-            loop.now, np.vstack([seen, [0.5, 0.2]])
-        )  # and its own seat
-
-    return run_with(loop, duration, lambda: scan([point])), scan
-
-
-def test_it_stops_short_of_an_obstacle_in_a_turn_and_goes_on_when_that_has_left():
-    loop, scan = drive_past(TURN.points[320], 11)
-    assert loop.follower.safety.cause is StopCause.OBSTACLE
-    assert loop.speed < 0.01
-    assert 0.5 < TURN.s[320] - loop.follower.progress - loop.vehicle.front < 3
-
-    assert run_with(loop, 3, lambda: scan([])).speed > 1
-    assert loop.run(0.5).follower.safety.cause is StopCause.BLIND
-    assert loop.commands[-1].speed == 0
-
-
-def test_a_wall_that_the_path_turns_away_from_is_not_in_the_way():
-    loop, _ = drive_past([17.3, 0, 0], 15)
-    assert all(command.speed > 0 for command in loop.commands[50:])
 
 
 def test_a_lower_speed_is_reached_gently():

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from closed_loop import CERTAIN, PERIOD_S, ClosedLoop
+from closed_loop import CERTAIN, PERIOD_S, Base, ClosedLoop
 
 from mono_nav.safety.causes import Phase, StopCause
 from mono_nav.sim.layout import line_of
@@ -44,7 +44,7 @@ def test_bad_poses_stop_it_in_time_and_good_ones_restart_it(sense, hazard):
     healthy, loop.sense = loop.sense, sense
 
     assert loop.run(0.2).commands[-1].speed == 0
-    assert (loop.follower.phase, loop.follower.safety.cause) == (Phase.WAITING, hazard)
+    assert loop.outcome == (Phase.WAITING, hazard)
 
     loop.run(2).sense = healthy
     assert loop.run(0.3).commands[-1].speed == 0
@@ -53,10 +53,10 @@ def test_bad_poses_stop_it_in_time_and_good_ones_restart_it(sense, hazard):
 
 def test_word_of_a_loss_stops_it_at_once():
     loop = ClosedLoop(LINE).run(4.04)
-    loop.follower.safety.poses.miss(loop.now)
+    loop.safety.poses.miss(loop.now)
 
     assert loop.run(PERIOD_S).commands[-1].speed == 0
-    assert loop.follower.safety.cause is StopCause.LOST
+    assert loop.causes[-1] is StopCause.LOST
 
 
 def test_after_a_long_wait_it_needs_a_new_start():
@@ -79,13 +79,13 @@ def test_a_pose_that_jumps_halts_it_for_good(sense):
     before = len(loop.commands)
 
     assert all(command.speed == 0 for command in loop.run(3).commands[before:])
-    assert (loop.follower.phase, loop.follower.safety.cause) == (Phase.HALTED, StopCause.JUMPED)
+    assert loop.outcome == (Phase.HALTED, StopCause.JUMPED)
 
 
 def test_a_vehicle_that_cannot_hold_the_line_is_halted():
-    loop = ClosedLoop(LINE, steering_offset=0.6).finish()
+    loop = ClosedLoop(LINE, base=Base(steering_offset=0.6)).finish()
 
-    assert (loop.follower.phase, loop.follower.safety.cause) == (Phase.HALTED, StopCause.FAR_OFF)
+    assert loop.outcome == (Phase.HALTED, StopCause.FAR_OFF)
     assert loop.lateral().max() < 0.8
 
 
@@ -103,18 +103,22 @@ def test_it_does_not_set_off_from_a_bad_place(start, hazard):
     loop = ClosedLoop(LINE, start=start).run(3)
 
     assert all(command.speed == 0 for command in loop.commands)
-    assert (loop.follower.phase, loop.follower.safety.cause) == (Phase.HALTED, hazard)
+    assert loop.outcome == (Phase.HALTED, hazard)
 
 
 def test_a_clock_that_goes_back_halts_it():
     loop = ClosedLoop(LINE).run(4)
 
-    assert loop.follower.command(1.0).speed == 0
-    assert (loop.follower.phase, loop.follower.safety.cause) == (Phase.HALTED, StopCause.CLOCK_RESET)
+    command = loop.follower.command(1.0)
+    assert (command.speed, command.cause, loop.follower.phase) == (
+        0,
+        StopCause.CLOCK_RESET,
+        Phase.HALTED,
+    )
 
 
 def test_a_clock_that_leaps_ahead_stops_it():
     loop = ClosedLoop(LINE).run(4)
 
-    assert loop.follower.command(2e9).speed == 0
-    assert loop.follower.safety.cause is StopCause.STALE
+    command = loop.follower.command(2e9)
+    assert (command.speed, command.cause) == (0, StopCause.STALE)

@@ -8,7 +8,9 @@ import yaml
 from mono_nav.atomic import write_text
 from mono_nav.errors import InputError
 from mono_nav.io.text.decoding import read_yaml
-from mono_nav.vehicle.description import Vehicle
+from mono_nav.vehicle.description import UnsizedVehicle, Vehicle
+
+_SIZE = {"length", "width"}
 
 
 def read_vehicle(path: Path) -> Vehicle:
@@ -21,9 +23,13 @@ def read_vehicle(path: Path) -> Vehicle:
     mount = values.get("camera") or {}
     if "wheelbase" not in values or "x" not in mount or "z" not in mount:
         raise InputError(f"{path}: a vehicle needs 'wheelbase', and 'x' and 'z' under 'camera'")
-    return vehicle
+    return (
+        vehicle if {str(name).lower() for name in values} >= _SIZE else UnsizedVehicle(**vars(vehicle))
+    )
 
 
 def write_vehicle(path: Path, vehicle: Vehicle) -> None:
-    """Write every value, so that the file does not depend on the defaults."""
-    write_text(path, yaml.safe_dump(asdict(vehicle), sort_keys=False))
+    """Write every value that is known, so that the file does not depend on the defaults."""
+    unknown = _SIZE if isinstance(vehicle, UnsizedVehicle) else ()
+    values = {name: value for name, value in asdict(vehicle).items() if name not in unknown}
+    write_text(path, yaml.safe_dump(values, sort_keys=False))
