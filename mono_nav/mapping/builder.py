@@ -10,7 +10,7 @@ from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.mapping import checks
 from mono_nav.mapping.assembly import Assembly
 from mono_nav.mapping.loop import close_map, find_closure
-from mono_nav.mapping.mount import assumed_mount
+from mono_nav.mapping.mount import check_mount, find_mount
 from mono_nav.mapping.pieces import Tracked, track, working_detector
 from mono_nav.mapping.reconstruction import Reconstruction
 from mono_nav.mapping.scale import Scale, join_to_scale
@@ -40,17 +40,17 @@ def build_route(
     run = frames if isinstance(frames, Tracked) else track(frames, detector, settings)
     checks.check_started(len(run.stamps), run.textured, bool(run.pieces))
     lens = _adjust(run.pieces, detector.camera, settings.refine_lens)
-    longest = max(run.pieces, key=lambda piece: len(piece.key_frames))
-    mount = assumed_mount(longest.trajectory.poses) if base_from_camera is None else base_from_camera
-    links = join_to_scale(run.pieces, lens, scale, mount)
+    mount = find_mount(run.pieces, base_from_camera, odometry)
+    joined = join_to_scale(run.pieces, lens, scale, mount)
     assembly = Assembly(
-        links, run.stamps, camera, lens, mount, scale, detector, settings.landmarks_per_key_frame
+        joined, run.stamps, camera, lens, mount, detector, settings.landmarks_per_key_frame
     )
-    route = assembly.route()
+    route, links = assembly.route(), joined.links
     if closure := find_closure(route, links, FeatureDetector(lens, settings.corners, mask=mask)):
         close_map(links, closure)
         route = assembly.route(closed=True)
-    checks.check_route(route, run.stamps, mount_was_given=base_from_camera is not None)
+    check_mount(assembly.mount)
+    checks.check_route(route, run.stamps)
     return route
 
 

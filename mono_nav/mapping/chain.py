@@ -12,6 +12,8 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, scale_motion
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.mapping.reconstruction import Reconstruction
+from mono_nav.mapping.travel import moving, step_lengths
+from mono_nav.mapping.witnesses import Odometer
 
 _SAME_CORNER_PX = 2.0
 _MIN_SHARED_POINTS = 15
@@ -42,12 +44,12 @@ class Link(NamedTuple):
 
 
 def chain(
-    pieces: list[Reconstruction], camera: Camera, odometry: Trajectory | None, rescale: bool
+    pieces: list[Reconstruction], camera: Camera, odometer: Odometer | None, rescale: bool
 ) -> list[Link]:
     """Move each piece into the frame of the one before, and with `rescale` to its scale too.
 
-    `odometry` has the camera's poses, in the pieces' unit. Where a gap is too long to guess across,
-    the side with more frames is kept.
+    With an `odometer` the pieces are in metres. Where a gap is neither measured nor short enough to
+    guess across, the side with more frames is kept.
     """
     chains = [[Link(pieces[0], -math.inf, math.inf, None, False)]]
     for piece in pieces[1:]:
@@ -55,7 +57,7 @@ def chain(
         if piece.frames[-1].stamp <= last.piece.frames[-1].stamp:
             continue
         link = _by_shared_frame(last, piece, camera, rescale) or _across_gap(
-            last, piece, odometry, rescale
+            last, piece, odometer, rescale
         )
         if link is None:
             chains.append([Link(piece, -math.inf, math.inf, None, False)])
@@ -105,27 +107,28 @@ def _by_shared_frame(last: Link, piece: Reconstruction, camera: Camera, rescale:
 
 
 def _across_gap(
-    last: Link, piece: Reconstruction, odometry: Trajectory | None, rescale: bool
+    last: Link, piece: Reconstruction, odometer: Odometer | None, rescale: bool
 ) -> Link | None:
     before, after = last.piece.trajectory, piece.trajectory
     left, resumed = before.stamps[-1], after.stamps[0]
-    measured = odometry is not None and odometry.stamps[0] <= left and resumed <= odometry.stamps[-1]
-    if not measured and resumed - left > _MAX_GUESS_S:
+    measured = None if odometer is None else odometer.crossing(before, after)
+    if measured is None and resumed - left > _MAX_GUESS_S:
         return None
-    steps = invert(before.poses[-2]) @ before.poses[-1], invert(after.poses[0]) @ after.poses[1]
-    durations = left - before.stamps[-2], after.stamps[1] - resumed
-    speeds = [
-        np.linalg.norm(step[:3, 3]) / duration for step, duration in zip(steps, durations, strict=True)
-    ]
-    scale = float(speeds[0] / speeds[1]) if rescale else 1.0
-    if odometry is not None and measured:
-        start, end = odometry.at(np.array([left, resumed]))
-        crossing = invert(start) @ end
-    else:  # Half of the gap at the motion before it, and half at that after it.
-        steps[1][:3, 3] *= scale
-        first, second = (
-            scale_motion(s, (resumed - left) / 2 / d) for s, d in zip(steps, durations, strict=True)
-        )
-        crossing = first @ second
+    crossing, scale = _guess(before, after, rescale) if measured is None else (measured, 1.0)
     piece.place(after.poses[0], before.poses[-1] @ crossing, scale)
-    return Link(piece, last.piece.frames[-1].stamp, math.inf, float(left), measured)
+    return Link(piece, last.piece.frames[-1].stamp, math.inf, float(left), measured is not None)
+
+
+def _guess(before: Trajectory, after: Trajectory, rescale: bool) -> tuple[Array, float]:
+    """Half of a gap at the motion before it, and half at that after it; and the later piece's scale."""
+    steps, durations = [], []
+    for keys, nearest in ((before, -1), (after, 0)):
+        k = np.flatnonzero(moving(step_lengths(keys.positions)))[nearest]
+        steps.append(invert(keys.poses[k]) @ keys.poses[k + 1])
+        durations.append(keys.stamps[k + 1] - keys.stamps[k])
+    speeds = np.linalg.norm([step[:3, 3] for step in steps], axis=1) / durations
+    scale = float(speeds[0] / speeds[1]) if rescale else 1.0
+    steps[1][:3, 3] *= scale
+    half = (after.stamps[0] - before.stamps[-1]) / 2
+    first, second = (scale_motion(s, half / d) for s, d in zip(steps, durations, strict=True))
+    return first @ second, scale

@@ -15,7 +15,6 @@ from mono_nav.vision.frame import Frame
 
 _DOUBTFUL_LENS, _WRONG_LENS = 0.006, 0.04
 _DOUBTFUL_MISFITS, _WRONG_MISFITS = 0.03, 0.12
-_DOUBTFUL_MOUNT_RAD = math.radians(3)
 _MOST = 0.75
 _END_SHARE = 0.02  # of the frames: more than this, lost at the ends, makes a path length wrong
 
@@ -86,8 +85,8 @@ def check_coverage(stamps: Array, posed: Array, needs_both_ends: bool) -> None:
         )
 
 
-def check_route(route: Route, stamps: Array, mount_was_given: bool) -> None:
-    """Say which frames have no pose, where the gaps are, and when the vehicle file's mount is wrong."""
+def check_route(route: Route, stamps: Array) -> None:
+    """Say which frames have no pose, where the gaps are, and where the vehicle backed up."""
     posed = route.trajectory.stamps
     if len(route.unposed_stamps):
         shortened = stamps[0] < posed[0] or stamps[-1] > posed[-1]
@@ -99,12 +98,8 @@ def check_route(route: Route, stamps: Array, mount_was_given: bool) -> None:
             "odometry bridges it" if measured else "its shape is a guess, so a repeat ends before it"
         )
         _log.warning("the route has a gap from s = %.1f to %.1f; %s", begin, end, sequel)
-    if mount_was_given and abs(route.mount_yaw_error) > _DOUBTFUL_MOUNT_RAD:
-        _log.warning(
-            "the camera points %.1f degrees further left than the vehicle file says; "
-            "the route corrects for it, but check the file",
-            math.degrees(route.mount_yaw_error),
-        )
+    for begin, end in route.reversals.tolist():
+        _log.warning("the teach run backs up from s = %.1f to %.1f; a repeat ends before it", begin, end)
 
 
 def _missing(stamps: Array, posed: Array) -> str:

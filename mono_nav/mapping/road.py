@@ -1,56 +1,100 @@
-"""The road's surface under the route: the points that the vehicle saw ahead, and then drove over."""
+"""The road's surface under the route: the points that the camera saw, and at some time passed over."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
-from mono_nav.geometry.pose import from_parts, invert
+from mono_nav.geometry.adjustment import OUTLIER_PX
 from mono_nav.mapping.reconstruction import Reconstruction
+from mono_nav.mapping.travel import moving, step_lengths, usual_step
 
-_HALF_WIDTH = 0.8  # of the strip that counts, in camera heights: no parked car or kerb is in it
-_MAX_RANGE = 12.0  # in camera heights: points that were never nearer are too uncertain
-_AHEAD = 40  # key frames, among which the one that passes over a point is sought
-_WINDOW = 10  # key frames either way, whose points give one height
+# Lengths are in camera heights. No parked car or kerb is in the first strip beneath the camera; the
+# wider ones serve a plain road, and a camera that looks to the side.
+HALF_WIDTHS = (0.8, 1.6, 3.2, 6.4)
+_MAX_RANGE = 20.0  # Points that were never nearer are too uncertain.
+_LAYER = 0.12  # the thickness within which the road's points lie
 _MIN_POINTS = 8
-_FLAT = 0.08  # of the height: the road's points agree this well
+_CLEAR_LAYER = 3  # times as many points as just above it, and as anywhere beneath it
+_MIN_PARALLAX_RAD = 0.02
+_PASSING = 40  # key frames either way of its sightings, among which the nearest to a point is sought
+_OVERHANG = 4  # steps beyond either end of the run, within which a point counts as passed
+_WINDOWS = (10, 40)  # steps either way, whose points give one height
+_HEIGHT_SIGMA = 0.018  # of a height beneath the camera: the tape, the load, the tyres
+_CROSSFALL = 0.025  # the slope that the ground may have beyond the first strip, kerbs included
 
 
-def road_heights(piece: Reconstruction, mount: Array) -> Array:
-    """The camera's height at each key frame, in the piece's unit; NaN where too little road was seen.
+class Roadside(NamedTuple):
+    """The well-placed points of a piece, each from the key frame that passes nearest to it.
 
-    A point is measured from the key frame that passes over it, so slopes and pitching do no harm.
+    Measured so, slopes, pitching and drift do no harm, and the camera may look any way.
     """
+
+    key_frames: Array  # (n,)
+    offsets: Array  # (n, 3) in that camera's frame
+    ranges: Array  # (n,) from the nearer of the first and last cameras that saw it
+
+    def strip(self, up: Array, left: Array, half_width: float) -> tuple[Array, Array]:
+        """The indices of the points in a strip beneath the camera, and how far beneath it they are."""
+        depths, aside = -self.offsets @ up, np.abs(self.offsets @ left)
+        inside = np.flatnonzero((aside < half_width * depths) & (self.ranges < _MAX_RANGE * depths))
+        return inside, depths[inside]
+
+
+def roadside(piece: Reconstruction, forward: Array) -> Roadside:
+    """What a piece passed, travelling along `forward` in the camera's frame."""
     bundle, points = piece.bundle()
-    places, last_seen = piece.positions(points), bundle.cameras[bundle.starts[1:] - 1]
-    level = bundle.poses @ invert(from_parts(mount[:3, :3], np.zeros(3)))
-    centres, tracks = level[:, :3, 3], np.gradient(level[:, :3, 3], axis=0)
-    later = np.minimum(last_seen[:, None] + np.arange(_AHEAD), len(centres) - 1)
-    over = later[np.arange(len(later)), ((places[:, None] - centres[later]) ** 2).sum(2).argmin(1)]
-    up = np.cross(tracks[over], level[over, :3, 1])
-    up /= np.linalg.norm(up, axis=1, keepdims=True) + 1e-12
-    offsets = places - centres[over]
-    heights = -(offsets * up).sum(1)
-    aside, ahead = (np.abs((offsets * level[over, :3, axis]).sum(1)) for axis in (1, 0))
-    ranges = np.linalg.norm(places - centres[last_seen], axis=1)
-    on_road = (aside < _HALF_WIDTH * heights) & (ahead < 3 * heights) & (ranges < _MAX_RANGE * heights)
-    over, heights = over[on_road], heights[on_road]
-    found = np.array([_commonest(heights[np.abs(over - k) <= _WINDOW]) for k in range(len(centres))])
-    if np.isnan(found[:-1]).all():
-        raise InputError(
-            "too little texture is seen on the road to use the camera's height; give another scale"
-        )
-    return found
+    centres, places = bundle.poses[:, :3, 3], piece.positions(points)
+    seers = bundle.cameras[np.stack([bundle.starts[:-1], bundle.starts[1:] - 1])]
+    rays = places - centres[seers]
+    ranges = np.linalg.norm(rays, axis=2)
+    has_parallax = (rays[0] * rays[1]).sum(1) < np.cos(_MIN_PARALLAX_RAD) * ranges.prod(0)
+    fits = np.maximum.reduceat(bundle.errors(), bundle.starts[:-1]) < OUTLIER_PX
+    sound = np.flatnonzero(has_parallax & fits)
+    places, closest = places[sound], seers[ranges[:, sound].argmin(0), sound]
+
+    passing = np.empty_like(closest)
+    for seer in np.unique(closest):
+        own, first = np.flatnonzero(closest == seer), max(seer - _PASSING, 0)
+        near = centres[first : seer + _PASSING]
+        passing[own] = first + ((near**2).sum(1) - 2 * places[own] @ near.T).argmin(1)
+    offsets = ((places - centres[passing])[:, None] @ bundle.poses[passing, :3, :3])[:, 0]
+    passed = np.abs(offsets @ forward) < _OVERHANG * usual_step(step_lengths(centres))
+    return Roadside(passing[passed], offsets[passed], ranges.min(0)[sound][passed])
 
 
-def _commonest(heights: Array) -> float:
-    if len(heights) < _MIN_POINTS:
+def road_heights(piece: Reconstruction, level_from_camera: Array) -> tuple[Array, float]:
+    """The camera's height at each step, in the piece's unit, and the relative deviation of them all.
+
+    A height is NaN where too little road was seen. `level_from_camera` (3, 3) is a level base's mount.
+    """
+    forward, left, up = level_from_camera
+    seen = roadside(piece, forward)
+    along = np.concatenate([[0], np.cumsum(moving(step_lengths(piece.trajectory.positions)))])
+    for half_width in HALF_WIDTHS:
+        inside, depths = seen.strip(up, left, half_width)
+        order = np.argsort(seen.key_frames[inside])
+        places, depths = along[seen.key_frames[inside[order]]], depths[order]
+        for window in _WINDOWS:
+            bounds = np.searchsorted(places, along[:-1, None] + [-window, window + 1])
+            heights = np.array([ground_depth(depths[first:end]) for first, end in bounds])
+            if np.isfinite(heights).any():
+                return heights, float(
+                    np.hypot(_HEIGHT_SIGMA, _CROSSFALL * (half_width - HALF_WIDTHS[0]))
+                )
+    raise InputError("too little texture is seen on the road to use the camera's height")
+
+
+def ground_depth(depths: Array) -> float:
+    """The depth of the layer that holds most of these points, or is clearly their floor; else NaN."""
+    if len(depths) < _MIN_POINTS:
         return np.nan
-    logs = np.sort(np.log(heights))
-    ends = np.searchsorted(logs, logs + 2 * _FLAT)
+    logs = np.sort(np.log(depths))
+    ends = np.searchsorted(logs, logs + _LAYER)
     first = int(np.argmax(ends - np.arange(len(logs))))
-    agreeing = logs[first : ends[first]]
-    return (
-        float(np.exp(np.median(agreeing)))
-        if len(agreeing) >= max(_MIN_POINTS, len(logs) / 2)
-        else np.nan
-    )
+    count, beneath = ends[first] - first, len(logs) - ends[first]
+    just_above = first - np.searchsorted(logs, logs[first] - _LAYER)
+    is_ground = 2 * count >= len(logs) or count >= _CLEAR_LAYER * max(just_above, beneath)
+    is_known = is_ground and count >= _MIN_POINTS
+    return float(np.exp(np.median(logs[first : ends[first]]))) if is_known else np.nan

@@ -1,14 +1,14 @@
 """Metric scale. Odometry, the camera's height and GNSS each measure it all along the route.
 
-Each gives the metres in a map unit at every step between key frames, or NaN where it cannot. These
-become terms of the adjustment, so that they remove the drift of the scale too.
+Those that are believed become terms of the adjustment, so that they remove the scale's drift too.
 """
 
+import logging
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import scipy  # It loads `ndimage` on first use, which many runs never come to.
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
@@ -17,21 +17,23 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.mapping.chain import Link, chain
+from mono_nav.mapping.conflicts import LABELS, Claim, believed, without_local_conflicts
+from mono_nav.mapping.measures import Measure, blended, by_gnss, by_height, by_odometry
+from mono_nav.mapping.mount import Mount
 from mono_nav.mapping.reconstruction import Reconstruction
-from mono_nav.mapping.road import road_heights
-from mono_nav.route.path import Path
+from mono_nav.mapping.travel import step_lengths, usual_step
+from mono_nav.mapping.witnesses import Odometer, check_handedness
 from mono_nav.route.route import UNSCALED
 
-_LENGTH_ROUNDS = 3  # The lever arm does not scale, so the length is not quite proportional.
 _SPAN_WEIGHT = (0.5 / 0.01) ** 2  # A step that is 1% off is as bad as half a pixel.
-_SMOOTHING = 8.0  # key frames
-_SLIP, _SLIP_NEIGHBOURS = (
-    0.25,
-    15,
-)  # A step that disagrees with its neighbours by more is slip, or a reset.
-_GNSS_BASELINE_M, _MIN_GNSS_BASELINE_M = 80.0, 20.0  # A consumer receiver errs by metres.
-# Where several are given. A height was measured for the purpose; a wheel's radius varies with its load.
-_TRUST = {"odometry": 1.0, "camera_height": 3.0, "gnss": 0.3}
+_PATH_LENGTH_SIGMA = 0.01
+_GAP_SIGMA = 0.5  # of a distance that is guessed from the speeds on either side
+_DRIFT = 0.003  # of the scale, at random, from one key frame to the next
+_ALONG = ("odometry", "gnss", "camera_height")  # Those first that measure the most steps.
+
+_log = logging.getLogger(__name__)
+
+_Measured = dict[Reconstruction, dict[str, Measure]]
 
 
 @dataclass(frozen=True)
@@ -41,131 +43,131 @@ class Scale:
     path_length: float | None = None  # It has the last word, since it is measured directly.
     odometry: Trajectory | None = None  # odom_from_base
     camera_height: float | None = None  # above the road
-    gnss: Trajectory | None = None  # positions, in any local frame in metres
+    gnss: Trajectory | None = None  # positions in metres, in any right-handed frame with z up
 
     def __post_init__(self) -> None:
         for name in ("path_length", "camera_height"):
             if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
-                raise InputError(f"the {name.replace('_', ' ')} must be above zero, not {value:g}")
+                raise InputError(f"the {LABELS[name]} must be above zero, not {value:g}")
+
+    @property
+    def names(self) -> list[str]:
+        """Of the sources that are given."""
+        return [name for name in LABELS if getattr(self, name) is not None]
 
     @property
     def source(self) -> str:
         """What `Route.scale_source` says of it."""
-        return (
-            "+".join(name for name in ("path_length", *_TRUST) if getattr(self, name) is not None)
-            or UNSCALED
-        )
+        return "+".join(self.names) or UNSCALED
 
     @property
     def is_measured_along(self) -> bool:
         """Whether there is more than a length."""
-        return any(getattr(self, name) is not None for name in _TRUST)
+        return any(name in _ALONG for name in self.names)
 
 
-def join_to_scale(
-    pieces: list[Reconstruction], camera: Camera, scale: Scale, mount: Array
-) -> list[Link]:
+class Joined(NamedTuple):
+    """The pieces of a run, end to end."""
+
+    links: list[Link]
+    scale: Scale  # the sources that were believed
+    sigma: float  # the relative deviation of the scale at any one place; 0 if there is none
+
+
+def join_to_scale(pieces: list[Reconstruction], camera: Camera, scale: Scale, mount: Mount) -> Joined:
     """Bring each piece to metres where the scale was measured along it, and chain them."""
+    check_handedness([piece.trajectory for piece in pieces], mount, scale.odometry, scale.gnss)
+    measured = _measure(pieces, scale, mount)
+    claims = _claims(measured, scale, mount)
+    names, sigma = believed(claims) if claims else ([], 0.0)
+    scale = Scale(**{name: getattr(scale, name) for name in names})
     if not scale.is_measured_along:
-        return chain(pieces, camera, None, rescale=True)
-    odometry = scale.odometry and Trajectory(scale.odometry.stamps, scale.odometry.poses @ mount)
-    profiles, faults = [], []
-    for piece in pieces:
-        try:
-            profiles.append((piece, _profile(piece, scale, odometry, mount)))
-        except InputError as fault:  # A piece that cannot be measured is left out, as a gap.
-            faults.append(fault)
-    if not profiles:
-        raise faults[0]
-    for piece, metres in profiles:
-        usual = float(np.median(metres))
-        lengths = metres * _steps(piece.trajectory.positions)
-        piece.move(np.eye(4), usual)
-        weights = _SPAN_WEIGHT / np.maximum(lengths, np.median(lengths)) ** 2
-        piece.adjust_all(Spans(np.arange(len(lengths)), lengths, weights))
-    return chain([piece for piece, _ in profiles], camera, odometry, rescale=False)
-
-
-def factor_for_length(trajectory: Trajectory, length: float, base_from_camera: Array) -> float:
-    """The factor by which to scale the camera's poses, so that the rear axle travels `length`."""
-    factor, poses = length / trajectory.length, trajectory.poses.copy()
-    level = base_from_camera @ invert(poses[0])
-    for _ in range(_LENGTH_ROUNDS):
-        poses[:, :3, 3] = factor * trajectory.positions
-        path = Path.through((level @ poses @ invert(base_from_camera))[:, :3, 3])
-        factor *= length / _steps(path.points).sum()
-    return factor
-
-
-def _profile(piece: Reconstruction, scale: Scale, odometry: Trajectory | None, mount: Array) -> Array:
-    """The metres in a unit at each step, smoothed, and carried over where nothing measured it."""
-    measures = {}
-    if odometry is not None:
-        measures["odometry"] = _by_odometry(piece.trajectory, odometry)
-    if scale.camera_height is not None:
-        measures["camera_height"] = scale.camera_height / road_heights(piece, mount)[:-1]
-    if scale.gnss is not None:
-        measures["gnss"] = _by_gnss(piece.trajectory, scale.gnss)
-    steps = _steps(piece.trajectory.positions)
-    weights = np.array([_TRUST[name] * np.isfinite(values) * steps for name, values in measures.items()])
-    total = scipy.ndimage.gaussian_filter1d(
-        (weights * np.nan_to_num(list(measures.values()))).sum(0), _SMOOTHING
-    )
-    weight = scipy.ndimage.gaussian_filter1d(weights.sum(0), _SMOOTHING)
-    known = np.flatnonzero(weight > 0.01 * weight.max())
-    metres: Array = np.interp(np.arange(len(steps)), known, total[known] / weight[known])
-    return metres
-
-
-def _covered(key_frames: Trajectory, other: Trajectory, name: str) -> Array:
-    stamps = key_frames.stamps
-    covered: Array = (stamps >= other.stamps[0]) & (stamps <= other.stamps[-1])
-    if np.count_nonzero(covered) < max(len(stamps) / 2, 2):
-        raise InputError(
-            f"the {name} runs from {other.stamps[0]:.1f} to {other.stamps[-1]:.1f} s, but the "
-            f"frames from {stamps[0]:.1f} to {stamps[-1]:.1f} s; both need stamps of one clock"
+        drift = _DRIFT * math.sqrt(sum(len(piece.key_frames) for piece in pieces))
+        return Joined(
+            chain(pieces, camera, None, rescale=True), scale, sigma and math.hypot(sigma, drift)
         )
-    return covered
+    scaled = []
+    for piece, measures in measured.items():  # A piece that nothing measured is left out, as a gap.
+        if trusted := {name: measure for name, measure in measures.items() if name in names}:
+            _adjust_to(piece, trusted)
+            scaled.append(piece)
+    mount = mount.refined(max(scaled, key=lambda piece: len(piece.key_frames)).trajectory.poses)
+    odometer = None if scale.odometry is None else Odometer(scale.odometry, mount)
+    return Joined(chain(scaled, camera, odometer, rescale=False), scale, sigma)
 
 
-def _by_odometry(key_frames: Trajectory, odometry: Trajectory) -> Array:
-    covered = _covered(key_frames, odometry, "odometry")
-    ratios = _steps(odometry.at(key_frames.stamps)[:, :3, 3]) / np.maximum(
-        _steps(key_frames.positions), 1e-12
-    )
-    usual = scipy.ndimage.median_filter(ratios, min(_SLIP_NEIGHBOURS, len(ratios)), mode="reflect")
-    sound = covered[:-1] & covered[1:] & (np.abs(ratios - usual) < _SLIP * usual)
-    if np.count_nonzero(sound) < np.count_nonzero(covered) / 3:
-        raise InputError("the odometry does not move as the camera does; is it from another drive?")
-    return np.where(sound, ratios, np.nan)
+def _measure(pieces: list[Reconstruction], scale: Scale, mount: Mount) -> _Measured:
+    """Each piece by each source. One that measures nothing is left out, or refused if it is the last."""
+    measured: _Measured = {piece: {} for piece in pieces}
+    faults: dict[str, InputError] = {}
+    for piece in sorted(pieces, key=lambda piece: -len(piece.key_frames)):
+        for name in _ALONG:
+            try:
+                if (measure := _measure_by(name, piece, scale, mount)) is not None:
+                    measured[piece][name] = measure
+            except InputError as fault:
+                faults.setdefault(name, fault)
+    useless = [name for name in faults if not any(name in measures for measures in measured.values())]
+    if useless and len(useless) == len(scale.names):
+        raise faults[useless[0]]
+    for name in useless:
+        _log.warning("the %s is not used: %s", LABELS[name], faults[name])
+    return measured
 
 
-def _by_gnss(key_frames: Trajectory, gnss: Trajectory) -> Array:
-    """Compare the distances between pairs of fixes around each key frame. The median ignores jumps."""
-    _covered(key_frames, gnss, "GNSS track")
-    during = (gnss.stamps >= key_frames.stamps[0]) & (gnss.stamps <= key_frames.stamps[-1])
-    stamps, fixes = gnss.stamps[during], gnss.positions[during, :2]
-    if len(stamps) < 2 or np.linalg.norm(np.ptp(fixes, axis=0)) < 2 * _MIN_GNSS_BASELINE_M:
-        raise InputError(
-            f"the GNSS track spans under {2 * _MIN_GNSS_BASELINE_M:g} m: too little for a scale"
+def _measure_by(name: str, piece: Reconstruction, scale: Scale, mount: Mount) -> Measure | None:
+    if name == "odometry" and scale.odometry is not None:
+        return by_odometry(piece.trajectory, Odometer(scale.odometry, mount))
+    if name == "gnss" and scale.gnss is not None:
+        return by_gnss(piece.trajectory, scale.gnss)
+    if name == "camera_height" and scale.camera_height is not None:
+        return by_height(piece, scale.camera_height, mount.level_from_camera)
+    return None
+
+
+def _claims(measured: _Measured, scale: Scale, mount: Mount) -> dict[str, Claim]:
+    """The run's length by each source. One that missed a part is compared only where it measured."""
+    pieces = [(piece.trajectory, measures) for piece, measures in measured.items() if measures]
+    steps = [step_lengths(keys.positions) for keys, _ in pieces]
+    usual = [
+        next(iter(measures.values())).along(s) for (_, measures), s in zip(pieces, steps, strict=True)
+    ]
+    length, guessed = _driven([keys for keys, _ in pieces], usual, mount) if pieces else (0.0, 0.0)
+    claims = {}
+    if scale.path_length is not None:
+        claims["path_length"] = Claim(
+            scale.path_length, math.hypot(_PATH_LENGTH_SIGMA, _GAP_SIGMA * guessed)
         )
-    places = key_frames.at(stamps)[:, :3, 3]
-    along = np.concatenate([[0], np.cumsum(_steps(key_frames.positions))])
-    along *= np.linalg.norm(np.ptp(fixes, axis=0)) / np.linalg.norm(np.ptp(places, axis=0))
-    fixed_at, ratios = np.interp(stamps, key_frames.stamps, along), np.full(len(along) - 1, np.nan)
-    for index, here in enumerate(along[:-1]):
-        near = np.flatnonzero(np.abs(fixed_at - here) < _GNSS_BASELINE_M)
-        near = near[:: len(near) // 40 + 1]
-        true, own = (np.linalg.norm(p[near, None] - p[near], axis=2) for p in (fixes, places))
-        # Choosing pairs by the receiver's distances would favour those that its noise has stretched.
-        long = own > np.quantile(own, 0.6) if len(near) else own > 0
-        if long.any() and np.median(true[long]) > _MIN_GNSS_BASELINE_M:
-            ratios[index] = np.median(true[long] / own[long])
-    if np.isnan(ratios).all():
-        raise InputError("the GNSS track has too few fixes for a scale")
-    return ratios
+    for name in scale.names:
+        own, common, variance = 0.0, 0.0, 0.0
+        for (_, measures), lengths, metres in zip(pieces, steps, usual, strict=True):
+            if name in measures:
+                known = np.isfinite(measures[name].metres) * lengths
+                own, common = own + np.nan_to_num(measures[name].metres) @ known, common + metres @ known
+                variance += measures[name].sigma ** 2 * (metres @ known)
+        if common:
+            claims[name] = Claim(length * own / common, math.sqrt(variance / common))
+    return claims
 
 
-def _steps(positions: Array) -> Array:
-    steps: Array = np.linalg.norm(np.diff(positions, axis=0), axis=1)
-    return steps
+def _driven(runs: list[Trajectory], metres: list[Array], mount: Mount) -> tuple[float, float]:
+    """How far the base went from the first key frame to the last, and the share of that in gaps."""
+    lever = invert(mount.base_from_camera)[:3, 3]
+    length, guessed, until, speed = 0.0, 0.0, runs[0].stamps[0], 0.0
+    for keys, per_unit in zip(runs, metres, strict=True):
+        moves = per_unit[:, None] * np.diff(keys.positions, axis=0)
+        steps = np.linalg.norm(moves + np.diff(keys.poses[:, :3, :3], axis=0) @ lever, axis=1)
+        speeds = steps / np.diff(keys.stamps)
+        guessed += max(keys.stamps[0] - until, 0) * (speed + speeds[0]) / 2
+        length += steps[keys.stamps[1:] > until].sum()  # Sections overlap.
+        until, speed = max(until, keys.stamps[-1]), speeds[-1]
+    return length + guessed, guessed / (length + guessed)
+
+
+def _adjust_to(piece: Reconstruction, measures: dict[str, Measure]) -> None:
+    steps = step_lengths(piece.trajectory.positions)
+    metres = blended(without_local_conflicts(measures, steps), steps)
+    lengths = metres * steps
+    piece.move(np.eye(4), float(np.median(metres)))
+    weights = _SPAN_WEIGHT / np.maximum(lengths, usual_step(lengths)) ** 2
+    piece.adjust_all(Spans(np.arange(len(lengths)), lengths, weights))

@@ -1,0 +1,109 @@
+"""Which way is up, from the run alone.
+
+Up is at right angles to the travel, so one angle is sought: the roll about that. A vehicle turns about
+the vertical, stands on the ground, and has far more of the world above it than below.
+"""
+
+import math
+
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.mapping.road import HALF_WIDTHS, Roadside, ground_depth
+
+_BANKING_RAD = math.radians(1.5)  # by which roads tilt a vehicle from place to place
+_LEAST_TURNING_RAD = math.radians(12)  # the spread of headings; a hill pitches a vehicle by less
+_SIGNIFICANT = 2.5  # standard deviations
+_MIN_POINTS, _ENOUGH_POINTS = 30, 6000
+# How many times deeper than the opposite side the world must reach, for a side not to be the ground:
+# if it tails off there, as trees and roofs do; and if both sides end at a surface, as a room does.
+_OPEN_RATIO, _ROOM_RATIO = 2.5, 4.0
+_WEDGE = 2.0  # the most that a point may lie aside, in its depths: farther out, terrain rises and falls
+_REACH, _BULK, _SHARP_END = 0.95, 0.75, 1.15  # two quantiles of depths, and their ratio at a surface
+_ROLLS_RAD = np.radians(np.arange(-45.0, 45.1, 1.0))
+_FLAT = 0.02  # of its depth: how near the ground's points are to it, once the roll is right
+_LEAST_BREADTH = 0.15  # of its depth: the deviation of those points across the travel
+_RIVAL = 0.7  # of the greatest flatness: a road that has as much outranks a bank beside it
+_NEGLIGIBLE_RAD = math.radians(2)  # A road's camber is as much.
+
+
+def measured_up(expected: Array, forward: Array, key_poses: Array, seen: Roadside) -> Array:
+    """The unit vector in the camera's frame. It is `expected`, unless the run shows otherwise."""
+    seen = Roadside(*(column[:: len(column) // _ENOUGH_POINTS + 1] for column in seen))
+    up = _across(expected, forward)
+    axis, doubt = _turning_axis(key_poses, forward, up)
+    if axis @ up < math.cos(doubt):
+        up = axis
+    up = _away_from_ground(up, forward, seen, sideways=doubt > _ROLLS_RAD[-1])
+    roll = _roll_of_ground(up, forward, seen, _ROLLS_RAD[np.abs(_ROLLS_RAD) < 2 * doubt])
+    return _rolled(up, forward, roll) if abs(roll) > _NEGLIGIBLE_RAD else up
+
+
+def _turning_axis(key_poses: Array, forward: Array, up: Array) -> tuple[Array, float]:
+    """The camera's direction that keeps steadiest in the map, and the angle by which it may be off."""
+    _, steadiness, axes = np.linalg.svd(key_poses[:, :3, :3].mean(axis=0))
+    turning = math.sqrt(2 * max(1 - steadiness[1], 0))
+    if turning < _LEAST_TURNING_RAD or abs(axes[0] @ forward) > math.sin(_LEAST_TURNING_RAD):
+        return up, math.pi
+    axis = _across(math.copysign(1, axes[0] @ up) * axes[0], forward)
+    return axis, _SIGNIFICANT * _BANKING_RAD / turning
+
+
+def _away_from_ground(up: Array, forward: Array, seen: Roadside, sideways: bool) -> Array:
+    """`up`, or its opposite if the ground is clearly there; with `sideways`, or one of the sides."""
+
+    def depths(way_up: Array, half_width: float) -> Array:
+        return seen.strip(way_up, np.cross(way_up, forward), half_width)[1]
+
+    def reach(way_up: Array, quantile: float = _REACH) -> float:
+        beneath = depths(way_up, _WEDGE)
+        return float(np.quantile(beneath, quantile)) if len(beneath) >= _MIN_POINTS else math.nan
+
+    def has_surface(way_up: Array) -> bool:
+        beneath = depths(way_up, HALF_WIDTHS[0])
+        return len(beneath) >= _MIN_POINTS and math.isfinite(ground_depth(beneath))
+
+    def ends(way_up: Array) -> bool:
+        return has_surface(way_up) or reach(way_up) < _SHARP_END * reach(way_up, _BULK)
+
+    if ends(up):
+        return -up if has_surface(-up) and reach(up) > _ROOM_RATIO * reach(-up) else up
+    left = np.cross(up, forward)
+    sides = [side for side in (left, -left) if sideways and not ends(-up) and has_surface(side)]
+    return min(
+        (way for way in (-up, *sides) if _OPEN_RATIO * reach(way) < reach(up)), key=reach, default=up
+    )
+
+
+def _roll_of_ground(up: Array, forward: Array, seen: Roadside, rolls: Array) -> float:
+    """The least of these rolls from `up` at which the nearest ground is flat; 0 if too little is seen."""
+    for half_width in HALF_WIDTHS:
+        flatness = np.array(
+            [_flatness(_rolled(up, forward, r), forward, seen, half_width) for r in rolls]
+        )
+        if flatness.any():
+            flat = np.flatnonzero(flatness >= _RIVAL * flatness.max())
+            peaks = np.split(flat, np.flatnonzero(np.diff(flat) > 2) + 1)
+            return min((float(np.average(rolls[p], weights=flatness[p] ** 4)) for p in peaks), key=abs)
+    return 0.0
+
+
+def _flatness(up: Array, forward: Array, seen: Roadside, half_width: float) -> float:
+    """The share of a strip's points that lie at the depth of its ground. A sliver is flat at any roll."""
+    left = np.cross(up, forward)
+    inside, depths = seen.strip(up, left, half_width)
+    ground = ground_depth(depths)
+    aside = seen.offsets[inside[np.abs(depths / ground - 1) < _FLAT]] @ left
+    is_broad = len(aside) >= _MIN_POINTS and aside.std() > _LEAST_BREADTH * ground
+    return len(aside) / len(depths) if is_broad else 0.0
+
+
+def _rolled(up: Array, forward: Array, angle: float) -> Array:
+    rolled: Array = math.cos(angle) * up + math.sin(angle) * np.cross(forward, up)
+    return rolled
+
+
+def _across(vector: Array, forward: Array) -> Array:
+    rest: Array = vector - (vector @ forward) * forward
+    unit: Array = rest / np.linalg.norm(rest)
+    return unit

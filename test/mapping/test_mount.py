@@ -1,0 +1,115 @@
+"""Cameras that are mounted any way round, and teach runs that back up."""
+
+import math
+
+import numpy as np
+import pytest
+from hall import FISHEYE, MOUNT, Hall, drive
+
+from mono_nav.errors import MappingError, RouteError
+from mono_nav.geometry.pose import from_parts
+from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.localization.localizer import Localizer
+from mono_nav.mapping.builder import build_route
+from mono_nav.mapping.legs import legs_of
+from mono_nav.mapping.mount import mount_angles
+from mono_nav.vehicle.description import CameraMount, Vehicle
+from mono_nav.vision.frame import Frame
+
+SHORT = drive(np.linspace(0, 6, 21))
+
+
+def mounted(roll=0.0, pitch=0.0, yaw=0.0, x=0.0, z=1.2):
+    angles = dict(zip(("roll", "pitch", "yaw"), np.radians([roll, pitch, yaw]), strict=True))
+    return Vehicle(camera=CameraMount(x=x, z=z, **angles)).base_from_camera
+
+
+def degrees_between(one, other):
+    return math.degrees(math.acos(min((np.trace(one[:3, :3].T @ other[:3, :3]) - 1) / 2, 1)))
+
+
+@pytest.mark.parametrize(
+    ("angles", "notice"),
+    [
+        ((0, 25, 0), ""),
+        ((12, 5, 0), ""),
+        ((180, 5, 0), "hangs upside down"),
+        ((0, 10, 180), "looks backward"),
+        ((0, 15, -90), "looks 90 degrees right"),
+    ],
+)
+def test_with_no_vehicle_file_the_mount_is_measured_and_the_height_gives_the_scale(
+    hall, caplog, angles, notice
+):
+    mount = mounted(*angles)
+    route = build_route(hall.frames(FISHEYE, SHORT, mount), FISHEYE, camera_height=1.2)
+    assert degrees_between(route.mount_for(None), mount) < 1
+    assert degrees_between(route.trajectory.poses[0], mount) < 1  # so z is up, and x is ahead
+    assert abs(route.path.length / 6 - 1) < route.scale_sigma < 0.03
+    assert notice in caplog.text
+    assert ("the drive shows" in caplog.text) == bool(notice)
+    (beside,) = hall.frames(FISHEYE, drive([3.0], lateral=0.3), mount)
+    assert Localizer(route, FISHEYE).track(beside).lateral == pytest.approx(0.3, abs=0.015)
+
+
+def test_a_camera_near_a_ceiling_is_not_taken_for_upside_down():
+    garage, mount = Hall(seed=2, high=(36, 13, 2.3)), mounted(z=1.7)
+    route = build_route(garage.frames(FISHEYE, SHORT, mount), FISHEYE, camera_height=1.7)
+    assert np.abs(mount_angles(route.mount_for(None))).max() < 0.02
+
+
+def test_a_rear_camera_that_its_file_describes_needs_no_notice(hall, caplog):
+    mount = mounted(pitch=8, yaw=180, x=-0.5)
+    frames = hall.frames(FISHEYE, SHORT, mount)
+    route = build_route(frames, FISHEYE, base_from_camera=mount, camera_height=1.2)
+    np.testing.assert_allclose(route.path_to_drive().points[-1], [6, 0, 0], atol=0.06)
+    assert "camera" not in caplog.text
+
+
+def test_a_file_with_the_wrong_pitch_is_named_and_the_map_is_level(hall_frames, caplog):
+    route = build_route(hall_frames[:21], FISHEYE, base_from_camera=mounted(x=1), path_length=6.0)
+    assert np.ptp(route.path.points[:, 2]) < 0.02
+    assert "pitch 0.10" in caplog.text
+
+
+def test_a_file_that_has_an_upside_down_camera_upright_is_named(hall, caplog):
+    frames = hall.frames(FISHEYE, SHORT, mounted(roll=180))
+    build_route(frames, FISHEYE, base_from_camera=mounted(), path_length=6.0)
+    assert "hangs upside down, but the vehicle file does not" in caplog.text
+
+
+@pytest.mark.parametrize("witness", ["odometry", "gnss"])
+def test_mirrored_frames_are_refused_when_another_sensor_turned_the_other_way(hall_frames, witness):
+    frames = [Frame(frame.stamp, frame.image[:, ::-1].copy()) for frame in hall_frames[::2]]
+    truth = drive(np.linspace(0, 18, 61))
+    tenfold = Trajectory(truth.stamps, from_parts(truth.poses[:, :3, :3], 10 * truth.positions))
+    with pytest.raises(MappingError, match="mirrored"):
+        build_route(frames, FISHEYE, **{witness: tenfold})
+
+
+def test_a_run_that_backs_up_is_mapped_as_driven_and_repeated_only_to_the_cusp(hall, caplog):
+    eased = (1 - np.cos(np.linspace(0, np.pi, 14))) / 2
+    s = np.r_[4.5 * eased, 4.5 - 1.5 * eased, 3 + 3 * eased]
+    route = build_route(hall.frames(FISHEYE, drive(s)), FISHEYE, base_from_camera=MOUNT, path_length=9.0)
+    np.testing.assert_allclose(route.reversals.tolist(), [(4.5, 6.0)], atol=0.05)
+    assert "backs up from s = 4.5 to 6.0" in caplog.text
+    np.testing.assert_allclose(route.path.points[-1], [6, 0, 0], atol=0.03)
+    assert np.abs(route.path.heading).max() < 0.02
+    driven = np.concatenate([[0], np.cumsum(np.abs(np.diff(s)))])
+    np.testing.assert_allclose(route.key_frames["s"], driven[route.key_frames["frame"]], atol=0.05)
+    assert route.path_to_drive().length == pytest.approx(4.5, abs=0.1)
+
+
+def test_a_run_that_is_all_in_reverse_is_not_taken_for_a_rear_camera(hall_frames):
+    frames = [Frame(0.1 * k, frame.image) for k, frame in enumerate(hall_frames[20::-1])]
+    route = build_route(frames, FISHEYE, base_from_camera=MOUNT, path_length=6.0)
+    assert abs(route.mount_yaw_error) < 0.01
+    with pytest.raises(RouteError, match="backing up"):
+        route.path_to_drive()
+
+
+def test_rolling_back_at_a_stop_is_no_reversal_and_leaves_no_cusp():
+    bases = drive(np.r_[np.linspace(0, 3, 11), 2.96, 2.92, 2.92, np.linspace(3.2, 6, 11)])
+    (leg,) = legs_of(bases, bases.stamps[::2])
+    assert not leg.is_backward
+    assert leg.line().length == pytest.approx(6, abs=0.005)
