@@ -12,24 +12,23 @@ from mono_nav.io.measurements import open_imu, open_poses
 from mono_nav.slam.imu import Imu
 from mono_nav.slam.prediction import Sensor
 from mono_nav.slam.wheels import Wheels
+from mono_nav.vision.stamps import Timeline
 
 Feed = Callable[[float], None]  # gives the sensor its samples up to the first one after a stamp
 
 
-def open_sensor(args: argparse.Namespace, inputs: Inputs) -> tuple[Sensor | None, Feed]:
-    """What ``--odometry`` or ``--imu`` names, if anything."""
+def open_sensor(args: argparse.Namespace, inputs: Inputs, timeline: Timeline) -> tuple[Sensor | None, Feed]:
+    """What ``--odometry`` or ``--imu`` names, if anything, on the frames' mended clock."""
     if args.imu:
         mount = BODY_FROM_OPTICAL if inputs.base_from_camera is None else inputs.base_from_camera
         imu, rows = Imu(mount, inputs.settings.slam.imu), open_imu(args.imu, inputs.source.bag)
-        return imu, _feed(zip(rows[:, 0], rows[:, 1:], strict=True), imu.add)
+        return imu, _feed(zip(*timeline.matched_samples(rows[:, 0], rows[:, 1:]), strict=True), imu.add)
     if not args.odometry:
         return None, lambda stamp: None
     if inputs.base_from_camera is None:
         raise InputError("--odometry needs the camera's place on the vehicle: give --vehicle FILE")
-    wheels, poses = (
-        Wheels(inputs.base_from_camera),
-        open_poses(args.odometry, inputs.source.bag, "--odometry"),
-    )
+    wheels = Wheels(inputs.base_from_camera)
+    poses = timeline.matched(open_poses(args.odometry, inputs.source.bag, "--odometry"))
     return wheels, _feed(zip(poses.stamps, poses.poses, strict=True), wheels.add)
 
 

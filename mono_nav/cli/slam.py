@@ -3,6 +3,7 @@
 import argparse
 import logging
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from mono_nav.cli.arguments import add_source_arguments
@@ -37,10 +38,14 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.slam.drawing import draw_searches
     from mono_nav.slam.filter import Slam
     from mono_nav.slam.warm_up import compile_kernels
+    from mono_nav.vision.stamps import Timeline
 
     inputs = open_inputs(args)
     require_writable(args.out / "report.html")
-    sensor, feed = open_sensor(args, inputs)
+    timeline = Timeline()
+    inputs.source.restamp(inputs.source.mended_stamps(timeline))
+    as_given = dict(zip(timeline.mended, timeline.given, strict=True))
+    sensor, feed = open_sensor(args, inputs, timeline)
     slam = Slam(
         inputs.camera, inputs.base_from_camera, inputs.mask, inputs.settings.slam, sensor, args.thermal
     )
@@ -52,6 +57,7 @@ def run(args: argparse.Namespace) -> None:
         started = time.perf_counter()
         step = slam.track(frame)
         record = record_of(step, 1e3 * (time.perf_counter() - started))
+        record = replace(record, stamp=as_given.get(frame.stamp, frame.stamp))
         if step.scaled and not scaled:
             log.records[:], scaled = [in_metres(early, slam.metres) for early in log.records], True
         log.records.append(record)

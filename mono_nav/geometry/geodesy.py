@@ -70,6 +70,7 @@ class GnssTrack:
     stamps: Array  # (n,) Unix seconds; from a midnight (UTC) if the log has no date
     places: Array  # (n, 3) latitude, longitude and height, which is NaN where unknown
     sigmas: Array  # (n,) the standard deviation of east and of north in metres; NaN where unknown
+    as_recorded: "GnssTrack | None" = None  # in the order of the log
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -84,8 +85,10 @@ class GnssTrack:
             raise InputError(f"{name} holds no GNSS fix with a time")
         for _, latitude, longitude, *_ in table[(np.abs(table[:, 1:3]) > [90, 180]).any(axis=1)]:
             raise InputError(f"{name}: {latitude:g}, {longitude:g} is not a latitude and a longitude")
-        table = table[np.unique(table[:, 0], return_index=True)[1]]
-        return cls(table[:, 0], table[:, 1:4], np.where(table[:, 4] > 0, table[:, 4], np.nan))
+        columns = table[:, 0], table[:, 1:4], np.where(table[:, 4] > 0, table[:, 4], np.nan)
+        firsts = np.unique(table[:, 0], return_index=True)[1]
+        stamps, places, sigmas = (column[firsts] for column in columns)
+        return cls(stamps, places, sigmas, cls(*columns))
 
     @property
     def origin(self) -> GeoOrigin:
@@ -94,8 +97,11 @@ class GnssTrack:
 
     def trajectory(self, origin: GeoOrigin | None = None) -> Trajectory:
         """The fixes as unturned poses, in east-north-up metres about `origin` or the first of them."""
-        points = (origin or self.origin).to_enu(self.places)
-        return Trajectory(self.stamps, from_parts(np.tile(np.eye(3), (len(self), 1, 1)), points))
+        log = self.as_recorded or self
+        points = (origin or self.origin).to_enu(log.places)
+        return Trajectory(
+            log.stamps, from_parts(np.tile(np.eye(3), (len(log), 1, 1)), points)
+        ).in_order()
 
 
 def _normal_length(latitude: Array) -> Array:

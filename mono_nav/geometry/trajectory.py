@@ -28,6 +28,25 @@ class Trajectory:
         """The distance travelled."""
         return float(np.linalg.norm(np.diff(self.positions, axis=0), axis=1).sum())
 
+    @property
+    def as_recorded(self) -> "Trajectory":
+        """In the order of its file, where the stamps fall if the clock was set back."""
+        return self
+
+    def in_order(self) -> "Trajectory":
+        """Sorted by time. Of several poses with one stamp, the first is kept."""
+        stamps, firsts = np.unique(self.stamps, return_index=True)
+        return self if np.array_equal(stamps, self.stamps) else _Sorted(stamps, self.poses[firsts], self)
+
     def at(self, stamps: Array) -> Array:
         """Interpolated poses (m, 4, 4); the first and last are held beyond the ends."""
         return interpolate(self.stamps, self.poses, stamps)
+
+
+@dataclass(frozen=True)
+class _Sorted(Trajectory):
+    _unsorted: Trajectory
+
+    @property
+    def as_recorded(self) -> Trajectory:
+        return self._unsorted

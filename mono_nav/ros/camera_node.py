@@ -42,7 +42,7 @@ class CameraNodeSettings(Settings):
 
 
 class CaptureClock:
-    """Puts a camera's own stamps on the node's clock, by the frame that arrived with the least delay."""
+    """Puts a camera's own stamps on the clock of their arrival, by the frame with the least delay."""
 
     def __init__(self) -> None:
         self._offset, self._last = math.inf, -math.inf
@@ -112,7 +112,9 @@ class CameraNode(BaseNode):
     def _relay(self) -> None:
         clock = CaptureClock()
         for frame in self._source:
-            self._publish(frame, clock.stamp(frame.stamp, self.now()) - self._settings.latency)
+            arrival = time.monotonic()  # A step of the node's clock must not pass for a delay.
+            delay = arrival - clock.stamp(frame.stamp, arrival) + self._settings.latency
+            self._publish(frame, self.now() - delay)
         raise InputError(f"{self._place} has gone")
 
     def _play(self) -> None:

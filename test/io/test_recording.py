@@ -13,6 +13,7 @@ from mono_nav.io.sources.opening import open_source
 from mono_nav.io.sources.recording import Recording
 from mono_nav.io.tables.trajectory import read_trajectory
 from mono_nav.vision.frame import Frame
+from mono_nav.vision.stamps import Timeline
 
 CAMERA = Camera(64, 48, 50.0, 50.0, 32.0, 24.0)
 IMAGE = np.random.default_rng(0).integers(50, 200, (48, 64), np.uint8)
@@ -38,11 +39,21 @@ def test_an_earlier_recording_is_never_reused(tmp_path):
 def test_frames_that_do_not_belong_are_refused(tmp_path):
     recording = Recording(tmp_path)
     recording.add_frame(Frame(5.0, IMAGE), CAMERA)
-    with pytest.raises(InputError, match="not after the last"):
-        recording.add_frame(Frame(5.0, IMAGE), CAMERA)
     with pytest.raises(InputError, match="has changed"):
         recording.add_frame(Frame(6.0, IMAGE[::2, ::2]), CAMERA.resized(32, 24))
     assert len(open_source(recording.folder)) == 1
+
+
+def test_no_frame_is_lost_for_its_stamp_and_parts_of_a_run_agree_on_the_mended_ones(tmp_path):
+    recording, stamps = Recording(tmp_path), 1.7e9 + np.arange(40) / 10
+    given = stamps - 600 * (np.arange(40) >= 25)
+    given[10] = given[9]
+    for stamp in given:
+        recording.add_frame(Frame(stamp, IMAGE), CAMERA)
+    whole, part = open_source(recording.folder), open_source(recording.folder, slice(30, None))
+    assert [frame.stamp for frame in whole] == pytest.approx(given, abs=1e-5, rel=0)
+    part.restamp(whole.mended_stamps(Timeline()))
+    assert [frame.stamp for frame in part] == pytest.approx(stamps[30:], abs=1e-5, rel=0)
 
 
 def test_a_directory_that_cannot_be_made_is_named(tmp_path):

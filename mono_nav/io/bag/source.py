@@ -1,6 +1,7 @@
 """One camera of a bag, as a source of frames."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 
 from mono_nav.arrays import Array
@@ -48,6 +49,14 @@ class BagSource(Source):
             raise InputError(f"no frame of {self.camera_name} can be read: {cause}")
         for refusal in refusals:
             self.bag.notice(f"{refusal}; skipping such frames")
+
+    def _given_stamps(self) -> dict[int, float]:
+        chosen, stamps = self._chosen, {}
+        records = enumerate(self.bag.records(self.camera_name))
+        for index, record in islice(records, chosen.start, chosen.stop, chosen.step):
+            with suppress(InputError):  # Such a frame is skipped when it is read.
+                stamps[index], _ = self.bag.decode(record)
+        return stamps
 
     def calibration(self) -> Calibration | None:
         """From the camera's ``CameraInfo``."""

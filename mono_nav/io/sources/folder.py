@@ -13,11 +13,12 @@ from mono_nav.io.calibration.camera_info import Calibration
 from mono_nav.io.images.files import SUFFIXES, read_image
 from mono_nav.io.names import list_folder, natural_order
 from mono_nav.io.sources.recording import MARK
-from mono_nav.io.sources.source import DEFAULT_RATE_HZ, Reading, Source
+from mono_nav.io.sources.source import Reading, Source
 from mono_nav.io.sources.stamp_file import read_stamps
 from mono_nav.io.text.stamps import clock_unit, to_seconds
 from mono_nav.settings import suggestion
 from mono_nav.vision.frame import Frame
+from mono_nav.vision.stamps import DEFAULT_RATE_HZ
 
 _CAMERA_FOLDER = re.compile(r"(cam|image_)[0-9]+")  # EuRoC's and KITTI's
 _WRAPPERS = ("mav0", "images", "rgb", "data")  # A folder that holds one of these stands for it.
@@ -69,6 +70,9 @@ class FolderSource(Source):
             if file.is_file():
                 return Calibration.from_file(file.resolve(), self.camera_name)
         return None
+
+    def _given_stamps(self) -> dict[int, float]:
+        return {index: float(self._stamps[index]) for index in self._chosen}
 
     def _read_stamps(self) -> Array:
         rate, file = self._reading.rate, self._stamp_file()

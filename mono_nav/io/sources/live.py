@@ -89,12 +89,14 @@ class LiveSource(Source):
         """With Unix stamps: the camera's own intervals where it has a clock, else those of arrival."""
         has_clock = self._address.is_device or self._address.text.lower().startswith("rt")
         stamp, own = 0.0, float("inf")
+        epoch = time.time() - time.monotonic()  # Unix time itself may be stepped.
         while not done.is_set():
             decoded, image = capture.read()
             if not decoded:
                 return
             last, own = own, capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
-            stamp = stamp + own - last if has_clock and own > last else max(time.time(), stamp + 1e-6)
+            arrival = max(epoch + time.monotonic(), stamp + 1e-6)
+            stamp = stamp + own - last if has_clock and own > last else arrival
             yield stamp, image
 
     def _open(self) -> cv2.VideoCapture:

@@ -37,19 +37,14 @@ class Recording:
         self.odometry_file = self.folder / "odometry.tum"
         self.frames = 0
         self._camera: Camera | None = None
-        self._last_stamp = 0.0
 
     def add_frame(self, frame: Frame, camera: Camera) -> None:
-        """Append a frame. One that is out of order, or from another camera, is refused."""
+        """Append a frame. Its stamp is kept, right or wrong. One from another camera is refused."""
         if self._camera is None:
             write_calibration(self.calibration_file, camera)
             self._camera = camera
         elif camera != self._camera:
             raise InputError("the image size or calibration has changed since the teach run began")
-        elif frame.stamp <= self._last_stamp:
-            raise InputError(
-                f"the stamp {frame.stamp:.3f} is not after the last, {self._last_stamp:.3f}"
-            )
         _, data = cv2.imencode(".jpg", frame.image, [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY])
         draft = self.folder / "images" / ".draft"
         with _writing(self.folder):
@@ -57,7 +52,7 @@ class Recording:
             _append(self.folder / "times.txt", f"{frame.stamp:.6f}")
             image = draft.replace(draft.with_name(f"{self.frames:06d}.jpg"))
         self._flusher.add(image, image.parent, self.folder / "times.txt", self.folder)
-        self.frames, self._last_stamp = self.frames + 1, frame.stamp
+        self.frames += 1
 
     def add_odometry(self, stamp: float, odom_from_base: Array) -> None:
         """Append a pose of the base's own odometry."""

@@ -10,8 +10,9 @@ from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.io.images.files import SUFFIXES
 from mono_nav.io.limits import check_image_size
-from mono_nav.io.sources.source import DEFAULT_RATE_HZ, Reading, Source
+from mono_nav.io.sources.source import Reading, Source
 from mono_nav.vision.frame import Frame
+from mono_nav.vision.stamps import DEFAULT_RATE_HZ
 
 _GREY_16 = int.from_bytes(b"Y1\0\x10", "little")  # FFmpeg's tag of gray16le
 _PLAYED_AS_VIDEO = {*SUFFIXES, ".txt"}  # FFmpeg opens these too.

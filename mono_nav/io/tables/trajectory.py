@@ -38,12 +38,12 @@ def trajectory_from_rows(rows: Array, name: object) -> Trajectory:
     rows = rows[(np.abs(rows[:, 1:]) < _FARTHEST_M).all(axis=1)]  # Motion capture writes NaN for a gap.
     if not len(rows):
         raise InputError(f"{name} holds no pose")
-    rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
     crooked = np.abs(np.linalg.norm(rows[:, 4:], axis=1) - 1) > 0.05
     if crooked.any():
         stamp = rows[crooked][0, 0]
         raise InputError(f"{name}: the rotation at stamp {stamp:.6f} is not a unit quaternion")
-    return Trajectory(rows[:, 0], from_xyz_quaternion(rows[:, 1:]))
+    recorded = Trajectory(rows[:, 0], from_xyz_quaternion(rows[:, 1:]))
+    return recorded.in_order()
 
 
 def write_trajectory(path: Path, trajectory: Trajectory) -> None:
