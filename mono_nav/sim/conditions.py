@@ -12,6 +12,8 @@ from mono_nav.sim.street import Block, Street
 
 TERRACE_PITCH_M = 12.0
 _CAR_M, _VAN_M, _PERSON_M = (4.0, 1.7, 1.45), (5.0, 2.0, 2.3), (0.6, 0.55, 1.75)
+LAMP_POST_M = (0.16, 0.16, 5.5)
+_METRES_A_LAMP, _LAMPS_AT_M = 20.0, 3.1  # on alternate sides; from the centre line
 _PARKED_AT_M = 2.5  # from the centre line to a car's middle
 _METRES_A_CAR, _METRES_A_CROSSING = 9.0, 7.0
 _CROSSING_M, _CROSSING_BEGINS_M, _CROSSING_ENDS_M = 7.0, 12.0, 2.5  # its width; the vehicle's distance
@@ -40,6 +42,7 @@ class Conditions:
 
     street: Street
     low_sun: bool = False
+    night: bool = False
     walkers: tuple[Walker, ...] = ()
     covered: tuple[float, float] = (0.0, 0.0)  # when the lens is
     carried: tuple[float, float] | None = None  # when the vehicle is moved, and how far along the street
@@ -61,6 +64,17 @@ def with_cars(street: Street, rng: np.random.Generator) -> Street:
     ]
     clear = [car for car in cars if car.distance(line.points[:, :2]) > _PARKED_AT_M - _CAR_M[1] / 1.5]
     return replace(street, blocks=(*others, *clear))
+
+
+def with_lamps(street: Street, rng: np.random.Generator) -> Street:
+    """With lamp posts, on one side and the other by turns."""
+    line = street.centre_line
+    places = np.arange(rng.uniform(0, _METRES_A_LAMP), line.length, _METRES_A_LAMP)
+    posts = (
+        beside(line, s, (-1) ** index * _LAMPS_AT_M, LAMP_POST_M, int(rng.integers(2**31)))
+        for index, s in enumerate(places)
+    )
+    return replace(street, blocks=(*street.blocks, *posts))
 
 
 def repainted(street: Street, share: float, turn: int, rng: np.random.Generator) -> Street:

@@ -6,7 +6,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from mono_nav.arrays import Array
+from mono_nav.arrays import Array, kernel
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.sim.engine import cannot_render, load_mujoco
@@ -24,6 +24,7 @@ class Renderer:
         self._mujoco = mujoco = load_mujoco()
         self._size = camera.width, camera.height
         pinhole, self._lookup = _pinhole_view(camera)
+        self._pinhole = pinhole
         width, height = pinhole.width, pinhole.height
         model = _model(mujoco, surfaces, width, height)
         try:
@@ -33,6 +34,7 @@ class Renderer:
         except Exception as error:
             raise cannot_render(error) from error
         mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
+        self._context.readDepthMap = mujoco.mjtDepthMap.mjDEPTH_ZEROFAR
         self._scene = _scene(mujoco, model, pinhole)
         self._viewport = mujoco.MjrRect(0, 0, width, height)
         self._pixels = np.empty((height, width, 3), np.uint8)
@@ -45,20 +47,65 @@ class Renderer:
 
     def render(self, world_from_camera: Array) -> Array:
         """The grey image (height, width) of uint8 from a pose of the optical frame."""
-        for eye in self._scene.camera:
-            eye.pos, eye.forward = world_from_camera[:3, 3], world_from_camera[:3, 2]
-            eye.up = -world_from_camera[:3, 1]
-        self._gl.make_current()
-        self._mujoco.mjr_render(self._viewport, self._scene, self._context)
-        self._mujoco.mjr_readPixels(self._pixels, None, self._viewport, self._context)
-        fine = cv2.remap(cv2.extractChannel(self._pixels, 0), self._lookup, None, cv2.INTER_LINEAR)
-        return cv2.bitwise_not(cv2.resize(fine, self._size, interpolation=cv2.INTER_AREA))
+        self._draw(world_from_camera, None)
+        return self._through_lens(cv2.extractChannel(self._pixels, 0))
+
+    def render_layers(self, world_from_camera: Array) -> tuple[Array, Array, Array]:
+        """Three images (height, width, 3): of textures with three layers, of points, and of normals.
+
+        Points and normals are in the camera's frame. The sky is white, and far away.
+        """
+        depths = np.empty(self._pixels.shape[:2], np.float32)
+        self._draw(world_from_camera, depths)
+        nearest = cv2.resize(self._lookup, self._size, interpolation=cv2.INTER_AREA)
+        return self._through_lens(self._pixels), *_points_and_normals(
+            depths, nearest, self._pinhole.focal
+        )
 
     def close(self) -> None:
         """Free the OpenGL context."""
         self._gl.make_current()
         self._context.free()
         self._gl.free()
+
+    def _draw(self, world_from_camera: Array, depths: Array | None) -> None:
+        for eye in self._scene.camera:
+            eye.pos, eye.forward = world_from_camera[:3, 3], world_from_camera[:3, 2]
+            eye.up = -world_from_camera[:3, 1]
+        self._gl.make_current()
+        self._mujoco.mjr_render(self._viewport, self._scene, self._context)
+        self._mujoco.mjr_readPixels(self._pixels, depths, self._viewport, self._context)
+
+    def _through_lens(self, negative: Array) -> Array:
+        fine = cv2.remap(negative, self._lookup, None, cv2.INTER_LINEAR)
+        return cv2.bitwise_not(cv2.resize(fine, self._size, interpolation=cv2.INTER_AREA))
+
+
+@kernel
+def _points_and_normals(depths: Array, lookup: Array, focal: float) -> tuple[Array, Array]:
+    """At each pixel's place in the depth buffer. Across a plane, inverse depth changes evenly."""
+    points = np.empty((*lookup.shape[:2], 3), np.float32)
+    normals, gain = np.empty_like(points), 1 / _NEAR_M - 1 / _FAR_M
+    height, width = depths.shape
+    for row in range(lookup.shape[0]):
+        for column in range(lookup.shape[1]):
+            u = min(max(int(lookup[row, column, 0] + 0.5), 1), width - 2)
+            v = min(max(int(lookup[row, column, 1] + 0.5), 1), height - 2)
+            x, y, here = (u - (width - 1) / 2) / focal, ((height - 1) / 2 - v) / focal, depths[v, u]
+            inverse = 1 / _FAR_M + gain * here
+            right = gain * focal * _gentler(depths[v, u + 1] - here, here - depths[v, u - 1])
+            down = gain * focal * _gentler(depths[v - 1, u] - here, here - depths[v + 1, u])
+            ahead = inverse - x * right - y * down
+            towards = -1 / np.sqrt(right**2 + down**2 + ahead**2)
+            points[row, column] = x / inverse, y / inverse, 1 / inverse
+            normals[row, column] = right * towards, down * towards, ahead * towards
+    return points, normals
+
+
+@kernel
+def _gentler(one: float, other: float) -> float:
+    """Of the slopes to either side, the one that does not cross an outline."""
+    return one if abs(one) < abs(other) else other
 
 
 def _pinhole_view(camera: Camera) -> tuple[Camera, Array]:
@@ -83,9 +130,9 @@ def _model(mujoco: Any, surfaces: Sequence[Surface], width: int, height: int) ->
     for index, surface in enumerate(surfaces):
         name, image = f"surface{index}", surface.texture()
         texture = spec.add_texture(name=name, type=mujoco.mjtTexture.mjTEXTURE_2D, nchannel=3)
-        texture.height, texture.width = image.shape
+        texture.height, texture.width = image.shape[:2]
         # The scene is drawn as a negative: its black background is then a white sky, at no cost.
-        texture.data = cv2.cvtColor(255 - image, cv2.COLOR_GRAY2RGB).tobytes()
+        texture.data = (255 - (image if image.ndim == 3 else cv2.merge([image] * 3))).tobytes()
         # The light is painted in, so each surface glows with just its texture.
         material = spec.add_material(name=name, emission=1.0, specular=0.0)
         material.textures[mujoco.mjtTextureRole.mjTEXROLE_RGB] = name

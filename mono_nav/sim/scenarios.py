@@ -71,6 +71,12 @@ SCENARIOS = {
         _STREET,
         change=lambda street, turn, rng: Conditions(street, low_sun=True),
     ),
+    "night": Scenario(
+        "taught by day, repeated by headlights and street lamps",
+        _STREET,
+        furnish=conditions.with_lamps,
+        change=lambda street, turn, rng: Conditions(street, night=True),
+    ),
     "changed-street": Scenario(
         "40% repainted, cars moved, people crossing",
         _STREET,

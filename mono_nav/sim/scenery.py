@@ -7,6 +7,7 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.geometry.camera import Camera
 from mono_nav.sim.conditions import Conditions
+from mono_nav.sim.night import Night, after_dark
 from mono_nav.sim.renderer import Renderer
 from mono_nav.sim.street import walls
 from mono_nav.sim.sunlight import Glare, with_shadows
@@ -21,11 +22,12 @@ class Scenery:
     def __init__(self, conditions: Conditions, camera: Camera) -> None:
         self._conditions, self._camera = conditions, camera
         self._glare = Glare(camera) if conditions.low_sun else None
+        self._night = Night(conditions.street, camera) if conditions.night else None
         self._renderer: Renderer | None = None
         self._loaded_at: Array = np.zeros(2)
 
     def view(self, world_from_camera: Array, elapsed: float) -> Array:
-        """The ideal image, `elapsed` seconds into the pass."""
+        """The ideal image, `elapsed` seconds into the pass: grey levels, or at night lux."""
         conditions, place = self._conditions, world_from_camera[:2, 3]
         if conditions.covered[0] <= elapsed < conditions.covered[1]:
             return np.full((self._camera.height, self._camera.width), _COVERED_GREY, np.uint8)
@@ -37,6 +39,8 @@ class Scenery:
             self._renderer.shift_last(
                 [walker.shift(s) for walker in conditions.walkers for _ in range(4)]
             )
+        if self._night:
+            return self._night.view(self._renderer, world_from_camera, elapsed)
         ideal = self._renderer.render(world_from_camera)
         return self._glare.added_to(ideal, world_from_camera) if self._glare else ideal
 
@@ -52,6 +56,5 @@ class Scenery:
         surfaces = conditions.street.surfaces(place, _LOADED_M)
         if conditions.low_sun:
             surfaces = with_shadows(surfaces, conditions.street.seed)
-        return Renderer(
-            [*surfaces, *(wall for w in conditions.walkers for wall in walls(w.body))], self._camera
-        )
+        surfaces += [wall for walker in conditions.walkers for wall in walls(walker.body)]
+        return Renderer(after_dark(surfaces) if conditions.night else surfaces, self._camera)

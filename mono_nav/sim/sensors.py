@@ -2,6 +2,7 @@
 
 import math
 
+import cv2
 import numpy as np
 
 from mono_nav.arrays import Array
@@ -13,6 +14,13 @@ _EXPOSURE_PERIODS_S = np.array([3.1, 7.7, 19.0])  # as of clouds and of an autom
 _EXPOSURE_SWING = 0.09  # of each of them
 _VIGNETTING = 0.25  # the share of the light that is lost in the corners
 _READ_NOISE, _SHOT_NOISE_AT_WHITE = 1.2, 2.5  # standard deviations, in grey levels
+GAMMA = 2.2  # Light goes as a grey level to this power.
+NIGHT_EXPOSURE_S = 0.03
+# From a white surface in that time: pixels of 3 microns that count half their photons, behind f/2.
+_ELECTRONS_A_LUX = 27.0
+_READ_NOISE_ELECTRONS = 3.0
+_NOISE_FILTER_PX = 0.7  # The camera's own, which leaves a coarse grain.
+_METERED_GREY, _METERING_SHARE = 0.35, 0.3  # the mean that the gain seeks; how far it goes in a frame
 _RADIUS_ERROR, _RADIUS_MISMATCH = 0.01, 0.001  # the most, as shares of a wheel's radius
 _ENCODER_NOISE = 0.01  # as a share of each reading
 # A consumer's MEMS IMU. Each pair is of the gyroscope, in rad/s, and of the accelerometer, in m/s^2.
@@ -33,9 +41,7 @@ class ImageSensor:
     def __init__(self, camera: Camera, rng: np.random.Generator) -> None:
         self._rng = rng
         self._phases = rng.uniform(0, math.tau, len(_EXPOSURE_PERIODS_S))
-        y, x = np.ogrid[: camera.height, : camera.width]
-        off_centre = (x - camera.cx) ** 2 + (y - camera.cy) ** 2
-        self._falloff = (1 - _VIGNETTING * off_centre / off_centre.max()).astype(np.float32)
+        self._falloff = _falloff(camera)
 
     def expose(self, ideal: Array, stamp: float) -> Array:
         """The image of uint8 that the camera gives at that time."""
@@ -45,6 +51,35 @@ class ImageSensor:
         noisy = light + sigma * self._rng.standard_normal(light.shape, np.float32)
         image: Array = np.clip(np.rint(noisy), 0, 255).astype(np.uint8)
         return image
+
+
+class NightSensor:
+    """The same camera at its longest exposure: it counts few photons, and turns up its gain."""
+
+    def __init__(self, camera: Camera, rng: np.random.Generator) -> None:
+        self._rng, self._falloff = rng, _falloff(camera)
+        self._white = math.nan  # in electrons
+
+    def expose(self, lux: Array, stamp: float) -> Array:
+        """The image of uint8, from the light that each pixel's surface sends back."""
+        electrons = _ELECTRONS_A_LUX * self._falloff * lux
+        self._meter(electrons[::8, ::8])
+        sigma = np.sqrt(electrons + _READ_NOISE_ELECTRONS**2)
+        counted = electrons + sigma * self._rng.standard_normal(electrons.shape, np.float32)
+        filtered = cv2.GaussianBlur(np.minimum(counted / self._white, 1), (0, 0), _NOISE_FILTER_PX)
+        return cv2.convertScaleAbs(cv2.pow(np.maximum(filtered, 0), 1 / GAMMA), alpha=255)
+
+    def _meter(self, electrons: Array) -> None:
+        if math.isnan(self._white):
+            self._white = float(np.median(electrons) + _READ_NOISE_ELECTRONS) / _METERED_GREY**GAMMA
+        grey = float((np.minimum((electrons + 1) / self._white, 1) ** (1 / GAMMA)).mean())
+        self._white *= (grey / _METERED_GREY) ** (GAMMA * _METERING_SHARE)
+
+
+def _falloff(camera: Camera) -> Array:
+    y, x = np.ogrid[: camera.height, : camera.width]
+    off_centre = (x - camera.cx) ** 2 + (y - camera.cy) ** 2
+    return np.array(1 - _VIGNETTING * off_centre / off_centre.max(), np.float32)
 
 
 class WheelOdometry:

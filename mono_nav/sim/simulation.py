@@ -11,7 +11,7 @@ from mono_nav.sim.conditions import Conditions, beside
 from mono_nav.sim.driver import Driver
 from mono_nav.sim.scenarios import Scenario
 from mono_nav.sim.scenery import Scenery
-from mono_nav.sim.sensors import ImageSensor, WheelOdometry, fisheye
+from mono_nav.sim.sensors import ImageSensor, NightSensor, WheelOdometry, fisheye
 from mono_nav.sim.street import Street
 from mono_nav.sim.thermal import ThermalSensor, thermal_camera
 from mono_nav.vehicle.description import Vehicle
@@ -42,6 +42,7 @@ class Simulation:
         self._scenery = Scenery(self._conditions, self.camera)
         self._chassis = Chassis(vehicle, chassis)
         self._sensor = (ThermalSensor if scenario.thermal else ImageSensor)(self.camera, image)
+        self._night_sensor = NightSensor(self.camera, image)
         self.odometry = WheelOdometry(WHEEL_RADIUS_M, self._chassis.track, odometry)
         self._in_transit: deque[tuple[int, Frame]] = deque()
         self._driver: Driver | None = None
@@ -97,7 +98,8 @@ class Simulation:
             ideal = self._scenery.view(
                 self.world_from_base @ self.vehicle.base_from_camera, self._elapsed
             )
-            frame = Frame(self.time, self._sensor.expose(ideal, self.time))
+            sensor = self._night_sensor if self._conditions.night else self._sensor
+            frame = Frame(self.time, sensor.expose(ideal, self.time))
             self._in_transit.append((self._tick + _CAMERA_DELAY_TICKS, frame))
 
     def delivered(self) -> Frame | None:

@@ -29,6 +29,7 @@ class Surface:
     uv: Array  # (n, 2)
     triangles: Array  # (m, 3) of int, anticlockwise from the front
     texture: Callable[[], Array]  # paints the grey image, light and shade included
+    night_texture: Callable[[], Array] | None = None  # two layers, if it has lights of its own
 
 
 @dataclass(frozen=True)
@@ -47,16 +48,17 @@ class Block:
     def corners(self) -> Array:
         """Its footprint (4, 2), anticlockwise."""
         half = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * [self.length / 2, self.depth / 2]
-        corners: Array = half @ self._axes + [self.x, self.y]
+        corners: Array = half @ self.axes + [self.x, self.y]
         return corners
 
     def distance(self, points: Array) -> float:
         """From the footprint to the nearest of points (n, 2)."""
-        outside = np.abs((points - [self.x, self.y]) @ self._axes.T) - [self.length / 2, self.depth / 2]
+        outside = np.abs((points - [self.x, self.y]) @ self.axes.T) - [self.length / 2, self.depth / 2]
         return float(np.linalg.norm(np.maximum(outside, 0), axis=1).min(initial=math.inf))
 
     @property
-    def _axes(self) -> Array:
+    def axes(self) -> Array:
+        """The directions (2, 2) of its length and its depth, in rows."""
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
         return np.array([[cos, sin], [-sin, cos]])
 
@@ -167,7 +169,8 @@ def walls(block: Block, road: Array | None = None) -> Iterator[Surface]:
             low, high = -_GROUND_DEPTH_M, block.height
             vertices = np.array([[*left, low], [*right, low], [*right, high], [*left, high]])
             paint = partial(textures.wall, width, high, outward, block.seed, side)
-            yield _quad(vertices, np.array([[0.0, 1], [1, 1], [1, 0], [0, 0]]), paint)
+            quad = _quad(vertices, np.array([[0.0, 1], [1, 1], [1, 0], [0, 0]]), paint)
+            yield replace(quad, night_texture=partial(paint, night=True))
 
 
 def _road(road: Array, headings: Array, seed: int) -> Surface:

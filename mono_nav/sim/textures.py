@@ -10,6 +10,9 @@ GROUND_TILE_M = 16.0
 _TEXELS_A_METRE = 48  # about one to a pixel, on the nearest walls
 _STOREY_M = 3.0
 _TO_THE_SUN = np.array([0.6, 0.8])
+_GLASS_AT_NIGHT = 30  # By day, most of its tone is the sky's reflection.
+_LIT_ROOMS, _LIT_SHOPS, _SHUTTERED_SHOPS, _LIT_SIGNS = 0.35, 0.35, 0.4, 0.4  # shares of each
+_SLAT_M = 0.12
 
 
 class _Canvas:
@@ -18,13 +21,29 @@ class _Canvas:
     def __init__(self, width: float, height: float, tone: float, rng: np.random.Generator) -> None:
         self.width, self.height, self.rng = width, height, rng
         shape = round(height * _TEXELS_A_METRE), round(width * _TEXELS_A_METRE)
-        self._image = np.full(shape, tone, np.float32)
+        self._image, self._glow = np.full(shape, tone, np.float32), np.zeros(shape, np.uint8)
+        self.night: np.random.Generator | None = None  # a stream of its own, for what differs after dark
 
-    def box(self, x: float, y: float, width: float, height: float, tone: float) -> None:
+    def box(self, x: float, y: float, width: float, height: float, tone: float, glow: float = 0) -> None:
         left, bottom, right, top = (
             max(round(value * _TEXELS_A_METRE), 0) for value in (x, y, x + width, y + height)
         )
-        self._image[bottom:top, left:right] = tone
+        self._image[bottom:top, left:right], self._glow[bottom:top, left:right] = tone, glow
+
+    def pane(
+        self, x: float, y: float, width: float, height: float, tone: float, lit_share: float
+    ) -> float:
+        """Glass, behind which at night there may be a lit room with its furniture. Returns its glow."""
+        if self.night is None or self.night.random() > lit_share:
+            self.box(x, y, width, height, _GLASS_AT_NIGHT if self.night else tone)
+            return 0.0
+        glow = self.night.uniform(110, 255)
+        self.box(x, y, width, height, _GLASS_AT_NIGHT, glow)
+        for left, across, up, shade in self.night.uniform(
+            [0, 0.1, 0.1, 0.2], [0.7, 0.3, 0.7, 0.8], (3, 4)
+        ):
+            self.box(x + left * width, y, across * width, up * height, _GLASS_AT_NIGHT, shade * glow)
+        return glow
 
     def mottle(self, size: float, strength: float) -> None:
         """Add stains of about that size."""
@@ -36,13 +55,19 @@ class _Canvas:
 
     def finished(self, light: float = 1.0) -> Array:
         image: Array = np.clip(light * self._image[::-1], 0, 255).astype(np.uint8)
-        return image
+        return np.dstack([image, self._glow[::-1]]) if self.night else image
 
 
-def wall(width: float, height: float, outward: Array, seed: int, side: int) -> Array:
-    """One side of a block. All its windows have one design, at one spacing, as on a real building."""
+def wall(
+    width: float, height: float, outward: Array, seed: int, side: int, night: bool = False
+) -> Array:
+    """One side of a block. All its windows have one design, at one spacing, as on a real building.
+
+    At night it has two layers: what it reflects, and the light that it gives out.
+    """
     design = np.random.default_rng(seed)
     canvas = _Canvas(width, height, design.uniform(110, 210), np.random.default_rng([seed, side]))
+    canvas.night = np.random.default_rng([seed, side, 1]) if night else None
     if height > _STOREY_M:
         _windows(canvas, design)
         _shop_fronts(canvas)
@@ -51,7 +76,7 @@ def wall(width: float, height: float, outward: Array, seed: int, side: int) -> A
             _poster(canvas, canvas.rng.uniform(0, width - 0.5), canvas.rng.uniform(0.3, height - 0.9))
     canvas.mottle(1.5, 6)
     canvas.mottle(0.15, 4)
-    return canvas.finished(light=0.85 + 0.15 * float(outward @ _TO_THE_SUN))
+    return canvas.finished(1.0 if night else 0.85 + 0.15 * float(outward @ _TO_THE_SUN))
 
 
 def road(width: float, seed: int) -> Array:
@@ -87,10 +112,10 @@ def _windows(canvas: _Canvas, design: np.random.Generator) -> None:
         canvas.box(0, y - 0.7, canvas.width, 0.12, 95)
         for x in lefts:
             canvas.box(x - 0.08, y - 0.08, width + 0.16, height + 0.16, frame)
-            canvas.box(x, y, width, height, glass)
+            glow = canvas.pane(x, y, width, height, glass, _LIT_ROOMS)
             if rng.random() < 0.4:
                 blind = rng.uniform(0.2, 0.8) * height
-                canvas.box(x, y + height - blind, width, blind, rng.uniform(120, 200))
+                canvas.box(x, y + height - blind, width, blind, rng.uniform(120, 200), 0.7 * glow)
             for pane in range(1, panes):
                 canvas.box(x + width * pane / panes - 0.03, y, 0.06, height, frame)
             canvas.box(x - 0.18, y - 0.2, width + 0.36, 0.1, 80)
@@ -104,12 +129,21 @@ def _shop_fronts(canvas: _Canvas) -> None:
         is_door = rng.random() < 0.4
         width = rng.uniform(0.9, 1.3) if is_door else min(rng.uniform(1.4, 3.0), canvas.width - x - 0.2)
         sill = 0.0 if is_door else rng.uniform(0.6, 1.0)
-        canvas.box(x, sill, width, 2.2 - sill, rng.uniform(30, 90))
+        canvas.pane(x, sill, width, 2.2 - sill, rng.uniform(30, 90), _LIT_SHOPS / (1 - _SHUTTERED_SHOPS))
         if rng.random() < 0.7:
             _poster(canvas, x + rng.uniform(0.1, width - 0.5), rng.uniform(0.9, 1.4))
         if rng.random() < 0.6:
-            _lettering(canvas, x, 2.35, width, 0.5)
+            lit = canvas.night is not None and canvas.night.random() < _LIT_SIGNS
+            _lettering(canvas, x, 2.35, width, 0.5, lit)
+        if canvas.night and canvas.night.random() < _SHUTTERED_SHOPS:
+            _shutter(canvas, x, sill, width, 2.2 - sill, canvas.night.uniform(110, 190))
         x += width + rng.uniform(0.4, 1.8)
+
+
+def _shutter(canvas: _Canvas, x: float, y: float, width: float, height: float, tone: float) -> None:
+    canvas.box(x, y, width, height, tone)
+    for gap in np.arange(y, y + height, _SLAT_M):
+        canvas.box(x, gap, width, _SLAT_M / 4, 0.6 * tone)
 
 
 def _poster(canvas: _Canvas, x: float, y: float) -> None:
@@ -117,11 +151,14 @@ def _poster(canvas: _Canvas, x: float, y: float) -> None:
     _lettering(canvas, x, y, width, height)
 
 
-def _lettering(canvas: _Canvas, x: float, y: float, width: float, height: float) -> None:
+def _lettering(
+    canvas: _Canvas, x: float, y: float, width: float, height: float, lit: bool = False
+) -> None:
     """A board with marks that look like writing from the road."""
     rng = canvas.rng
     paper, ink = rng.permutation([rng.uniform(20, 80), rng.uniform(170, 245)])
-    canvas.box(x, y, width, height, paper)
+    canvas.box(x, y, width, height, paper, paper * lit)
     for _ in range(round(16 * width * height) + 1):
         across, up = rng.uniform(0.06, 0.22, 2)
-        canvas.box(x + rng.uniform(0, width - across), y + rng.uniform(0, height - up), across, up, ink)
+        left, bottom = x + rng.uniform(0, width - across), y + rng.uniform(0, height - up)
+        canvas.box(left, bottom, across, up, ink, ink * lit)
