@@ -8,7 +8,7 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.pose import from_parts
 from mono_nav.sim.engine import load_mujoco
 from mono_nav.vehicle.description import TRACK_SHARE, Vehicle
-from mono_nav.vehicle.kinematics import Command, PlanarPose
+from mono_nav.vehicle.kinematics import Actuation, PlanarPose
 
 STEP_S = 0.005
 WHEEL_RADIUS_M = 0.25
@@ -61,9 +61,9 @@ class Chassis:
         half = pose.yaw / 2
         self._data.qpos[:7] = pose.x, pose.y, WHEEL_RADIUS_M, math.cos(half), 0, 0, math.sin(half)
         self._speed = self._steering = 0.0
-        self.drive(Command(0.0, 0.0), _SETTLING_S)
+        self.drive(Actuation(0.0, 0.0), _SETTLING_S)
 
-    def drive(self, command: Command, duration: float) -> None:
+    def drive(self, command: Actuation, duration: float) -> None:
         """Obey a command for a whole number of steps."""
         vehicle = self._vehicle
         speed = _limited(command.speed, vehicle.max_speed)

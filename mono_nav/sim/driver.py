@@ -6,7 +6,7 @@ import numpy as np
 
 from mono_nav.route.path import Path
 from mono_nav.vehicle.description import Vehicle
-from mono_nav.vehicle.kinematics import Command, PlanarPose
+from mono_nav.vehicle.kinematics import Actuation, PlanarPose
 
 _CRUISE_M_S, _SPEED_SWING, _SPEED_WAVELENGTH_M = 2.1, 0.12, 37.0
 _TURN_CAUTION_M = 0.8  # The speed falls by this times the curvature.
@@ -31,7 +31,7 @@ class Driver:
         self._s = self._speed = 0.0
         self.finished = False
 
-    def command(self, pose: PlanarPose, period: float) -> Command:
+    def command(self, pose: PlanarPose, period: float) -> Actuation:
         """What the driver does for the next `period`."""
         self._s, lateral, heading = self._line.deviation(*pose, near=self._s)
         remaining = self._line.length - self._s
@@ -46,4 +46,4 @@ class Driver:
             self._speed + _ACCELERATION_M_S2 * period,
             0.0 if self.finished else math.sqrt(2 * _ACCELERATION_M_S2 * remaining),
         )
-        return Command(self._speed, self._vehicle.steering(bend + 2 * aside / _LOOK_AHEAD_M**2))
+        return Actuation(self._speed, self._vehicle.steering(bend + 2 * aside / _LOOK_AHEAD_M**2))

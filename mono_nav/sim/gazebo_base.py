@@ -7,7 +7,7 @@ import numpy as np
 from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.sim.street import Street
 from mono_nav.vehicle.description import TRACK_SHARE, Vehicle
-from mono_nav.vehicle.kinematics import Command, respond
+from mono_nav.vehicle.kinematics import Actuation, respond
 
 PLUGIN_STEERING_GAIN = 1.0  # 1/s. Fortress has no other, so every release is given this one.
 PLUGIN_STEERING_LIMIT_RAD = 1.5  # far beyond the lock, to leave room for overdriving
@@ -32,7 +32,7 @@ class GazeboBase:
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle
-        self._command = self._actuators = Command(0.0, 0.0)
+        self._command = self._actuators = Actuation(0.0, 0.0)
         self._commanded_at, self._wheels = -math.inf, 0.0
         self._curvatures = (
             np.linspace(-1, 1, 201) * math.sin(PLUGIN_STEERING_LIMIT_RAD) / vehicle.wheelbase
@@ -48,18 +48,18 @@ class GazeboBase:
         """Whether the wheels are told to stand still."""
         return self._actuators.speed == 0
 
-    def command(self, command: Command, now: float) -> None:
+    def command(self, command: Actuation, now: float) -> None:
         """Take a command."""
         self._command, self._commanded_at = command, now
 
     def advance(self, now: float, period: float) -> tuple[float, float]:
         """The speed and the yaw rate to ask of the plugin for the next `period`."""
         fresh = 0 <= now - self._commanded_at <= _COMMAND_TIMEOUT_S and self._command.speed
-        command = self._command if fresh else Command(0.0, self._actuators.steering)
+        command = self._command if fresh else Actuation(0.0, self._actuators.steering)
         speed, steering = respond(self._vehicle, self._actuators, command, period)
         if not command.speed and abs(speed) < _AT_REST_M_S:
             speed = 0.0
-        self._actuators = Command(speed, steering)
+        self._actuators = Actuation(speed, steering)
         share = -math.expm1(-PLUGIN_STEERING_GAIN * period)
         wanted = (
             self._wheels + (self._angle_for(self._vehicle.curvature(steering)) - self._wheels) / share

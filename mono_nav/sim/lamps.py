@@ -43,7 +43,7 @@ class Lamps:
         """What each lamp sends straight into a lens, if nothing is in the way."""
         distances = np.linalg.norm(self.places - eye, axis=1)
         dips = (self.places[:, 2] - eye[2]) / distances
-        return np.array([_candelas(np.float32(dip)) for dip in dips]) / distances**2
+        return np.array([_candelas(np.float32(dip)) for dip in dips] / distances**2)
 
 
 def _head(post: Block, street: Street) -> Array:

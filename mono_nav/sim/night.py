@@ -42,7 +42,9 @@ class Night:
     def __init__(self, street: Street, camera: Camera) -> None:
         self._lamps, self._camera = Lamps(street), camera
         self._last: tuple[float, Array] = -math.inf, np.eye(4)
-        self._pixels = np.dstack(np.indices((camera.height, camera.width), np.float32)[::-1])
+        self._pixels = np.dstack(np.meshgrid(range(camera.width), range(camera.height))).astype(
+            np.float32
+        )
 
     def view(self, renderer: Renderer, world_from_camera: Array, time: float) -> Array:
         """The light (height, width) of an exposure whose middle is at this pose."""

@@ -15,7 +15,7 @@ from mono_nav.sim.sensors import ImageSensor, NightSensor, WheelOdometry, fishey
 from mono_nav.sim.street import Street
 from mono_nav.sim.thermal import ThermalSensor, thermal_camera
 from mono_nav.vehicle.description import Vehicle
-from mono_nav.vehicle.kinematics import Command, PlanarPose
+from mono_nav.vehicle.kinematics import Actuation, PlanarPose
 from mono_nav.vision.frame import Frame
 
 TICK_S = 0.05
@@ -47,7 +47,7 @@ class Simulation:
         self._in_transit: deque[tuple[int, Frame]] = deque()
         self._driver: Driver | None = None
         self._tick = self._commanded_at = self._pass_began = _FIRST_TICK
-        self._command = Command(0.0, 0.0)
+        self._command = Actuation(0.0, 0.0)
 
     @property
     def street(self) -> Street:
@@ -83,14 +83,14 @@ class Simulation:
             self._scenery.close()
             self._conditions, self._scenery = conditions, Scenery(conditions, self.camera)
         self._repeats, self._pass_began = self._repeats + 1, self._tick
-        self._driver, self._command = None, Command(0.0, 0.0)
+        self._driver, self._command = None, Actuation(0.0, 0.0)
         self._in_transit.clear()
         self._chassis.place(PlanarPose(*self._rng.uniform(-_PARKING_ERROR, _PARKING_ERROR)))
 
     def command(self, speed: float, yaw_rate: float) -> None:
         """Take a command as a ROS base does. At zero speed, the wheels keep their angle."""
         steering = self.vehicle.steering(yaw_rate / speed) if speed else self._command.steering
-        self._command, self._commanded_at = Command(speed, steering), self._tick
+        self._command, self._commanded_at = Actuation(speed, steering), self._tick
 
     def capture(self) -> None:
         """Take a picture, if this tick has one. It comes out of `delivered` after the camera's delay."""
@@ -115,7 +115,7 @@ class Simulation:
             self._command = self._driver.command(planar, TICK_S)
             self._driver = None if self._driver.finished else self._driver
         elif self._tick - self._commanded_at >= _COMMAND_TIMEOUT_TICKS:
-            self._command = Command(0.0, self._command.steering)
+            self._command = Actuation(0.0, self._command.steering)
         before = self._chassis.wheel_angles
         self._chassis.drive(self._command, TICK_S)
         self.odometry.update(self._chassis.wheel_angles - before, TICK_S)

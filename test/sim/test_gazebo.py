@@ -11,7 +11,7 @@ from mono_nav.sim.gazebo_world import write_world
 from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.sim.simulation import Simulation
 from mono_nav.vehicle.description import Vehicle
-from mono_nav.vehicle.kinematics import Command
+from mono_nav.vehicle.kinematics import Actuation
 
 
 def test_the_street_is_the_embedded_one_and_needs_no_other_file(tmp_path):
@@ -29,7 +29,7 @@ def test_the_slow_plugin_is_made_to_steer_as_the_vehicle_file_says_and_to_time_o
     base, wheel, angles, speeds = GazeboBase(vehicle), 0.0, [], []
     for now in np.arange(0, 5, period):
         if now < 3:
-            base.command(Command(1.0, 0.1 * (now >= 1)), now)
+            base.command(Actuation(1.0, 0.1 * (now >= 1)), now)
         speed, yaw_rate = base.advance(now, period)
         wheel += period * (math.atan2(vehicle.wheelbase * yaw_rate, speed) - wheel)
         angles.append(wheel)

@@ -15,7 +15,7 @@ from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.sim.simulation import Simulation
 from mono_nav.sim.street import Street
 from mono_nav.vehicle.description import Vehicle
-from mono_nav.vehicle.kinematics import Command, PlanarPose
+from mono_nav.vehicle.kinematics import Actuation, PlanarPose
 
 CYCAB = Vehicle()
 
@@ -50,9 +50,9 @@ def test_the_steering_lags_and_the_tyres_slip():
     chassis = Chassis(CYCAB, np.random.default_rng(0))
 
     def turn_and_slip(steering, duration):
-        chassis.drive(Command(2.0, steering), duration - 0.01)
+        chassis.drive(Actuation(2.0, steering), duration - 0.01)
         before = planar(chassis.world_from_base)
-        chassis.drive(Command(2.0, steering), 0.02)
+        chassis.drive(Actuation(2.0, steering), 0.02)
         after = planar(chassis.world_from_base)
         course = math.atan2(after.y - before.y, after.x - before.x)
         return (after.yaw - before.yaw) / math.dist(before[:2], after[:2]), (
