@@ -16,11 +16,12 @@ _VIGNETTING = 0.25  # the share of the light that is lost in the corners
 _READ_NOISE, _SHOT_NOISE_AT_WHITE = 1.2, 2.5  # standard deviations, in grey levels
 GAMMA = 2.2  # Light goes as a grey level to this power.
 NIGHT_EXPOSURE_S = 0.03
-# From a white surface in that time: pixels of 3 microns that count half their photons, behind f/2.
-_ELECTRONS_A_LUX = 27.0
-_READ_NOISE_ELECTRONS = 3.0
+# From a white surface in that time: a phone's pixels of 1.4 microns, which count half their photons,
+# behind f/2.4. This gives the grain of real night footage.
+_ELECTRONS_A_LUX = 4.0
+_READ_NOISE_ELECTRONS = 1.5
 _NOISE_FILTER_PX = 0.7  # The camera's own, which leaves a coarse grain.
-_METERED_GREY, _METERING_SHARE = 0.35, 0.3  # the mean that the gain seeks; how far it goes in a frame
+_METERED_GREY, _METERING_SHARE = 0.4, 0.3  # the mean that the gain seeks; how far it goes in a frame
 _RADIUS_ERROR, _RADIUS_MISMATCH = 0.01, 0.001  # the most, as shares of a wheel's radius
 _ENCODER_NOISE = 0.01  # as a share of each reading
 # A consumer's MEMS IMU. Each pair is of the gyroscope, in rad/s, and of the accelerometer, in m/s^2.
@@ -67,13 +68,19 @@ class NightSensor:
         sigma = np.sqrt(electrons + _READ_NOISE_ELECTRONS**2)
         counted = electrons + sigma * self._rng.standard_normal(electrons.shape, np.float32)
         filtered = cv2.GaussianBlur(np.minimum(counted / self._white, 1), (0, 0), _NOISE_FILTER_PX)
-        return cv2.convertScaleAbs(cv2.pow(np.maximum(filtered, 0), 1 / GAMMA), alpha=255)
+        return cv2.convertScaleAbs(_tone(filtered), alpha=255)
 
     def _meter(self, electrons: Array) -> None:
         if math.isnan(self._white):
             self._white = float(np.median(electrons) + _READ_NOISE_ELECTRONS) / _METERED_GREY**GAMMA
-        grey = float((np.minimum((electrons + 1) / self._white, 1) ** (1 / GAMMA)).mean())
+        grey = float(_tone(np.minimum((electrons + _READ_NOISE_ELECTRONS / 4) / self._white, 1)).mean())
         self._white *= (grey / _METERED_GREY) ** (GAMMA * _METERING_SHARE)
+
+
+def _tone(light: Array) -> Array:
+    """The curve of ITU-R BT.709, from 0 to 1. Near black it is straight."""
+    light = np.maximum(light, 0)
+    return np.where(light < 0.018, 4.5 * light, 1.099 * light**0.45 - 0.099)
 
 
 def _falloff(camera: Camera) -> Array:
