@@ -17,7 +17,9 @@ from mono_nav.vision.stamps import Timeline
 Feed = Callable[[float], None]  # gives the sensor its samples up to the first one after a stamp
 
 
-def open_sensor(args: argparse.Namespace, inputs: Inputs, timeline: Timeline) -> tuple[Sensor | None, Feed]:
+def open_sensor(
+    args: argparse.Namespace, inputs: Inputs, timeline: Timeline
+) -> tuple[Sensor | None, Feed]:
     """What ``--odometry`` or ``--imu`` names, if anything, on the frames' mended clock."""
     if args.imu:
         mount = BODY_FROM_OPTICAL if inputs.base_from_camera is None else inputs.base_from_camera

@@ -42,8 +42,8 @@ def run(args: argparse.Namespace) -> None:
 
     inputs = open_inputs(args)
     require_writable(args.out / "report.html")
-    timeline = Timeline()
-    inputs.source.restamp(inputs.source.mended_stamps(timeline))
+    timeline, source = Timeline(), inputs.source.source
+    source.restamp(source.mended_stamps(timeline))
     as_given = dict(zip(timeline.mended, timeline.given, strict=True))
     sensor, feed = open_sensor(args, inputs, timeline)
     slam = Slam(

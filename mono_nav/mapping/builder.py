@@ -1,6 +1,7 @@
 """From the frames of a teach run to a route (Royer et al. 2007, section 2)."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from mono_nav.mapping.settings import MappingSettings
 from mono_nav.route.route import Route
 from mono_nav.vision.features import FeatureDetector
 from mono_nav.vision.frame import Frame
+from mono_nav.vision.stamps import Timeline
 
 _DEFAULTS = MappingSettings()
 
@@ -33,11 +35,15 @@ def build_route(
     gnss: Trajectory | None = None,
     mask: Array | None = None,
     settings: MappingSettings = _DEFAULTS,
+    timeline: Timeline | None = None,  # that mended the stamps of sections
 ) -> Route:
     """Map a teach run, or finish one that was tracked in sections. `Scale` explains the four measures."""
     scale = Scale(path_length, odometry, camera_height, gnss)
     detector = working_detector(camera, mask, settings)
-    run = frames if isinstance(frames, Tracked) else track(frames, detector, settings)
+    timeline = timeline or Timeline()
+    run = frames if isinstance(frames, Tracked) else track(timeline.frames(frames), detector, settings)
+    odometry, gnss = (poses and timeline.matched(poses) for poses in (odometry, gnss))
+    scale = replace(scale, odometry=odometry, gnss=gnss)
     checks.check_started(len(run.stamps), run.textured, bool(run.pieces))
     lens = _adjust(run.pieces, detector.camera, settings.refine_lens)
     mount = find_mount(run.pieces, base_from_camera, odometry)

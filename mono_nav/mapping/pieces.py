@@ -8,7 +8,6 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.camera import Camera
-from mono_nav.mapping import checks
 from mono_nav.mapping.compaction import compact
 from mono_nav.mapping.mapper import Mapper
 from mono_nav.mapping.reconstruction import Reconstruction
@@ -40,7 +39,7 @@ def track(frames: Iterable[Frame], detector: FeatureDetector, settings: MappingS
     mappers, stamps = [Mapper(detector, settings)], []
     describer = KeypointDetector(detector)
     successor: Mapper | None = None
-    for stamp, features in detect_ahead(checks.in_time_order(frames), detector):
+    for stamp, features in detect_ahead(frames, detector):
         stamps.append(stamp)
         frame = TeachFrame(stamp, features, describer)
         if mappers[-1].add(frame) or not mappers[-1].started:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import zlib
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -23,6 +24,7 @@ _JUMP_PERIODS = 100  # Cameras drop fewer frames than this: it is a pause, a wil
 _WINDOW = 32  # stamps: the most that are remembered, and the most that are read ahead
 _FEW = 5  # stamps: enough to outvote a wild one, and to show a step
 _SAME_STEP_S = 2.0  # Two sensors see one step of their clock this near, in time and in size.
+_HASHED_ROWS = 16  # One in so many tells two pictures apart.
 
 _log = logging.getLogger(__name__)
 
@@ -74,11 +76,17 @@ class Timeline:
         self._faults: Counter[str] = Counter()
 
     def frames(self, frames: Iterable[Frame]) -> Iterator[Frame]:
-        """Every frame, with its mended stamp. Around a fault, some are read ahead."""
+        """Every frame, once, with its mended stamp. Around a fault, some are read ahead."""
         waiting: deque[Frame] = deque()
+        seen: set[tuple[float, int]] = set()
 
         def stamps() -> Iterator[float]:
             for frame in frames:
+                identity = frame.stamp, zlib.crc32(frame.image[::_HASHED_ROWS].tobytes())
+                if identity in seen:
+                    self._faults["of frames that came again, and are used once"] += 1
+                    continue
+                seen.add(identity)
                 waiting.append(frame)
                 yield frame.stamp
 

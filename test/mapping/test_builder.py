@@ -123,7 +123,7 @@ def test_blank_frames_and_bad_stamps_are_skipped_and_named(hall_frames, caplog):
     np.testing.assert_array_equal(route.unposed_stamps, TEACH.stamps[20:23])
     assert worst_error(route) < 0.05
     assert "20:23" in caplog.text
-    assert "skipped 2 frames" in caplog.text
+    assert "2 of frames that came again" in caplog.text
 
 
 def test_a_path_length_is_not_applied_to_part_of_the_drive(hall_frames):
@@ -148,3 +148,11 @@ def test_blank_or_noise_frames_are_refused(brightest, message):
 def test_a_fisheye_taken_for_a_pinhole_is_refused(hall_frames):
     with pytest.raises(MappingError, match="calibration"):
         build(hall_frames, dataclasses.replace(FISHEYE, model="plumb_bob", distortion=()))
+
+
+def test_a_clock_step_that_the_odometry_shares_changes_nothing(hall_frames):
+    stamps = TEACH.stamps - 2.5 * (np.arange(len(TEACH)) >= 45)
+    frames = [Frame(stamp, frame.image) for stamp, frame in zip(stamps, hall_frames, strict=True)]
+    route = build(frames, path_length=None, odometry=Trajectory(stamps, TEACH.poses).in_order())
+    assert route.trajectory.stamps == pytest.approx(TEACH.stamps)
+    assert worst_error(route) < 0.05

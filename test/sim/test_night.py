@@ -45,7 +45,7 @@ def test_a_lamp_fades_with_distance_and_casts_shadows():
 
 
 def test_a_wall_is_the_same_wall_at_night_but_some_dark_windows_are_lit():
-    day, night = (textures.wall(12, 9, np.array([0.6, 0.8]), 5, 0, night) for night in (False, True))
+    day, night = (textures.wall(30, 12, np.array([0.6, 0.8]), 5, 0, night) for night in (False, True))
 
     assert np.mean(day == night[..., 0]) > 0.6
     assert np.mean((day < 80) & (night[..., 1] > 110)) > 0.02

@@ -110,13 +110,21 @@ def test_odometry_still_matches_after_a_step(size, shares_the_step):
     )
 )
 def test_whatever_the_stamps_every_frame_comes_out_and_they_rise(stamps):
-    frames = list(Timeline().frames(Frame(stamp, index) for index, stamp in enumerate(stamps)))
-    assert [frame.image for frame in frames] == list(range(len(stamps)))
+    frames = list(
+        Timeline().frames(Frame(stamp, np.array([index])) for index, stamp in enumerate(stamps))
+    )
+    assert [frame.image[0] for frame in frames] == list(range(len(stamps)))
     mended = np.array([frame.stamp for frame in frames])
     assert np.isfinite(mended).all()
     assert (np.diff(mended) > 0).all()
     pace = Pace()
     assert all(0 < pace.advance(stamp).seconds < np.inf for stamp in stamps)
+
+
+def test_a_frame_that_comes_again_with_its_stamp_is_used_once():
+    frames = [Frame(stamp, np.array([index])) for index, stamp in enumerate(true_stamps())]
+    passed = Timeline().frames([*frames[:50], frames[49], frames[3], *frames[50:], *frames])
+    assert [frame.stamp for frame in passed] == list(true_stamps())
 
 
 def intervals(stamps):
