@@ -11,7 +11,7 @@ from sensor_msgs.msg import CameraInfo, Image
 
 from mono_nav.errors import InputError, MonoNavError
 from mono_nav.geometry.camera import Camera
-from mono_nav.io.calibration.camera_info import Calibration
+from mono_nav.io.measurements import open_calibration
 from mono_nav.io.sources.address import Address
 from mono_nav.io.sources.live import LiveSource
 from mono_nav.io.sources.opening import open_source
@@ -68,12 +68,8 @@ class CameraNode(BaseNode):
         self._source = source = open_source(
             self._place, rate=rate or None, topic=settings.topic or None, raw=settings.thermal
         )
-        file = Path(settings.calibration).expanduser()
-        calibration = (
-            Calibration.from_file(file, source.camera_name)
-            if settings.calibration
-            else source.calibration()
-        )
+        file = Path(settings.calibration).expanduser() if settings.calibration else None
+        calibration = open_calibration(file, source)
         if calibration is None:
             raise InputError(f"{self._place} has no calibration: set the parameter 'calibration'")
         self._calibration, self._cameras = calibration, dict[tuple[int, ...], Camera]()
