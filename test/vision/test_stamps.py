@@ -147,3 +147,8 @@ def test_pace_sees_through_bursts_a_wild_stamp_and_steps():
     seconds, jumped = intervals(stamps)
     assert seconds == pytest.approx(0.05, abs=0.005)
     assert list(np.flatnonzero(jumped) + 1) == [20, 21, 60, 100]
+
+
+def test_samples_come_back_in_order_of_time_and_once_each():
+    stamps, samples = Timeline().matched_samples(np.array([2.0, 1.0, 1.0]), np.array([20, 10, 11]))
+    assert (list(stamps), list(samples)) == ([1, 2], [10, 20])
