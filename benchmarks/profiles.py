@@ -23,7 +23,7 @@ _MAPPING = {
     "following tracks": (mapper.Mapper, "_track"),
     "new key frames": (mapper.Mapper, "_add_key_frame"),
     "local adjustment": (reconstruction.Reconstruction, "adjust_window"),
-    "global adjustment": (builder, "_adjust"),
+    "global adjustment": (builder, "settle_lens"),
     "landmarks, poses and path": (assembly.Assembly, "route"),
 }
 _LOCALIZATION = {

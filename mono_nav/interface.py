@@ -21,6 +21,7 @@ from mono_nav.io.sources.address import Address
 from mono_nav.io.sources.source import Reading
 from mono_nav.io.vehicle import file as vehicle_file
 from mono_nav.mapping import builder
+from mono_nav.mapping.lens import guessed_camera
 from mono_nav.mapping.pieces import Tracked
 from mono_nav.mapping.sections import SectionedRun
 from mono_nav.route.file import load_route, require_replaceable, save_route
@@ -90,10 +91,7 @@ def build_route(
     else:
         frames, mount = with_progress(footage, "mapping"), None if vehicle else footage.source.mount()
         camera, size, bag = footage.camera, footage.source.size, footage.bag
-    if camera is None:
-        raise InputError(
-            "the source has no calibration; give one with --camera FILE ('mono-nav calibrate' makes one)"
-        )
+    calibrated, camera = camera is not None, camera or guessed_camera(*size)
     if vehicle:
         mount = (vehicle if isinstance(vehicle, Vehicle) else read_vehicle(vehicle)).base_from_camera
     usable, settings = read_mask(_path(mask), *size) if mask else None, _settings(config).mapping
@@ -106,11 +104,14 @@ def build_route(
         sections = None
         if footage is not None and footage.read_part:
             folder = Path(f"{_path(out)}.sections") if out else Path(scratch) / "sections"
-            run = SectionedRun(footage.read_part, len(footage), folder, camera, usable, settings)
+            run = SectionedRun(
+                footage.read_part, len(footage), folder, camera, usable, settings, calibrated
+            )
             sections = run if len(run.ranges) > 1 else None
         route = builder.build_route(
             _tracked(sections) if sections else frames,
             camera,
+            calibrated=calibrated,
             base_from_camera=mount,
             path_length=path_length,
             camera_height=camera_height,

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.bundle import Bundle, ReducedSystem, tangents
-from mono_nav.geometry.lens_refinement import CORRECTIONS, MAX_CORRECTION, LensFreedom
+from mono_nav.geometry.lens_refinement import CORRECTIONS, MAX_CORRECTIONS, LensEvidence, LensFreedom
 from mono_nav.geometry.reprojection import apply_step, dot, row_of, unit
 
 OUTLIER_PX = 2.0
@@ -62,12 +62,14 @@ class Adjusted(NamedTuple):
     corrections: Array  # of the lens; zeros where it was held
     errors: Array  # of each bearing
     cost: float
+    lens: LensEvidence | None = None
 
 
 class _Step(NamedTuple):
     cameras: Array
     points: Array  # before the cameras' steps take their part
     corrections: Array
+    lens_equations: tuple[Array, Array] | None
 
 
 def adjust(
@@ -94,16 +96,18 @@ def adjust(
         if step is None:
             damping *= _DAMPING_RISE
             continue
+        if lens and step.lens_equations and damping == _LEAST_DAMPING:  # Damping passes for evidence.
+            best = best._replace(lens=lens.evidence(*step.lens_equations, best.corrections))
         for share in _SHARES:
             corrections = best.corrections + share * step.corrections
-            if not np.abs(corrections).max() < MAX_CORRECTION:
+            if not (np.abs(corrections) < MAX_CORRECTIONS).all():
                 continue
             stepped = moved(best.bundle, system, share * step.cameras, share * step.points)
             if lens:
                 stepped = replace(stepped, bearings=lens.bearings(corrections))
             if spans is not NO_SPANS:
                 stepped = retriangulated(stepped, weights)
-            trial = _assessed(stepped, corrections, spans, lens, priors)
+            trial = _assessed(stepped, corrections, spans, lens, priors)._replace(lens=best.lens)
             if trial.cost < best.cost:
                 break
         else:
@@ -161,12 +165,18 @@ def _solve(
         solved = solveh_banded(lower, sides, lower=True, check_finite=False)
     except LinAlgError:
         return None
+    if not np.isfinite(solved).all():
+        return None
     cameras, points, corrections = solved[:, 0], system.point_steps, np.zeros(CORRECTIONS)
+    equations = None
     if border is not None:
         own, slope, _, with_points = border
-        corrections = np.linalg.solve(own - coupling.T @ solved[:, 1:], slope - coupling.T @ cameras)
+        equations = own - coupling.T @ solved[:, 1:], slope - coupling.T @ cameras
+        corrections = np.linalg.solve(*equations)
         cameras, points = cameras - solved[:, 1:] @ corrections, points - with_points @ corrections
-    return _Step(np.vstack([np.zeros((held, 6)), cameras.reshape(free, 6)]), points, corrections)
+    return _Step(
+        np.vstack([np.zeros((held, 6)), cameras.reshape(free, 6)]), points, corrections, equations
+    )
 
 
 def moved(bundle: Bundle, system: ReducedSystem, camera_steps: Array, point_steps: Array) -> Bundle:

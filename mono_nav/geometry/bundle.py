@@ -17,6 +17,7 @@ from mono_nav.geometry.small_matrix import invert_positive
 
 ANCHOR, DIRECTION, INVERSE_DEPTH = slice(0, 3), slice(3, 6), 6  # the columns of a point
 _POINT_DAMPING = 1e-6  # keeps a point with no inliers where it is
+_CONDITION = 1e-10  # of its own terms: one inlier leaves its equations singular
 _STILL_PX = 1.0  # With less parallax than this at the scene's depth, noise would decide a point's depth.
 
 
@@ -165,7 +166,7 @@ def _reduce(
                 for n in range(3):
                     mixed[j - free, n, m] = wx * px[n] + wy * py[n]
         for m in range(3):
-            hessian[m, m] += _POINT_DAMPING * (1 + _POINT_DAMPING * hessian[m, m])
+            hessian[m, m] += _POINT_DAMPING + _CONDITION * hessian[m, m]
         invert_positive(hessian)
         if hessian[2, 2] * stiffness > 1:
             _stiffen_depth(hessian, stiffness - 1 / hessian[2, 2])

@@ -4,7 +4,9 @@ A chessboard calibration often leaves a few pixels of distortion at the image's 
 monocular map's scale by a tenth in every turn. The turns reveal the error too, so it can be removed.
 """
 
+import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,29 +15,62 @@ from mono_nav.geometry.bundle import Bundle, ReducedSystem, point_offset, tangen
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.reprojection import by_pose, dot, reproject, whitened
 
-# One unit of each correction is the error expected of a calibration: of the focal length, the aspect
-# ratio, the principal point (twice), two radial terms at the image's corner, and two tangential ones.
-_EXPECTED = np.array([0.003, 0.001, 0.005, 0.005, 0.005, 0.005, 0.001, 0.001])
-# The errors of one track, and of one wall, are far from independent: so the calibration counts as
-# heavily as if the pixel noise were the first of these. The second lets the images overrule it.
-TRUSTED_PX, DOUBTED_PX = 1.5, 0.2
-CORRECTIONS = len(_EXPECTED)
-MAX_CORRECTION = 40.0  # Beyond it lies another lens altogether, or none.
+# Standard deviations of the corrections: to the logarithm of the focal length, the aspect ratio, the
+# principal point (twice), two radial terms at the image's corner, and two tangential ones.
+CALIBRATED = np.array([0.003, 0.001, 0.005, 0.005, 0.005, 0.005, 0.001, 0.001])
+SUSPECT = np.array([0.1, 0.001, 0.01, 0.01, 0.1, 0.03, 0.001, 0.001])
+UNKNOWN = np.array([0.3, 0.001, 0.01, 0.01, 0.1, 0.03, 0.001, 0.001])
+CORRECTIONS = len(CALIBRATED)
+MAX_CORRECTIONS = np.array(
+    [1.2, 0.1, 0.15, 0.15, 0.6, 0.6, 0.05, 0.05]
+)  # Beyond them lies no lens at all.
+# The errors of one track, and of one wall, are far from independent: so a prior counts as heavily as if
+# the pixel noise were this.
+_CORRELATED_PX = 1.5
+_BIAS = (
+    2.0  # What the model lacks, such as a rolling shutter, pulls the estimate by more than noise does.
+)
+_NUDGE = 1e-5
+
+
+class LensEvidence(NamedTuple):
+    """What the images alone say of the corrections, as normal equations."""
+
+    information: Array
+    pull: Array
+
+    def under(self, prior: Array) -> tuple[Array, Array]:
+        """The likeliest corrections and their standard deviations, given those of a prior."""
+        covariance = np.linalg.inv(self.information / _CORRELATED_PX**2 + np.diag(prior**-2))
+        return covariance @ self.pull / _CORRELATED_PX**2, np.minimum(
+            _BIAS * np.sqrt(np.abs(covariance.diagonal())), prior
+        )
+
+
+def in_coefficients(camera: Camera, sigmas: Array) -> tuple[float, ...]:
+    """The standard deviations of the focal length, as a share, and of k1 and k2, from the corrections'."""
+    corner = _corner(camera)
+    return float(sigmas[0]), float(sigmas[4] / corner**2), float(sigmas[5] / corner**4)
+
+
+def _corner(camera: Camera) -> float:
+    return math.hypot(camera.width, camera.height) / 2 / camera.focal
 
 
 def corrected(camera: Camera, corrections: Array) -> Camera:
-    """The camera after `corrections` (8,), in units of the errors expected."""
-    focal, aspect, right, down, k1, k2, p1, p2 = (corrections * _EXPECTED).tolist()
-    corner = float(np.hypot(camera.width, camera.height)) / 2 / camera.focal
+    """The camera after `corrections` (8,). A new focal length leaves the distortion's pixels as they were."""
+    focal, aspect, right, down, k1, k2, p1, p2 = corrections.tolist()
+    zoom, corner = math.exp(focal), _corner(camera)
     changes = [k1 / corner**2, k2 / corner**4] + ([] if camera.model == "equidistant" else [p1, p2])
     distortion = np.array(camera.distortion or (0.0,) * 4)
     distortion[: len(changes)] += changes
+    distortion[:2] *= zoom**2, zoom**4
     return replace(
         camera,
-        fx=camera.fx * (1 + focal + aspect),
-        fy=camera.fy * (1 + focal - aspect),
-        cx=camera.cx + right * camera.focal,
-        cy=camera.cy + down * camera.focal,
+        fx=camera.fx * zoom * (1 + aspect),
+        fy=camera.fy * zoom * (1 - aspect),
+        cx=camera.cx + right * min(camera.focal, camera.width),
+        cy=camera.cy + down * min(camera.focal, camera.width),
         distortion=tuple(distortion.tolist()),
     )
 
@@ -47,11 +82,26 @@ class LensFreedom:
     camera: Camera
     pixels: Array
     whiteners: Array  # (m, 2, 2) that weight them
-    trust: float = TRUSTED_PX
+    prior: Array  # (8,) the corrections' standard deviations
+    usual_focal: float = 0.0  # the correction to the focal length that the prior expects
+
+    def evidence(self, own: Array, slope: Array, corrections: Array) -> LensEvidence:
+        """From the corrections' fully reduced equations, which hold the prior too."""
+        return LensEvidence(
+            own - np.diag(self._weights),
+            slope + own @ corrections - self._weights * (corrections - self._departures(corrections)),
+        )
+
+    def _departures(self, corrections: Array) -> Array:
+        return np.append(corrections[0] - self.usual_focal, corrections[1:])
+
+    @property
+    def _weights(self) -> Array:
+        return (_CORRELATED_PX / self.prior) ** 2
 
     def cost(self, corrections: Array) -> float:
         """What it costs, in squared pixels, to leave the given calibration."""
-        return float(self.trust**2 * corrections @ corrections)
+        return float(self._weights @ self._departures(corrections) ** 2)
 
     def bearings(self, corrections: Array) -> Array:
         """The bundle's bearings under a corrected calibration."""
@@ -69,15 +119,19 @@ class LensFreedom:
         eliminated = system.point_covariances, system.point_steps, system.couplings
         slopes = self._slopes(_predicted_rays(*arrays[:4]), corrections)
         own, slope, with_cameras, with_points = _border(*arrays, weights, slopes, eliminated)
-        prior = self.trust**2
-        return own + prior * np.eye(CORRECTIONS), slope - prior * corrections, with_cameras, with_points
+        return (
+            own + np.diag(self._weights),
+            slope - self._weights * self._departures(corrections),
+            with_cameras,
+            with_points,
+        )
 
     def _slopes(self, rays: Array, corrections: Array) -> Array:
         """The derivatives (m, 2, corrections) of the projections.
 
         They must be taken at the predicted rays. At the measured ones, noise lengthens the focal length.
         """
-        pixels, step = corrected(self.camera, corrections).project(rays), 0.01
+        pixels, step = corrected(self.camera, corrections).project(rays), _NUDGE
         slopes = np.empty((len(rays), 2, CORRECTIONS), np.float32)
         for index, nudged in enumerate(corrections + step * np.eye(CORRECTIONS)):
             slopes[:, :, index] = (corrected(self.camera, nudged).project(rays) - pixels) / step

@@ -25,7 +25,9 @@ _LENGTHS = 2.0 ** np.arange(-3, 3.01, 0.25)  # tried for a step, as shares of th
 _STRIDE_SIGMA = 0.3  # of the logarithm of a step's length, where nothing else tells it
 _ITERATIONS = 8
 _NUDGE = 1e-6
-_PIVOT_SHARE = 0.93  # Any shift soaks up some noise. If a turn on the spot fits as many, there was none.
+_PIVOT_LEAD = (
+    1.5  # Any shift soaks up a quarter of the noise, so it must beat a turn on the spot by more.
+)
 
 
 class LooseMatches(NamedTuple):
@@ -78,11 +80,8 @@ def solve_loose_pose(
     starts = [*guesses, *_by_three_points(matches), *problem.by_five_points()]
     poses = sorted(map(problem.refined, starts), key=problem.cost)
     turned = problem.refined(from_parts(poses[0][:3, :3], last), free=slice(3, 6))
-    fits = matches.fitting(poses[0], depth)
-    stays = np.count_nonzero(fits & matches.fitting(turned, depth)) > _PIVOT_SHARE * np.count_nonzero(
-        fits
-    )
-    return [turned, *poses] if stays else poses
+    fitting = problem._replace(matches=matches.only(matches.fitting(poses[0], depth)))
+    return [turned, *poses] if fitting.cost(turned) <= _PIVOT_LEAD * fitting.cost(poses[0]) else poses
 
 
 class _Problem(NamedTuple):

@@ -9,7 +9,7 @@ from mono_nav.geometry.pose import from_parts, invert, turned_left
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.georef.fixes import between_key_frames
 from mono_nav.georef.skeleton import Skeleton
-from mono_nav.mapping.loop import closed_path
+from mono_nav.mapping.lap import closed_path
 from mono_nav.mapping.mount import mount_yaw_error
 from mono_nav.route.path import Path
 from mono_nav.route.route import Route, spreads_of

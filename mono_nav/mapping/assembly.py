@@ -13,8 +13,8 @@ from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.mapping import checks
 from mono_nav.mapping.chain import Link, key_trajectory
 from mono_nav.mapping.landmarks import choose_landmarks
+from mono_nav.mapping.lap import closed_path
 from mono_nav.mapping.legs import Leg, TaughtPath, along_legs, legs_of
-from mono_nav.mapping.loop import closed_path
 from mono_nav.mapping.mount import DOUBTFUL_RAD, Mount
 from mono_nav.mapping.scale import Joined
 from mono_nav.mapping.travel import step_lengths

@@ -3,22 +3,25 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from mono_nav.arrays import Array
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.mapping import checks
 from mono_nav.mapping.assembly import Assembly
-from mono_nav.mapping.loop import close_map, find_closure
+from mono_nav.mapping.chain import Link, key_trajectory
+from mono_nav.mapping.lap import ends_at_its_start
+from mono_nav.mapping.lens import settle_lens
+from mono_nav.mapping.looks import with_look
+from mono_nav.mapping.loops import close_loops
 from mono_nav.mapping.mount import check_mount, find_mount
 from mono_nav.mapping.pieces import Tracked, track, working_detector
-from mono_nav.mapping.reconstruction import Reconstruction
+from mono_nav.mapping.revisits import find_revisits
 from mono_nav.mapping.scale import Scale, join_to_scale
 from mono_nav.mapping.settings import MappingSettings
 from mono_nav.route.route import Route
 from mono_nav.vision.features import FeatureDetector
 from mono_nav.vision.frame import Frame
+from mono_nav.vision.keypoints import KeypointDetector
 from mono_nav.vision.stamps import Timeline
 
 _DEFAULTS = MappingSettings()
@@ -28,6 +31,7 @@ def build_route(
     frames: Iterable[Frame] | Tracked,
     camera: Camera,
     *,
+    calibrated: bool = True,
     base_from_camera: Array | None = None,
     path_length: float | None = None,
     odometry: Trajectory | None = None,
@@ -37,41 +41,43 @@ def build_route(
     settings: MappingSettings = _DEFAULTS,
     timeline: Timeline | None = None,  # that mended the stamps of sections
 ) -> Route:
-    """Map a teach run, or finish one that was tracked in sections. `Scale` explains the four measures."""
+    """Map a teach run, or finish one that was tracked in sections. `Scale` explains the four measures.
+
+    A camera that is not `calibrated` is only a guess, from which the run finds the lens.
+    """
     scale = Scale(path_length, odometry, camera_height, gnss)
     detector = working_detector(camera, mask, settings)
     timeline = timeline or Timeline()
-    run = frames if isinstance(frames, Tracked) else track(timeline.frames(frames), detector, settings)
+    run = (
+        frames
+        if isinstance(frames, Tracked)
+        else track(timeline.frames(frames), detector, settings, calibrated)
+    )
     odometry, gnss = (poses and timeline.matched(poses) for poses in (odometry, gnss))
     scale = replace(scale, odometry=odometry, gnss=gnss)
     checks.check_started(len(run.stamps), run.textured, bool(run.pieces))
-    lens = _adjust(run.pieces, detector.camera, settings.refine_lens)
+    lens, lens_sigmas = settle_lens(run.pieces, detector.camera, calibrated, settings.refine_lens)
     mount = find_mount(run.pieces, base_from_camera, odometry)
     joined = join_to_scale(run.pieces, lens, scale, mount)
     assembly = Assembly(
         joined, run.stamps, camera, lens, mount, detector, settings.landmarks_per_key_frame
     )
-    route, links = assembly.route(), joined.links
-    if closure := find_closure(route, links, FeatureDetector(lens, settings.corners, mask=mask)):
-        close_map(links, closure)
-        route = assembly.route(closed=True)
+    links = joined.links
+    revisits = close_loops(links, find_revisits(links, detector), joined.scale.is_measured_along)
+    route = assembly.route(closed=ends_at_its_start(revisits, len(key_trajectory(links))))
+    route = replace(route, camera_estimated=not calibrated, lens_sigmas=lens_sigmas)
     check_mount(assembly.mount)
     checks.check_route(route, run.stamps)
-    return route
+    return _with_its_look(route, links, detector)
 
 
-def _adjust(pieces: list[Reconstruction], camera: Camera, refine_lens: bool) -> Camera:
-    """Adjust every piece. The one that turns most says most about the lens, and decides it for all."""
-    teacher, lens = max(pieces, key=_turning), camera
-    if refine_lens:
-        lens = teacher.refine_lens(camera)
-    checks.check_lens(camera, lens, teacher)
-    for piece in pieces:
-        if piece is not teacher or not refine_lens:
-            piece.use_camera(lens)
-            piece.adjust_all(piece.first_baseline())
-    return lens
-
-
-def _turning(piece: Reconstruction) -> float:
-    return float(np.linalg.norm(np.diff(piece.trajectory.poses[:, :3, 2], axis=0), axis=1).sum())
+def _with_its_look(route: Route, links: list[Link], detector: FeatureDetector) -> Route:
+    if not KeypointDetector(detector).learned:
+        return route
+    described = {
+        stamp: keypoints._replace(pixels=detector.to_given(keypoints.pixels))
+        for link in links
+        for stamp, keypoints, _ in link.piece.pictures
+        if link.after < stamp <= link.until
+    }
+    return with_look(route, described)

@@ -8,13 +8,9 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.errors import MappingError
-from mono_nav.geometry.camera import Camera
-from mono_nav.mapping.reconstruction import Reconstruction
 from mono_nav.route.route import Route
 from mono_nav.vision.frame import Frame
 
-_DOUBTFUL_LENS, _WRONG_LENS = 0.006, 0.04
-_DOUBTFUL_MISFITS, _WRONG_MISFITS = 0.03, 0.12
 _MOST = 0.75
 _END_SHARE = 0.02  # of the frames: more than this, lost at the ends, makes a path length wrong
 
@@ -47,29 +43,6 @@ def check_started(frames: int, textured: bool, moved: bool) -> None:
             f"the {frames} frames show no usable motion: the camera stands still, only turns, or its "
             "frames cannot be matched; record while driving forward"
         )
-
-
-def check_lens(given: Camera, refined: Camera, reconstruction: Reconstruction) -> None:
-    """Refuse a calibration that the run contradicts. It takes a turn to show a wrong focal length."""
-    misfits = float(np.quantile(reconstruction.misfit_shares, 0.9))
-    if misfits < _DOUBTFUL_MISFITS and _disagreement(given, refined) < _DOUBTFUL_LENS:
-        return
-    share = _disagreement(given, reconstruction.preferred_camera(refined))
-    finding = (
-        f"the calibration misplaces this run's points by {share:.1%} of the image's radius, "
-        f"and up to {misfits:.0%} of the tracks contradict it"
-    )
-    if not share / _WRONG_LENS + misfits / _WRONG_MISFITS < 1:
-        raise MappingError(f"{finding}; is it another camera's, or is the video stabilised?")
-    _log.warning("%s; calibrate again", finding)
-
-
-def _disagreement(one: Camera, other: Camera) -> float:
-    """Their mean distance over the image, as a share of its half-diagonal. A shift is only a turn."""
-    grid = np.stack(np.meshgrid(*[np.linspace(0.1, 0.9, 9)] * 2), axis=2).reshape(-1, 2)
-    pixels = grid * [one.width, one.height]
-    moved = other.project(one.rays(pixels)) - pixels - (other.cx - one.cx, other.cy - one.cy)
-    return float(np.nanmean(np.linalg.norm(moved, axis=1))) / math.hypot(one.width / 2, one.height / 2)
 
 
 def check_coverage(stamps: Array, posed: Array, needs_both_ends: bool) -> None:

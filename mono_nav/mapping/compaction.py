@@ -1,5 +1,7 @@
 """Shrinking a finished reconstruction, and keeping it in a file so that a long build can resume."""
 
+import json
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +9,13 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.atomic import replacing
 from mono_nav.geometry.camera import Camera
+from mono_nav.mapping.album import Picture
 from mono_nav.mapping.reconstruction import COLUMNS, CUT, KeyFrame, Reconstruction, TrackedFrame
+from mono_nav.vision.learned.feature_map import Keypoints
 
 MIN_SIGHTINGS = 3  # of a landmark: two cannot expose a false match along the epipolar line
 _FRAME_POINTS = 400
+_FACTS, _PICTURE = ("points", "depth", "excess"), ("keypoints", "descriptors", "jpeg")
 
 
 def compact(whole: Reconstruction) -> Reconstruction:
@@ -56,9 +61,13 @@ def save_pieces(path: Path, pieces: list[Reconstruction], stamps: Array) -> None
             "seen": np.concatenate([frame.points for frame in frames]),
             "pixels": np.concatenate([frame.pixels for frame in frames]),
             "weights": np.concatenate([frame.weights for frame in frames]),
+            **{name: np.array(getattr(piece, name)) for name in _FACTS},
+            "camera": np.array(json.dumps(asdict(piece.camera))),
+            "picture_stamps": np.array([picture.stamp for picture in piece.pictures]),
             **{
-                name: np.array(getattr(piece, name))
-                for name in ("points", "depth", "misfit_shares", "last_image")
+                f"{name}{row}": column
+                for row, (_, keypoints, jpeg) in enumerate(piece.pictures)
+                for name, column in zip(_PICTURE, (*keypoints, jpeg), strict=True)
             },
             "views": piece.views[0],
         }
@@ -67,22 +76,26 @@ def save_pieces(path: Path, pieces: list[Reconstruction], stamps: Array) -> None
         np.savez(file, **arrays)  # type: ignore[arg-type]
 
 
-def load_pieces(path: Path, camera: Camera) -> tuple[list[Reconstruction], Array]:
+def load_pieces(path: Path) -> tuple[list[Reconstruction], Array]:
     """What `save_pieces` wrote."""
     with np.load(path, allow_pickle=False) as file:
         groups = [
             {name.split(".")[1]: file[name] for name in file.files if name.startswith(f"{index}.")}
             for index in range(file["count"])
         ]
-        return [_piece(own, camera) for own in groups], file["stamps"]
+        return [_piece(own) for own in groups], file["stamps"]
 
 
-def _piece(own: dict[str, Array], camera: Camera) -> Reconstruction:
-    piece = Reconstruction(camera)
+def _piece(own: dict[str, Array]) -> Reconstruction:
+    lens = json.loads(own["camera"].item())
+    piece = Reconstruction(Camera(**lens | {"distortion": tuple(lens["distortion"])}))
     columns = [np.split(own[f"key_{name}"], own["key_ends"][:-1]) for name in COLUMNS]
     piece.key_frames = list(map(KeyFrame, own["key_stamps"].tolist(), own["key_poses"], *columns))
     columns = [np.split(own[name], own["ends"][:-1]) for name in ("seen", "pixels", "weights")]
     piece.frames = list(map(TrackedFrame, own["stamps"].tolist(), *columns))
-    piece.points, piece.views, piece.last_image = own["points"], [own["views"]], own["last_image"]
-    piece.depth, piece.misfit_shares = float(own["depth"]), own["misfit_shares"].tolist()
+    piece.points, piece.views = own["points"], [own["views"]]
+    piece.depth, piece.excess = float(own["depth"]), float(own["excess"])
+    for row, stamp in enumerate(own["picture_stamps"].tolist()):
+        pixels, descriptors, jpeg = (own[f"{name}{row}"] for name in _PICTURE)
+        piece.pictures.append(Picture(stamp, Keypoints(pixels, descriptors), jpeg))
     return piece

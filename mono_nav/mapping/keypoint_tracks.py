@@ -82,7 +82,14 @@ class KeypointTracks:
             own, theirs, distinct = match_keypoints(
                 keypoints, recent.frame.keypoints, frame.detector.error
             )
-            origins = np.tile(reconstruction.key_frames[recent.index].pose[:3, 3], (len(own), 1))
+            pose, born = reconstruction.key_frames[recent.index].pose, recent.births == recent.index
+            # No adjustment moves a point that one key frame alone has seen.
+            reconstruction.anchor(
+                recent.points[born],
+                pose,
+                reconstruction.camera.rays(recent.frame.keypoints.pixels[born]),
+            )
+            origins = np.tile(pose[:3, 3], (len(own), 1))
             parts.append((own, recent.points[theirs], recent.births[theirs], distinct, origins))
         own, points, births, distinct, origins = map(np.concatenate, zip(*parts, strict=True))
         loose = LooseMatches.of(

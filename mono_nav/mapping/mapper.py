@@ -1,6 +1,7 @@
 """Incremental reconstruction of a teach run (Royer et al. 2007, sections 2.3 to 2.5)."""
 
 import math
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.geometry.loose_pose import LooseMatches, solve_loose_pose
 from mono_nav.geometry.pose import vector_from_rotation
-from mono_nav.mapping.attached import Attached
+from mono_nav.mapping.album import Album
 from mono_nav.mapping.keypoint_tracks import KeypointTracks, Matches
+from mono_nav.mapping.lens import Learner
 from mono_nav.mapping.pace import Pace, is_on_course, is_within_reach
 from mono_nav.mapping.patch_tracks import ADJUSTED, NO_TRACKS, ROUGH, TRACK, PatchTracks
 from mono_nav.mapping.reconstruction import MAX_AGE, KeyFrame, Reconstruction, TrackedFrame
@@ -43,14 +45,31 @@ class Mapper:
 
     _last: _Step
 
-    def __init__(self, detector: FeatureDetector, settings: MappingSettings) -> None:
+    def __init__(
+        self, detector: FeatureDetector, settings: MappingSettings, calibrated: bool, worker: Executor
+    ) -> None:
         self._detector, self._baseline = detector, settings.key_frame_baseline
+        self._calibrated, self._worker = calibrated, worker
         self._restart()
 
     @property
     def started(self) -> bool:
         """Whether two key frames have given the scene a depth."""
         return len(self.reconstruction.key_frames) >= 2
+
+    @property
+    def standing(self) -> bool:
+        """Whether the camera was at rest in the last frame that was tracked."""
+        return self._pace.standing
+
+    def sees_its_last_view(self, frame: TeachFrame) -> bool:
+        """Whether a frame shows most of what the last key frame did, from where the camera stood."""
+        pose, radius = self._last.pose, _NARROW_RAD * self.reconstruction.camera.focal
+        found = self._patches.follow(self._sought(), frame.features, pose, radius)
+        same = found is not None and is_within_reach(found.pose, pose, pose, self.reconstruction.depth)
+        return (
+            same and found is not None and _adjusted(found.tracks) > _BROKEN * _adjusted(self._sought())
+        )
 
     def add(self, frame: TeachFrame) -> bool:
         """Track one frame, and make it a key frame if one is due. False if it cannot be tracked."""
@@ -69,12 +88,16 @@ class Mapper:
         """Make the last tracked frame a key frame, so that the map reaches the end of the run."""
         if self._has_new_view(self._last.pose):
             self._add_key_frame()
+        self.reconstruction.pictures = self._album.pictures()
         return self.reconstruction
 
     def _restart(self) -> None:
         self.reconstruction = Reconstruction(self._detector.camera)
         self._patches = PatchTracks(self._detector, self.reconstruction)
-        self._attached = Attached()
+        self._album, self._learner = (
+            Album(self._worker),
+            None if self._calibrated else Learner(self._detector.camera),
+        )
         self._keypoints = KeypointTracks(self.reconstruction)
         self._pace = Pace()
         self._hidden = NO_TRACKS  # lost, but worth seeking again
@@ -97,20 +120,19 @@ class Mapper:
         tracks = self._patches.follow_blind(
             self._last.tracks, frame.features, _WIDE_RAD / 2 * camera.focal
         )
-        scene = tracks.compress(~self._attached.at(frame.features, tracks["key_pixel"]))
-        broken = len(scene) < max(_PLENTY, _BROKEN * len(self._last.tracks))
+        broken = len(tracks) < max(_PLENTY, _BROKEN * len(self._last.tracks))
         if broken and (step := self._start_by_keypoints(frame, tracks)):
             return step
-        if len(scene) < MIN_TRACKS:
+        if len(tracks) < MIN_TRACKS:
             return None
-        before, now = camera.bearings(scene["key_pixel"]), camera.bearings(scene["pixel"])
-        pose = first_motion(before, now, camera.focal, len(scene) < _FADING * len(self._key_tracks))
+        before, now = camera.bearings(tracks["key_pixel"]), camera.bearings(tracks["pixel"])
+        pose = first_motion(before, now, camera.focal, len(tracks) < _FADING * len(self._key_tracks))
         if pose is None:
             return _Step(frame, np.eye(4), tracks)
-        reconstruction.measure_depth(scene["point"], now[:, 2], pose)
-        scene["depth"] = ROUGH
-        scene = scene.compress(reconstruction.triangulate(scene["point"], now[:, 2], pose))
-        return _Step(frame, pose, self._patches.seen_from(scene, pose))
+        reconstruction.measure_depth(tracks["point"], now[:, 2], pose)
+        tracks["depth"] = ROUGH
+        tracks = tracks.compress(reconstruction.triangulate(tracks["point"], now[:, 2], pose))
+        return _Step(frame, pose, self._patches.seen_from(tracks, pose))
 
     def _start_by_keypoints(self, frame: TeachFrame, tracks: Array) -> _Step | None:
         reconstruction, camera = self.reconstruction, self.reconstruction.camera
@@ -156,7 +178,7 @@ class Mapper:
         tracks, depth = self._sought(), self.reconstruction.depth
         for pose, angle in ((by_clock, _NARROW_RAD), (by_count, _WIDE_RAD), (last, _WIDE_RAD)):
             found = self._patches.follow(
-                tracks, frame.features, pose, angle * self._detector.camera.focal
+                tracks, frame.features, pose, angle * self.reconstruction.camera.focal
             )
             if found and any(is_within_reach(found.pose, last, p, depth) for p in (by_clock, by_count)):
                 return _Step(frame, *found)
@@ -243,21 +265,21 @@ class Mapper:
         """Record the last frame, adjust the window that it ends, and start new tracks in it."""
         (frame, pose, tracks, matches), reconstruction = self._last, self.reconstruction
         features, index = frame.features, len(reconstruction.key_frames)
-        tracks = tracks.compress(~self._attached.at(features, tracks["key_pixel"]))
-        corners = features.pixels[~self._attached.at(features, features.pixels)]
-        self._attached.learn(features)
-        reconstruction.last_image = features.image
         tracks["depth"] = ADJUSTED
         reconstruction.key_frames.append(KeyFrame.empty(frame.stamp, pose))
         reconstruction.add_patches(tracks, tracks["view"])
         self._keypoints.remember(frame, matches)
         if self.started:
             misfits = reconstruction.adjust_window(thorough=matches is not None)
+            if self._learner:
+                self._learner.learn(reconstruction)
             pose, tracks = (
                 reconstruction.key_frames[-1].pose,
                 tracks.compress(~np.isin(tracks["point"], misfits)),
             )
-        aligned = np.concatenate([tracks, self._patches.begun(pose, corners, tracks)], dtype=TRACK)
+        aligned = np.concatenate(
+            [tracks, self._patches.begun(pose, features.pixels, tracks)], dtype=TRACK
+        )
         tracks = self._patches.with_fresh_patches(aligned, features.image)
         reconstruction.add_patches(aligned, tracks["view"])
         tracks["key_pixel"] = tracks["pixel"]
@@ -266,6 +288,7 @@ class Mapper:
         )
         self._hidden = self._hidden.compress(self._hidden["birth"] > index - MAX_AGE)
         self._last = _Step(frame, pose.copy(), self._key_tracks)
+        self._album.offer(frame, pose, reconstruction.depth)
 
 
 def _adjusted(tracks: Array) -> int:

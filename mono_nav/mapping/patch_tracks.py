@@ -11,7 +11,7 @@ from mono_nav.geometry.adjustment import OUTLIER_PX
 from mono_nav.geometry.bundle import ANCHOR, DIRECTION
 from mono_nav.geometry.loose_pose import LooseMatches
 from mono_nav.geometry.pose import invert, transform
-from mono_nav.mapping.reconstruction import CUT, Reconstruction
+from mono_nav.mapping.reconstruction import CUT, KeyFrame, Reconstruction
 from mono_nav.vision.alignment import align
 from mono_nav.vision.descriptors import describe
 from mono_nav.vision.features import FeatureDetector, Features
@@ -129,6 +129,22 @@ class PatchTracks:
         new["pixel"], new["view"], new["birth"] = corners, -1, len(reconstruction.key_frames) - 1
         new["whitener"] = np.eye(2)
         return new
+
+    def of_key_frame(self, key_frame: KeyFrame) -> Array:
+        """The tracks that left a key frame of a compact reconstruction."""
+        rows = np.flatnonzero(key_frame.views >= 0)
+        tracks, views = np.zeros(len(rows), TRACK), key_frame.views[rows]
+        tracks["point"], tracks["pixel"], tracks["depth"] = (
+            key_frame.points[rows],
+            key_frame.pixels[rows],
+            ADJUSTED,
+        )
+        tracks["patch"], tracks["warp"] = (
+            self._reconstruction.views[0]["patch"][views],
+            key_frame.warps[rows],
+        )
+        tracks["warp"][views != key_frame.aligned_views[rows]] = np.eye(2)
+        return self.seen_from(tracks, key_frame.pose)
 
     def with_fresh_patches(self, tracks: Array, image: Array) -> Array:
         """Cut a patch for each track that has none, or whose own no longer resembles the image."""

@@ -1,6 +1,7 @@
 """The key frames and points of a teach run, as they grow."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
@@ -11,11 +12,12 @@ from mono_nav.geometry.absolute_pose import solve_pose
 from mono_nav.geometry.adjustment import NO_SPANS, OUTLIER_PX, PosePriors, Spans, adjust
 from mono_nav.geometry.bundle import ANCHOR, DIRECTION, INVERSE_DEPTH, Bundle, positions
 from mono_nav.geometry.camera import Camera
-from mono_nav.geometry.lens_refinement import DOUBTED_PX, LensFreedom, corrected
+from mono_nav.geometry.lens_refinement import LensEvidence, LensFreedom, corrected
 from mono_nav.geometry.pose import from_parts, invert
 from mono_nav.geometry.reprojection import whitened
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.geometry.two_view import triangulate
+from mono_nav.mapping.album import Picture
 from mono_nav.vision.alignment import USUAL_ERROR_PX
 from mono_nav.vision.descriptors import WORDS
 from mono_nav.vision.patches import PATCH_SIZE
@@ -25,7 +27,7 @@ MAX_AGE = 30  # key frames for which a point is followed: it bounds the band of 
 _NEAREST = 0.04  # times the scene's median depth
 _WINDOW = 5  # key frames that move in a local adjustment
 _WINDOW_SUPPORT = 7  # earlier ones, whose bearings hold it in place
-_WINDOW_ITERATIONS, _THOROUGH_ITERATIONS, _GLOBAL_ITERATIONS, _DOUBT_ITERATIONS = 2, 6, 20, 8
+_WINDOW_ITERATIONS, _THOROUGH_ITERATIONS, _GLOBAL_ITERATIONS = 2, 6, 20
 _USUAL_RESIDUAL_PX = 0.25  # the median, where the camera is as its model says
 _MAX_EXCESS_RAD = 0.002
 # A view, as the tracker cuts it.
@@ -85,9 +87,8 @@ class Reconstruction:
         self.points = np.zeros((0, 7))
         self.views: list[Array] = []  # tables of `CUT`, whose rows are numbered straight through
         self.frames: list[TrackedFrame] = []
-        self.last_image: Array = np.zeros((0, 0), np.uint8)  # of the last key frame, smoothed
+        self.pictures: list[Picture] = []
         self.depth = 1.0  # the median in the last key frame
-        self.misfit_shares: list[float] = []  # of the tracks, at each local adjustment
         self._point_count = 0
 
     @property
@@ -96,16 +97,26 @@ class Reconstruction:
         stamps = np.array([key_frame.stamp for key_frame in self.key_frames])
         return Trajectory(stamps, np.array([key_frame.pose for key_frame in self.key_frames]))
 
+    def key_frame_at(self, stamp: float) -> KeyFrame:
+        """The one with that stamp."""
+        return self.key_frames[
+            bisect_left(self.key_frames, stamp, key=lambda key_frame: key_frame.stamp)
+        ]
+
     def add_points(self, map_from_camera: Array, rays: Array) -> Array:
         """Start points along a camera's rays. Returns their indices."""
         new = np.arange(self._point_count, self._point_count + len(rays))
         self._point_count += len(rays)
         if self._point_count > len(self.points):
             self.points = np.vstack([self.points, np.zeros((self._point_count, 7))])
-        self.points[new, ANCHOR] = map_from_camera[:3, 3]
-        self.points[new, DIRECTION] = rays @ map_from_camera[:3, :3].T
+        self.anchor(new, map_from_camera, rays)
         self.assume_depth(new)
         return new
+
+    def anchor(self, points: Array, map_from_camera: Array, rays: Array) -> None:
+        """Put points on the rays of the first camera that saw them."""
+        self.points[points, ANCHOR] = map_from_camera[:3, 3]
+        self.points[points, DIRECTION] = rays @ map_from_camera[:3, :3].T
 
     def assume_depth(self, points: Array) -> None:
         """Put points at the scene's depth, where they stay until they show parallax."""
@@ -220,7 +231,7 @@ class Reconstruction:
         iterations = (
             _GLOBAL_ITERATIONS if starting else _THOROUGH_ITERATIONS if thorough else _WINDOW_ITERATIONS
         )
-        bundle, _, errors, _ = adjust(bundle, moving - first, iterations, spans)
+        bundle, _, errors, *_ = adjust(bundle, moving - first, iterations, spans)
         self._take(bundle, points)
         seen = self.points[np.intersect1d(points, self.key_frames[-1].points, assume_unique=True)]
         offsets = seen[:, DIRECTION] + seen[:, INVERSE_DEPTH, None] * (
@@ -229,8 +240,6 @@ class Reconstruction:
         nearness = np.median(seen[:, INVERSE_DEPTH] / np.linalg.norm(offsets, axis=1))
         self.depth = float(1 / nearness) if nearness > 0 else self.depth
         misfits: Array = points[np.unique(bundle.owners[~(errors < OUTLIER_PX)])]
-        patches = self.key_frames[-1].points[self.key_frames[-1].views >= 0]
-        self.misfit_shares.append(np.count_nonzero(np.isin(patches, misfits)) / max(len(seen), 1))
         newest = errors[bundle.cameras == len(bundle.poses) - 1]
         if len(newest):
             error = self.widened(USUAL_ERROR_PX) * math.sqrt(np.median(newest) / _USUAL_RESIDUAL_PX)
@@ -244,29 +253,30 @@ class Reconstruction:
         bundle, points = self.bundle()
         self._take(adjust(bundle, held, _GLOBAL_ITERATIONS, spans, held_last=held_last).bundle, points)
 
-    def refine_lens(self, camera: Camera) -> Camera:
-        """Adjust everything, the calibration too. Returns the camera that then fits."""
+    def refine_lens(self, prior: Array, focal: float, take: bool = True) -> LensEvidence:
+        """Adjust everything, the calibration too. The `prior` is about this `focal` length.
+
+        Returns what the images say of the calibration that it had.
+        """
         bundle, points, whiteners = self._weighted_bundle(0, 0)
-        lens = LensFreedom(camera, camera.project(bundle.bearings[:, 2]), whiteners)
-        adjusted = adjust(bundle, 1, _GLOBAL_ITERATIONS, self.first_baseline(), lens)
-        self._take(adjusted.bundle, points)
-        refined = corrected(camera, adjusted.corrections)
-        self.use_camera(refined)
-        return refined
+        lens = LensFreedom(
+            self.camera,
+            self.camera.project(bundle.bearings[:, 2]),
+            whiteners,
+            prior,
+            math.log(focal / self.camera.focal),
+        )
+        adjusted = adjust(bundle, 1, _GLOBAL_ITERATIONS if take else 1, self.first_baseline(), lens)
+        if take:
+            self._take(adjusted.bundle, points)
+            self.use_camera(corrected(self.camera, adjusted.corrections))
+        return adjusted.lens or LensEvidence(np.zeros((len(prior), len(prior))), np.zeros(len(prior)))
 
     def use_camera(self, camera: Camera) -> None:
         """Take the bearings anew, through another calibration."""
         self.camera = camera
         for key_frame in self.key_frames:
             key_frame.bearings = camera.bearings(key_frame.pixels)
-
-    def preferred_camera(self, camera: Camera) -> Camera:
-        """The calibration that the images ask for when `camera` is doubted. Nothing is changed."""
-        bundle, _, whiteners = self._weighted_bundle(0, 0)
-        lens = LensFreedom(camera, camera.project(bundle.bearings[:, 2]), whiteners, DOUBTED_PX)
-        return corrected(
-            camera, adjust(bundle, 1, _DOUBT_ITERATIONS, self.first_baseline(), lens).corrections
-        )
 
     def first_baseline(self) -> Spans:
         """A span that keeps the scale as it is."""
@@ -294,10 +304,10 @@ class Reconstruction:
         self.depth *= float(scales[-1])
         self._take(bundle.bent(poses, scales), points)
 
-    def tie_to(self, priors: PosePriors) -> None:
+    def tie_to(self, priors: PosePriors, spans: Spans = NO_SPANS) -> None:
         """Adjust everything, with nothing held but by `priors`."""
         bundle, points = self.bundle()
-        self._take(adjust(bundle, 0, _GLOBAL_ITERATIONS, priors=priors).bundle, points)
+        self._take(adjust(bundle, 0, _GLOBAL_ITERATIONS, spans, priors=priors).bundle, points)
 
     def _take(self, bundle: Bundle, points: Array) -> None:
         self.points[points] = bundle.points

@@ -40,6 +40,7 @@ class SectionedRun:
     camera: Camera
     mask: Array | None
     settings: MappingSettings
+    calibrated: bool = True
 
     @property
     def ranges(self) -> list[tuple[int, int]]:
@@ -68,7 +69,7 @@ class SectionedRun:
             pool.shutdown(wait=False, cancel_futures=True)
         if reused := sum(job.result()[1] for job in jobs):
             _log.warning("resumed with %d of %d sections from %s", reused, len(jobs), self.folder)
-        sections = [load_pieces(job.result()[0], self.camera) for job in jobs]
+        sections = [load_pieces(job.result()[0]) for job in jobs]
         stamps = np.unique(np.concatenate([stamps for _, stamps in sections]))
         return Tracked([piece for pieces, _ in sections for piece in pieces], stamps, True)
 
@@ -83,17 +84,19 @@ class SectionedRun:
         """The section's file, and whether it was there already."""
         file = self.folder / f"section-{first}-{end}-{self._fingerprint(first, end)}.npz"
         try:
-            load_pieces(file, self.camera)
+            load_pieces(file)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             detector = working_detector(self.camera, self.mask, self.settings)
-            pieces, stamps, _ = track(self.read(first, end), detector, self.settings)
+            pieces, stamps, _ = track(self.read(first, end), detector, self.settings, self.calibrated)
             save_pieces(file, pieces, stamps)
             return file, False
         return file, True
 
     def _fingerprint(self, first: int, end: int) -> str:
         """Of all that decides a section, so that another run's is never taken for it."""
-        digest = hashlib.sha256(repr((__version__, self.camera, self.settings)).encode())
+        digest = hashlib.sha256(
+            repr((__version__, self.camera, self.settings, self.calibrated)).encode()
+        )
         digest.update(b"" if self.mask is None else self.mask.tobytes())
         for frame in (*self.read(first, first + 1), *self.read(end - 1, end)):
             digest.update(repr(frame.stamp).encode() + frame.image.tobytes())

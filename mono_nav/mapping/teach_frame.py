@@ -1,19 +1,51 @@
-"""A frame of a teach run, with what has been found in it."""
+"""The frames of a teach run, with what has been found in them."""
 
-from functools import cached_property
+import threading
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 
-from mono_nav.vision.features import Features
+from mono_nav.vision.attached import Attached, cleared
+from mono_nav.vision.features import FeatureDetector, Features
+from mono_nav.vision.frame import Frame
 from mono_nav.vision.keypoints import KeypointDetector
 from mono_nav.vision.learned.feature_map import Keypoints
+
+_FRAMES_AHEAD = 4
 
 
 class TeachFrame:
     """Every frame has corners. Key points take ten times as long, so they are found only on demand."""
 
-    def __init__(self, stamp: float, features: Features, detector: KeypointDetector) -> None:
+    def __init__(self, stamp: float, features: Features, detector: KeypointDetector, attached: Attached):
         self.stamp, self.features, self.detector = stamp, features, detector
+        self._attached, self._lock = attached, threading.Lock()
+        self._keypoints: Keypoints | None = None
 
-    @cached_property
+    @property
+    def is_described(self) -> bool:
+        """Whether its key points have been found."""
+        return self._keypoints is not None
+
+    @property
     def keypoints(self) -> Keypoints:
-        """In the working image."""
-        return self.detector.detect(self.features.image)
+        """In the working image. Any thread may ask."""
+        with self._lock:
+            if self._keypoints is None:
+                pixels, descriptors = self.detector.detect(self.features.image)
+                clear = ~self._attached.covers(pixels)
+                self._keypoints = Keypoints(pixels[clear], descriptors[clear])
+            return self._keypoints
+
+
+def teach_frames(frames: Iterable[Frame], detector: FeatureDetector) -> Iterator[TeachFrame]:
+    """Decoded, detected and cleared of the vehicle's own parts a few frames early, on a second thread."""
+    describer, attached = KeypointDetector(detector), Attached()
+    detected = cleared(((frame.stamp, detector.detect(frame.image)) for frame in frames), attached)
+    results = (TeachFrame(*found, describer, copy(attached)) for found in detected)
+    with ThreadPoolExecutor(1) as worker:
+        pending = deque(worker.submit(next, results, None) for _ in range(_FRAMES_AHEAD))
+        while (result := pending.popleft().result()) is not None:
+            pending.append(worker.submit(next, results, None))
+            yield result

@@ -1,9 +1,6 @@
 """What is taken from every frame: a smoothed image at the working size, and its corners."""
 
 import math
-from collections import deque
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import cv2
@@ -13,11 +10,9 @@ from mono_nav.arrays import Array, kernel
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.vision.corners import BUCKET_PX, detect_corners
-from mono_nav.vision.frame import Frame
 from mono_nav.vision.patches import PATCH_SIZE, corner_signatures
 
 _MAX_PER_BUCKET = 12  # denser corners would share most of their patches
-_FRAMES_AHEAD = 4
 _MIN_SIDE_PX = 2 * BUCKET_PX
 
 
@@ -36,6 +31,13 @@ class Features:
         firsts = np.repeat(self.bucket_starts[:-1], np.diff(self.bucket_starts))
         ranks: Array = np.arange(len(firsts)) - firsts
         return ranks
+
+    def only(self, kept: Array) -> "Features":
+        """With the corners for which `kept` (n,) is true."""
+        if kept.all():
+            return self
+        starts = np.append(0, np.cumsum(kept))[self.bucket_starts]
+        return Features(self.image, self.pixels[kept], self.signatures[kept], starts)
 
 
 class FeatureDetector:
@@ -81,16 +83,6 @@ class FeatureDetector:
         """Pixels (n, 2) of the working image, in the frame as it was given."""
         given: Array = (pixels + 0.5) * np.divide(self._given_shape[::-1], self._size) - 0.5
         return given
-
-
-def detect_ahead(frames: Iterable[Frame], detector: FeatureDetector) -> Iterator[tuple[float, Features]]:
-    """Each frame's stamp and features, decoded and detected a few frames early on a second thread."""
-    results = ((frame.stamp, detector.detect(frame.image)) for frame in frames)
-    with ThreadPoolExecutor(1) as worker:
-        pending = deque(worker.submit(next, results, None) for _ in range(_FRAMES_AHEAD))
-        while (result := pending.popleft().result()) is not None:
-            pending.append(worker.submit(next, results, None))
-            yield result
 
 
 def usable_area(camera: Camera, mask: Array | None) -> Array:

@@ -54,8 +54,9 @@ def match_keypoints(one: Keypoints, other: Keypoints, error: float) -> tuple[Arr
     Two unrelated pictures have hundreds of mutual matches, and a tenth may fit one motion. Hardly any is
     distinct. So those are the evidence, and the others only add precision.
     """
-    own, theirs = mutual_matches(one.descriptors, other.descriptors)
-    likeness = one.descriptors[own] @ other.descriptors.T
+    ours, others = (np.asarray(side.descriptors, np.float32) for side in (one, other))
+    own, theirs = mutual_matches(ours, others)
+    likeness = ours[own] @ others.T
     columns = np.ascontiguousarray(other.pixels.T, np.float32)
     return own, theirs, _distinct(likeness, theirs, columns, np.float32(_SAME_SPOT * error))
 

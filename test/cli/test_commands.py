@@ -116,7 +116,6 @@ MAP = "map drive --camera camera.yaml --out hall.route"
         (MAP.replace("camera.yaml", "other.yaml"), "400x300, but the calibration is for 640x360"),
         (MAP.replace("camera.yaml", "none.yaml"), "cannot read none.yaml"),
         (MAP.replace("camera.yaml", "hall.route"), "not a text file"),
-        (MAP.replace("--camera camera.yaml", ""), "--camera FILE"),
         (MAP.replace("hall.route", "camera.yaml"), "is not a route"),
         (MAP.replace("hall.route", "drive"), "is a folder"),
         (f"{MAP} --frames 50:60", "has 12 frames"),

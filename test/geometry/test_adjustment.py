@@ -5,7 +5,7 @@ from hall import MOUNT, PINHOLE, drive
 
 from mono_nav.geometry.adjustment import Spans, adjust
 from mono_nav.geometry.bundle import Bundle, positions
-from mono_nav.geometry.lens_refinement import LensFreedom, corrected
+from mono_nav.geometry.lens_refinement import CALIBRATED, LensFreedom, corrected
 from mono_nav.geometry.pose import invert, transform
 from mono_nav.geometry.reprojection import apply_step
 from mono_nav.geometry.uncertainty import point_covariances
@@ -63,18 +63,18 @@ def test_spans_rescale_a_long_chain():
 def test_a_wrong_distortion_is_corrected_and_noise_leaves_the_focal_length_alone():
     rng = np.random.default_rng(2)
     truth, pixels = true_bundle(rng, cameras=30, per_camera=300)
-    given, noisy = corrected(PINHOLE, np.eye(8)[4] * 3), pixels + rng.normal(0, 0.2, pixels.shape)
+    given, noisy = corrected(PINHOLE, np.eye(8)[4] * 0.015), pixels + rng.normal(0, 0.2, pixels.shape)
     result = adjust(
         replace(truth, bearings=given.bearings(noisy)),
         1,
         20,
         spans_of(truth),
-        LensFreedom(given, noisy, np.tile(np.eye(2), (len(noisy), 1, 1))),
+        LensFreedom(given, noisy, np.tile(np.eye(2), (len(noisy), 1, 1)), CALIBRATED),
     )
     assert (
-        -3 < result.corrections[4:6].sum() < -2
+        -0.015 < result.corrections[4:6].sum() < -0.01
     )  # The two radial terms share it, and the prior keeps some.
-    assert abs(result.corrections[0]) < 0.5
+    assert abs(result.corrections[0]) < 0.0015
 
 
 def test_point_covariances_are_the_blocks_of_the_full_inverse():

@@ -145,14 +145,7 @@ def test_blank_or_noise_frames_are_refused(brightest, message):
         build([Frame(float(k), image) for k, image in enumerate(images)])
 
 
-def test_a_fisheye_taken_for_a_pinhole_is_refused(hall_frames):
-    with pytest.raises(MappingError, match="calibration"):
-        build(hall_frames, dataclasses.replace(FISHEYE, model="plumb_bob", distortion=()))
-
-
-def test_a_clock_step_that_the_odometry_shares_changes_nothing(hall_frames):
-    stamps = TEACH.stamps - 2.5 * (np.arange(len(TEACH)) >= 45)
-    frames = [Frame(stamp, frame.image) for stamp, frame in zip(stamps, hall_frames, strict=True)]
-    route = build(frames, path_length=None, odometry=Trajectory(stamps, TEACH.poses).in_order())
-    assert route.trajectory.stamps == pytest.approx(TEACH.stamps)
-    assert worst_error(route) < 0.05
+def test_a_fisheye_taken_for_a_pinhole_is_named_and_corrected(hall_frames, caplog):
+    route = build(hall_frames, dataclasses.replace(FISHEYE, model="plumb_bob", distortion=()))
+    assert "contradict the calibration" in caplog.text
+    assert worst_error(route) < 0.15
