@@ -38,7 +38,8 @@ class FeatureMap:
     def keypoints(self, count: int, mask: Array | None = None) -> Keypoints:
         """The strongest `count` at most; with a mask of the image's size, only where that is not zero."""
         odds = cv2.exp(self._corners - self._corners.max(axis=0))
-        peaks = _peaks(_probability_image(odds), *self._seen_shape)
+        probability = _probability_image(odds)
+        peaks = _peaks(probability, cv2.dilate(probability, np.ones((3, 3))), *self._seen_shape)
         cells = (peaks[:, 1::-1] + 0.5).astype(np.intp).T // CELL_PX
         strengths = peaks[:, 2] / (1 + np.exp(-self._reliability[cells[0], cells[1]]))
         pixels = (peaks[np.argsort(-strengths), :2] + 0.5) / self._zoom - 0.5
@@ -91,13 +92,14 @@ def _probability_image(odds: Array) -> Array:
 
 
 @kernel
-def _peaks(probability: Array, height: int, width: int) -> Array:
+def _peaks(probability: Array, highest_near: Array, height: int, width: int) -> Array:
     """Rows of x, y and probability. A peak lies at the centre of mass of its 3 x 3 pixels."""
-    reach, count = _PEAK_RADIUS_PX, 0
+    reach, least, count = _PEAK_RADIUS_PX, np.float32(_LEAST_PROBABILITY), 0
     peaks = np.empty(((height // (reach + 1) + 1) * (width // (reach + 1) + 1), 3))
     for y in range(reach, height - reach):
+        line, bars = probability[y], highest_near[y]
         for x in range(reach, width - reach):
-            if probability[y, x] > _LEAST_PROBABILITY and _is_peak(probability, x, y):
+            if line[x] >= max(bars[x], least) and _is_peak(probability, x, y):
                 mass = right = down = 0.0
                 for v in range(-1, 2):
                     for u in range(-1, 2):

@@ -29,5 +29,5 @@ def _keep_likest_rows(block: Array, first: int, likeness: Array, likest: Array) 
     for row in range(len(block)):
         line, index = block[row], np.int32(first + row)
         for column in range(len(line)):
-            if line[column] > likeness[column]:
-                likeness[column], likest[column] = line[column], index
+            new, best, holder = line[column], likeness[column], likest[column]
+            likeness[column], likest[column] = max(new, best), index if new > best else holder

@@ -55,6 +55,8 @@ def _resized(image: Array, area_px: int) -> Array:
         return image
     zoom = math.sqrt(area_px / image.size)
     size = [max(round(side * zoom), 1) for side in image.shape[::-1]]
+    while zoom <= 0.5 and not (image.shape[0] % 2 or image.shape[1] % 2):  # Halving is far quicker.
+        image, zoom = cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA), 2 * zoom
     return cv2.resize(image, size, interpolation=cv2.INTER_AREA if zoom < 1 else cv2.INTER_CUBIC)
 
 
