@@ -16,8 +16,9 @@ from scenario_runs import Trial, shortened
 
 from mono_nav.geometry.pose import shift_covariance
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.localization.localizer import Localizer
+from mono_nav.localization.fitting import Registration
 from mono_nav.localization.result import Fix
+from mono_nav.localization.tracking import RouteTracker
 from mono_nav.route.route import Route
 from mono_nav.sim.scenarios import SCENARIOS
 
@@ -39,10 +40,10 @@ def linearised(route: Route, pose: np.ndarray, pixels: np.ndarray, points: np.nd
     )
 
 
-def map_covariances(route: Route, fix: Fix) -> tuple[np.ndarray, np.ndarray]:
+def map_covariances(route: Route, fix: Registration) -> tuple[np.ndarray, np.ndarray]:
     """Of the fix's landmarks (3n, 3n): in full, and with exact key frames."""
     points, owners, poses = route.landmarks["position"], route.views["landmark"], route.key_poses
-    middle = int(np.linalg.norm(poses[:, :3, 3] - fix.map_from_camera[:3, 3], axis=1).argmin())
+    middle = int(np.linalg.norm(poses[:, :3, 3] - fix.pose[:3, 3], axis=1).argmin())
     free = range(max(middle - _REACH, 1), min(middle + _REACH, len(poses) - 1))
     own, mixed = np.zeros((len(points), 3, 3)), np.zeros((len(points), 3, 6 * len(free)))
     cameras, errors = np.zeros((6 * len(free),) * 2), []
@@ -73,15 +74,15 @@ def diagonal(blocks: np.ndarray) -> np.ndarray:
     return matrix.reshape(count * rows, -1)
 
 
-def pose_covariances(route: Route, fix: Fix) -> list[np.ndarray]:
+def pose_covariances(route: Route, fix: Registration) -> list[np.ndarray]:
     """By each method: the paper's eq. 8, with each of its covariances of the map."""
     points = route.landmarks.take(fix.landmarks)["position"]
-    errors, by_pose, by_point = linearised(route, fix.map_from_camera, fix.pixels, points)
+    errors, by_pose, by_point = linearised(route, fix.pose, fix.pixels, points)
     a, b = by_pose.reshape(-1, 6), diagonal(by_point)
     full, exact_key_frames = map_covariances(route, fix)
     maps = full, full * diagonal(np.ones((len(points), 3, 3))), exact_key_frames, 0 * full
     noises = (np.mean(errors**2) * np.eye(len(a)) + b @ of_map @ b.T for of_map in maps)
-    return [*(np.linalg.inv(a.T @ np.linalg.solve(noise, a)) for noise in noises), fix.camera_covariance]
+    return [*(np.linalg.inv(a.T @ np.linalg.solve(noise, a)) for noise in noises), fix.covariance]
 
 
 def errors_and_sigmas(trial: Trial) -> np.ndarray:
@@ -89,14 +90,15 @@ def errors_and_sigmas(trial: Trial) -> np.ndarray:
     run, route = trial.repeat(), trial.route
     true_cameras = trial.taught.at(route.trajectory.stamps) @ route.base_from_camera
     scale = Trajectory(route.trajectory.stamps, true_cameras).length / route.trajectory.length
-    localizer, rows = Localizer(route, route.camera), []
+    localizer, rows = RouteTracker(route, route.camera), []
     for index, frame in enumerate(trial.frames):
-        fix = localizer.localize(frame)
+        fix = localizer.track(frame)
         if isinstance(fix, Fix) and index % _EVERY == 0 and 0.5 < fix.s < route.path.length - 0.5:
             error = scale * fix.lateral - np.interp(fix.stamp, run.repeat_truth.stamps, run.offsets[1])
             lever, left = (fix.map_from_base - fix.map_from_camera)[:3, 3], fix.map_from_base[:3, 1]
             variances = [
-                left @ shift_covariance(c, lever)[:3, :3] @ left for c in pose_covariances(route, fix)
+                left @ shift_covariance(c, lever)[:3, :3] @ left
+                for c in pose_covariances(route, localizer.last)
             ]
             rows.append([error, *np.sqrt(variances)])
     return np.array(rows)

@@ -14,7 +14,7 @@ from side_by_side import CAMERA, STREET, TEACH, frame_times
 
 from mono_nav.io.calibration.file import read_calibration
 from mono_nav.io.sources.opening import open_source
-from mono_nav.localization import registration, surroundings
+from mono_nav.localization import fitting, registration, surroundings
 from mono_nav.localization.localizer import Localizer
 from mono_nav.mapping import assembly, builder, mapper, reconstruction, warm_up
 from mono_nav.vision.features import FeatureDetector
@@ -28,10 +28,10 @@ _MAPPING = {
 }
 _LOCALIZATION = {
     "smoothing": (FeatureDetector, "smoothed"),
-    "rough pose": (registration.Registrar, "search"),
+    "rough pose": (registration.Registrar, "scan"),
     "reading and projecting landmarks": (surroundings.Surroundings, "expect"),
     "aligning patches": (registration, "align"),
-    "pose and covariance": (registration.Registrar, "_fit"),
+    "pose and covariance": (fitting.Fitter, "fit"),
 }
 
 
@@ -71,10 +71,10 @@ def stages(folder: Path) -> None:
         route = builder.build_route(open_source(TEACH), camera)
     localizer, (first, *frames) = Localizer(route, camera), open_source(STREET / "repeat")
     localizer.warm_up()
-    localizer.localize(first)
+    localizer.track(first)
     with _shares("localization", _LOCALIZATION):
         for frame in frames:
-            localizer.localize(frame)
+            localizer.track(frame)
 
 
 def growth(folder: Path) -> None:

@@ -36,8 +36,9 @@ class PoseFit(NamedTuple):
     inliers: Array  # (n,) bool
     covariance: Array  # (6, 6), for the noise that was stated
     misfit: float  # the inliers' RMS error on each axis, in units of that noise
-    nuisances: Array  # (2,) how much of each the fit needed
-    nuisance_variances: Array  # (2,)
+    nuisances: Array  # (k,) how much of each the fit needed
+    nuisance_covariance: Array  # (k, k)
+    equations: Array  # (7 + k, 2 n): the weighted errors' derivatives by each unknown, then the errors
 
 
 def solve_pose(bearings: Array, points: Array, tolerance: float) -> PoseFit | None:
@@ -61,26 +62,56 @@ def refine_pose(
 
     Each point's covariance (n, 3, 3), projected, is added to the pixel noise. The inverse Hessian is
     then the paper's method 2: its eq. 8 with the block-diagonal V of eq. 9, by the Woodbury identity.
-    `nuisances` (n, 2, 2) are the pixel shifts of two more unknowns, each with a standard normal prior.
+    `nuisances` (n, 2, k) are the pixel shifts of k more unknowns, each with a standard normal prior.
     """
     spreads = np.zeros((len(points), 3, 3)) if covariances is None else np.ascontiguousarray(covariances)
-    shifts = np.zeros((len(points), 2, 2)) if nuisances is None else np.ascontiguousarray(nuisances)
-    pose, amounts = np.array(start, order="C"), np.zeros(2)
-    squares, inverse = _refine(
+    shifts = np.zeros((len(points), 2, 0)) if nuisances is None else np.ascontiguousarray(nuisances)
+    pose, amounts = np.array(start, order="C"), np.zeros(shifts.shape[2])
+    squares, inverse, equations = _refine(
         bearings, np.ascontiguousarray(points), spreads, shifts, pose, amounts, pixel_sigma
     )
     inliers, covariance = squares < _GATE**2, inverse[:6, :6]
     count = np.count_nonzero(inliers)
     if count < MIN_INLIERS or not (np.isfinite(covariance).all() and covariance.diagonal().min() > 0):
         return None
-    return PoseFit(
-        pose,
-        inliers,
-        covariance,
-        math.sqrt(squares[inliers].sum() / (2 * count - 6)),
-        amounts,
-        inverse.diagonal()[6:],
-    )
+    misfit = math.sqrt(squares[inliers].sum() / (2 * count - 6))
+    return PoseFit(pose, inliers, covariance, misfit, amounts, inverse[6:, 6:], equations)
+
+
+@kernel
+def agreeing(bearings: Array, points: Array, pose: Array, sigma: float, covariances: Array) -> Array:
+    """Which matches `refine_pose` would call inliers of this pose."""
+    inliers = np.empty(len(points), np.bool_)
+    for i in range(len(points)):
+        x, y, by_x, by_y = reproject(bearings[i], pose, offset_from(pose, points, i))
+        xx, yx, yy = _whitener(covariances[i], by_x, by_y, sigma)
+        inliers[i] = (xx * x) ** 2 + (yx * x + yy * y) ** 2 < _GATE**2
+    return inliers
+
+
+@kernel
+def jackknife(equations: Array, amounts: Array, groups: Array) -> Array:
+    """The pose's covariance (6, 6), from how far it moves when each group of matches is left out in turn.
+
+    It needs no model of the noise, and holds when the matches of one group err alike.
+    """
+    size, count = len(equations) - 1, groups.max() + 1
+    parts = np.zeros((count, size + 1, size + 1))  # each group's normal equations
+    for column in range(equations.shape[1]):
+        part, line = parts[groups[column // 2]], equations[:, column].copy()
+        for m in range(size + 1):
+            for n in range(size + 1):
+                part[m, n] += line[m] * line[n]
+    whole, covariance = parts.sum(axis=0), np.zeros((6, 6))
+    for m in range(6, size):
+        whole[m, m], whole[m, size] = whole[m, m] + 1, whole[m, size] + amounts[m - 6]
+    for group in range(count):
+        rest = whole - parts[group]
+        inverse = rest[:size, :size].copy()
+        invert_positive(inverse)
+        move = (inverse[:6] * rest[:size, size]).sum(axis=1)
+        covariance += np.outer(move, move) * ((count - 1) / count)
+    return covariance
 
 
 @kernel
@@ -123,52 +154,62 @@ def _refine(
     pose: Array,
     amounts: Array,
     sigma: float,
-) -> tuple[Array, Array]:
-    """Move `pose` and `amounts` in place. Returns the squared Mahalanobis errors, and the covariance."""
-    squares, hessian, slope, step = np.empty(len(points)), np.empty((8, 8)), np.empty(8), np.empty(8)
+) -> tuple[Array, Array, Array]:
+    """Move `pose` and `amounts` in place. Returns the squared errors, the covariance and the equations."""
+    size = 6 + len(amounts)
+    squares, equations = np.empty(len(points)), np.empty((size + 1, 2 * len(points)))
+    inverse, slope, step = np.empty((size, size)), np.empty(size), np.empty(size)
     for iteration in range(_MAX_ITERATIONS):
         gate = _GATE if iteration >= _WIDE_ITERATIONS else 3 * _GATE
-        hessian[:], slope[:] = 0.0, 0.0
-        for m in range(2):
-            hessian[6 + m, 6 + m], slope[6 + m] = 1.0, -amounts[m]
         for i in range(len(points)):
             offset = offset_from(pose, points, i)
             x, y, by_x, by_y = reproject(bearings[i], pose, offset)
-            jx = by_pose(by_x, offset, 1.0) + (shifts[i, 0, 0], shifts[i, 0, 1])  # noqa: RUF005
-            jy = by_pose(by_y, offset, 1.0) + (shifts[i, 1, 0], shifts[i, 1, 1])  # noqa: RUF005
-            x += jx[6] * amounts[0] + jx[7] * amounts[1]
-            y += jy[6] * amounts[0] + jy[7] * amounts[1]
-            xx, xy, yy = _information(spreads[i], by_x, by_y, sigma)
-            squares[i] = xx * x * x + 2 * xy * x * y + yy * y * y
-            if squares[i] < gate**2:
-                weight = 1 / (1 + squares[i] / _CAUCHY**2)
-                for m in range(8):
-                    wx, wy = weight * (xx * jx[m] + xy * jy[m]), weight * (xy * jx[m] + yy * jy[m])
-                    slope[m] -= wx * x + wy * y
-                    for n in range(8):
-                        hessian[m, n] += wx * jx[n] + wy * jy[n]
-        invert_positive(hessian)
-        gain = 0.0
-        for m in range(8):
-            step[m] = 0.0
-            for n in range(8):
-                step[m] += hessian[m, n] * slope[n]
-            gain += step[m] * slope[m]
-        apply_step(pose, step)
-        amounts[0], amounts[1] = amounts[0] + step[6], amounts[1] + step[7]
-        if iteration >= _WIDE_ITERATIONS and not gain > _SETTLED:
+            for k in range(len(amounts)):
+                x, y = x + shifts[i, 0, k] * amounts[k], y + shifts[i, 1, k] * amounts[k]
+            xx, yx, yy = _whitener(spreads[i], by_x, by_y, sigma)
+            squares[i] = (xx * x) ** 2 + (yx * x + yy * y) ** 2
+            if not squares[i] < gate**2:
+                equations[:, 2 * i : 2 * i + 2] = 0.0
+                continue
+            gain = 1 / math.sqrt(1 + squares[i] / _CAUCHY**2)
+            jx, jy = by_pose(by_x, offset, 1.0), by_pose(by_y, offset, 1.0)
+            for m in range(size + 1):
+                if m < 6:
+                    u, v = jx[m], jy[m]
+                else:
+                    u, v = (shifts[i, 0, m - 6], shifts[i, 1, m - 6]) if m < size else (x, y)
+                equations[m, 2 * i], equations[m, 2 * i + 1] = gain * xx * u, gain * (yx * u + yy * v)
+        for m in range(size):
+            slope[m] = -_product(equations[m], equations[size]) - (amounts[m - 6] if m >= 6 else 0.0)
+            for n in range(m + 1):
+                inverse[m, n] = inverse[n, m] = _product(equations[m], equations[n])
+            inverse[m, m] += m >= 6
+        invert_positive(inverse)
+        for m in range(size):
+            step[m] = _product(inverse[m], slope)
+        apply_step(pose, step[:6])
+        amounts += step[6:]
+        if iteration >= _WIDE_ITERATIONS and not _product(step, slope) > _SETTLED:
             break
-    return squares, hessian
+    return squares, inverse, equations
 
 
 @kernel
-def _information(spread: Array, by_x: Vector, by_y: Vector, sigma: float) -> Vector:
-    """The xx, xy and yy of the inverse of a reprojection error's covariance."""
+def _product(first: Array, second: Array) -> float:
+    total = 0.0
+    for k in range(len(first)):
+        total += first[k] * second[k]
+    return total
+
+
+@kernel
+def _whitener(spread: Array, by_x: Vector, by_y: Vector, sigma: float) -> Vector:
+    """The xx, yx and yy of the inverse Cholesky factor of a reprojection error's covariance."""
     xx, xy, yy = sigma * sigma, 0.0, sigma * sigma
     for k in range(3):
         row = row_of(spread, k)
         xx += by_x[k] * dot(row, by_x)
         xy += by_x[k] * dot(row, by_y)
         yy += by_y[k] * dot(row, by_y)
-    gain = 1 / (xx * yy - xy * xy)
-    return gain * yy, -gain * xy, gain * xx
+    down = 1 / math.sqrt(yy - xy * xy / xx)
+    return 1 / math.sqrt(xx), -down * xy / xx, down

@@ -72,6 +72,11 @@ def scale_motion(motion: Array, fraction: float) -> Array:
     return from_parts(turn, fraction * motion[:3, 3])
 
 
+def difference(one: Array, other: Array) -> Array:
+    """The error (6,) of one pose from another, in the order of a covariance."""
+    return np.append(one[:3, 3] - other[:3, 3], vector_from_rotation(one[:3, :3] @ other[:3, :3].T))
+
+
 def interpolate(stamps: Array, poses: Array, at: Array) -> Array:
     """Poses at the times `at`, from two or more with rising stamps; held beyond either end."""
     after = np.clip(np.searchsorted(stamps, at), 1, len(stamps) - 1)

@@ -49,7 +49,7 @@ class Localizer:
         self, stamp: float, odom_from_base: Array, twist_covariance: Array | None = None
     ) -> None:
         """Take a pose of the base in metres, in any fixed frame. It is optional."""
-        self._tracker.add_odometry(stamp, odom_from_base, twist_covariance)
+        self._tracker.coasting.odometry.add(stamp, odom_from_base, twist_covariance)
 
     def hint(self, map_from_base: Array) -> None:
         """Search afresh, and favour this place among look-alikes. The image must still bear it out."""

@@ -8,7 +8,8 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.errors import RouteError
 from mono_nav.geometry.pose import from_xy_yaw, invert, shift_covariance
-from mono_nav.localization.registration import Registrar
+from mono_nav.localization.fitting import Fitter, Matches
+from mono_nav.localization.surroundings import Surroundings
 from mono_nav.route.path import Path
 from mono_nav.route.route import Route
 from mono_nav.vision.features import FeatureDetector
@@ -19,6 +20,7 @@ MAX_OFFSET_M = 4.0  # Farther aside, things that the route never saw may hide it
 _MAX_OVERRUN_M = 1.0
 _STEP_M = 1.0
 _LANDMARKS = 300
+_USUAL_MISFIT = 1.2  # of a repeat, with what its neighbouring matches share of their errors
 
 
 class Outlook(NamedTuple):
@@ -65,7 +67,8 @@ class Outlook(NamedTuple):
 def outlook(route: Route, path: Path | None = None) -> Outlook:
     """For the teach camera, along the taught path or along another."""
     detector = FeatureDetector(route.refined_camera, 1, route.focal / route.camera.focal)
-    registrar, mount = Registrar(route, detector, _LANDMARKS), route.mount_for(None)
+    surroundings, mount = Surroundings(route, detector), route.mount_for(None)
+    fitter = Fitter(detector.camera, steady=True)
     key_bases, path = route.key_poses @ invert(mount), path or route.path
     rows, along = [], None
     for index in (
@@ -77,14 +80,17 @@ def outlook(route: Route, path: Path | None = None) -> Outlook:
         along, lateral, _ = route.path.deviation(x, y, yaw, along, reach=3 * MAX_OFFSET_M)
         key_frame = int(np.argmin(np.abs(route.key_frames["s"] - along)))
         base = _on_the_road(key_bases[key_frame], x, y, yaw)
-        found = registrar.foresee(base @ mount, key_frame)
-        sigma = math.inf
-        if found is not None:
-            covariance = shift_covariance(found.covariance, -base[:3, :3] @ mount[:3, 3])
+        _, seen = surroundings.expect(base @ mount, key_frame, _LANDMARKS)
+        whiteners = np.tile(np.eye(2), (len(seen.pixels), 1, 1))
+        fit, sigma = fitter.fit(Matches(*seen[:3], seen.pixels, whiteners), base @ mount), math.inf
+        if fit is not None:
+            covariance = shift_covariance(
+                _USUAL_MISFIT**2 * fit.covariance, -base[:3, :3] @ mount[:3, 3]
+            )
             sigma = math.sqrt(base[:3, 1] @ covariance[:3, :3] @ base[:3, 1])
         overrun = max(-along, along - route.path.length, _MAX_OVERRUN_M) - _MAX_OVERRUN_M
         offset = math.inf if overrun and not route.path.is_closed else abs(lateral)
-        rows.append((path.s[index], sigma, len(found.landmarks) if found else 0, offset))
+        rows.append((path.s[index], sigma, len(seen.pixels) if fit else 0, offset))
     return Outlook(*np.transpose(rows))
 
 

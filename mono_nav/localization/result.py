@@ -7,8 +7,14 @@ from enum import Enum
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.geometry.pose import yaw_of
+from mono_nav.geometry.pose import shift_covariance, yaw_of
 from mono_nav.route.geography import Place
+from mono_nav.route.path import Deviation
+from mono_nav.route.route import Route
+
+_PATH_REACH = (
+    2.0  # beyond the distance to the key frame, in which the nearest point of the path is sought
+)
 
 
 class LossReason(Enum):
@@ -70,3 +76,31 @@ class Lost:
     stamp: float
     reason: LossReason
     predicted: Predicted | None = None
+
+
+def fix_on(
+    route: Route,
+    key_frame: int,
+    stamp: float,
+    map_from_camera: Array,
+    covariance: Array,
+    camera_from_base: Array,
+    pixels: Array,
+) -> Fix:
+    """The fix of a camera near a key frame."""
+    map_from_base, centre = map_from_camera @ camera_from_base, map_from_camera[:3, 3]
+    of_base = shift_covariance(covariance, map_from_base[:3, 3] - centre)
+    deviation = _deviation(route, key_frame, map_from_base)
+    place = route.geography.place_of(centre, covariance, key_frame) if route.geography else None
+    return Fix(stamp, map_from_camera, covariance, map_from_base, of_base, *deviation, pixels, place)
+
+
+def _deviation(route: Route, key_frame: int, map_from_base: Array) -> Deviation:
+    """From the stretch of path beside the key frame, which on a loop may be across the seam."""
+    path, (frame, _, near) = route.path, route.key_frames[key_frame]
+    pose = map_from_base[0, 3], map_from_base[1, 3], float(yaw_of(map_from_base))
+    reach = _PATH_REACH + 2 * math.dist(map_from_base[:3, 3], route.trajectory.positions[frame])
+    deviation = path.deviation(*pose, near, reach)
+    if not 0 <= deviation.s <= path.length and path.is_closed:
+        return path.deviation(*pose, deviation.s % path.length, reach)
+    return deviation

@@ -28,7 +28,9 @@ class Expected(NamedTuple):
     ranges: Array
 
 
-class _Seen(NamedTuple):
+class Seen(NamedTuple):
+    """Landmarks, with their patches and the axes of those."""
+
     landmarks: Array
     positions: Array
     covariances: Array
@@ -54,13 +56,14 @@ class Surroundings:
         key_pose = self._key_poses[key_frame]
         return abs(float((pose[:3, 3] - key_pose[:3, 3]) @ key_pose[:3, 0]))
 
-    def expect(self, pose: Array, key_frame: int, count: int) -> Expected:
-        """Up to `count` landmarks that a camera at `pose` should recognise, spread over the image."""
-        expected = self._project(self._seen_by((key_frame,)), pose, count)
+    def expect(self, pose: Array, near: int, count: int) -> tuple[int, Expected]:
+        """The nearest key frame; and up to `count` landmarks to be recognised, spread over the image."""
+        key_frame = self.nearest_key_frame(pose[:3, 3], near)
+        expected = self.project(self._seen_by((key_frame,)), pose, count)
         if len(expected.landmarks) >= _FEW * count:
-            return expected
+            return key_frame, expected
         behind = self._existing(key_frame - np.array(_BEHIND)).tolist()
-        return self._project(self._seen_by((key_frame, *behind)), pose, count)
+        return key_frame, self.project(self._seen_by((key_frame, *behind)), pose, count)
 
     def _around(self, key_frame: int) -> tuple[Array, Array]:
         nearby = self._existing(
@@ -72,18 +75,19 @@ class Surroundings:
         count = len(self._key_poses)
         return key_frames % count if self._closed else key_frames.clip(0, count - 1)
 
-    def _gather(self, key_frames: tuple[int, ...]) -> _Seen:
+    def _gather(self, key_frames: tuple[int, ...]) -> Seen:
         rows = np.concatenate([self._route.sightings_of(k)["view"] for k in key_frames])
         views = self._route.views.take(rows)
         if len(key_frames) > 1:
             views = views.take(np.sort(np.unique(views["landmark"], return_index=True)[1]))
         landmarks = self._route.landmarks.take(views["landmark"])
         positions, axes = landmarks["position"].copy(), views["axes"].astype(float)
-        return _Seen(
+        return Seen(
             views["landmark"].copy(), positions, covariances_of(landmarks), views["patch"].copy(), axes
         )
 
-    def _project(self, seen: _Seen, pose: Array, count: int) -> Expected:
+    def project(self, seen: Seen, pose: Array, count: int) -> Expected:
+        """The first `count` that can be recognised from a pose."""
         camera, points = self._detector.camera, (seen.positions - pose[:3, 3]) @ pose[:3, :3]
         pixels = camera.project(points)
         rows = self._detector.allows(pixels).nonzero()[0][: count + count // 4]

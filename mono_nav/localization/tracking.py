@@ -1,20 +1,23 @@
-"""Localization against a taught route (Royer et al. 2007, sections 3 and 4)."""
+"""Following one camera along a taught route (Royer et al. 2007, sections 3 and 4)."""
 
 import math
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.camera import Camera
-from mono_nav.geometry.pose import invert, shift_covariance, yaw_of
-from mono_nav.localization.coasting import Coasting
-from mono_nav.localization.extrapolation import ConstantVelocity
-from mono_nav.localization.lens_belief import LensBelief
+from mono_nav.geometry.pose import invert
+from mono_nav.localization.camera_belief import CameraBelief
+from mono_nav.localization.coasting import Coasting, prediction_of
+from mono_nav.localization.evidence import SURE, outdoes
+from mono_nav.localization.extrapolation import ConstantVelocity, Prediction
+from mono_nav.localization.fitting import Registration
 from mono_nav.localization.recognition import PlaceIndex
-from mono_nav.localization.registration import Prediction, Registrar, Registration
-from mono_nav.localization.result import Fix, LossReason, Lost
+from mono_nav.localization.registration import SCANNED_LANDMARKS, Registrar
+from mono_nav.localization.result import Fix, LossReason, Lost, Predicted, fix_on
 from mono_nav.localization.settings import LocalizerSettings
-from mono_nav.route.path import Deviation
 from mono_nav.route.route import Route
 from mono_nav.vision.features import FeatureDetector, Features
 from mono_nav.vision.frame import Frame
@@ -22,24 +25,28 @@ from mono_nav.vision.frame import Frame
 _DEFAULTS = LocalizerSettings()
 _SAME_RESOLUTION = 1.25  # Frames whose focal length is off the route's by more are resampled.
 _MAX_ENLARGEMENT = 2.0
-_FIRST_FIX_MARGIN = 1.5  # With no prior, the least share of inliers is this much higher.
-# Margins between two places' support: to search the route while tracking, to give up the tracked
-# place, and to choose one with no prior. Identical houses differ only by what stands between them.
-_SUDDEN_DROP, _CLEAR_LEAD, _SURE_LEAD = 3.0, 2.0, 4.0
-_SHARE_NOISE = 0.03  # from one key frame's landmarks to the next one's
-_SAME_POSE = 0.3  # metres: poses nearer than this are one answer
-_MARGINAL = 1.3  # times the fewest inliers: odometry, while it lasts, is worth more than such a fix
-_HINT_REACH_M = 3.0
+_MEMORY_S = 1.0  # without a fix, after which the vehicle may be anywhere
+_SAME_POSE = 0.03  # of the scene's depth: poses nearer than this are one answer
+_SHARP_PX = 1.0  # A pose whose uncertainty moves the scene by less needs no other witness.
+_HINT_REACH = 0.3  # of the scene's depth
 _HINT_SEARCHES = 20  # after which a hint is forgotten
-_WRONG_LENS_SIGMAS = 5.0
 _SUSPICION_FRAMES, _MAX_SUSPICION_FRAMES = 4, 20
-_PATH_REACH_M = (
-    2.0  # beyond the distance to the key frame, in which the nearest point of the path is sought
-)
+
+
+class View:
+    """One frame. What is costly to find in it is found when it is first needed."""
+
+    def __init__(self, image: Array, detector: FeatureDetector) -> None:
+        self.image, self._detector = detector.smoothed(image), detector
+
+    @cached_property
+    def features(self) -> Features:
+        """Its corners."""
+        return self._detector.detect_smoothed(self.image)
 
 
 class RouteTracker:
-    """Gives each frame of a camera a pose on a route, or the reason why it has none."""
+    """The state behind `Localizer`, for frames of one calibration and size."""
 
     def __init__(
         self,
@@ -59,184 +66,129 @@ class RouteTracker:
         if not route.scaled:
             self._camera_from_base[:3, 3] = 0
         self._suspicion = 0
-        self._coasting = Coasting(self._camera_from_base, settings.max_coast)
+        self.coasting = Coasting(self._camera_from_base, settings.max_coast if route.scaled else 0.0)
         self.reset()
 
-    @property
-    def landmarks(self) -> Array:
-        """The route's rows (n,) of the last fix's inliers."""
-        return self._last.landmarks if self._last else np.zeros(0, int)
-
     def reset(self) -> None:
-        """Forget the past: the next frame is placed as a lone photograph."""
-        self._motion, self._registrar.lens = ConstantVelocity(), LensBelief()
-        self._last: Registration | None = None
-        self._coasting.forget()
+        """Forget the past."""
+        self._registrar.fitter.belief = CameraBelief(self._detector.camera)
+        self.last: Registration | None = None
+        self._motion: ConstantVelocity | None = None
+        self.coasting.forget()
         self._hint, self._hint_searches = np.eye(4), 0
 
     def hint(self, map_from_base: Array) -> None:
-        """Search afresh, and favour this place among look-alikes. The image must still bear it out."""
+        """Search afresh, and favour this place among look-alikes."""
         self.reset()
         self._hint, self._hint_searches = map_from_base @ invert(self._camera_from_base), _HINT_SEARCHES
 
-    def add_odometry(
-        self, stamp: float, odom_from_base: Array, twist_covariance: Array | None = None
-    ) -> None:
-        """Take a pose of the base in metres, in any fixed frame. It is optional."""
-        if self._route.scaled:
-            self._coasting.odometry.add(stamp, odom_from_base, twist_covariance)
-
     def track(self, frame: Frame) -> Fix | Lost:
-        """A fix; or why there is none, with a predicted pose if odometry may still carry the last."""
-        found, continuous = self._register(frame)
-        result = (
-            found if isinstance(found, LossReason) else self._trusted(frame.stamp, found, continuous)
-        )
-        return (
-            result
-            if isinstance(result, Fix)
-            else Lost(frame.stamp, result, self._coasting.pose(frame.stamp))
-        )
-
-    def _trusted(self, stamp: float, found: Registration, continuous: bool) -> Fix | LossReason:
-        if self._lens_is_suspect(found):
-            return LossReason.WRONG_LENS
-        own = found.fit.map_from_camera, found.covariance
-        if math.sqrt(own[1][:3, :3].trace()) > self._settings.max_position_sigma:
-            return LossReason.UNCERTAIN
-        if len(found.landmarks) < _MARGINAL * self._settings.min_inliers and self._coasting.pose(stamp):
-            return LossReason.UNCERTAIN
-        weighed = self._coasting.weighed(stamp, *own) if found.is_weak else own
-        if weighed is None:
-            return LossReason.UNCERTAIN
-        self._last, fix = found, self._fix(stamp, found, *weighed)
-        self._motion.update(stamp, fix.map_from_camera, continuous)
-        self._registrar.lens.learn(found.free_fit)
-        self._coasting.take(fix, own[1] if found.is_weak else None)
+        """Follow on from the last fix; failing that, or if the view fits much worse, search the route."""
+        view, time = View(frame.image, self._detector), frame.stamp
+        carried = self.coasting.carried(frame.stamp)
+        recent = self._motion if self._motion and 0 < time - self._motion.time <= _MEMORY_S else None
+        predicted = prediction_of(carried) if carried else recent and recent.predict(time)
+        followed = self._follow(view, predicted, self.last) if predicted and self.last else None
+        steady = followed and self.last and not outdoes(self.last.evidence, followed.evidence)
+        found = followed if followed and steady else self._search(view, followed)
+        if isinstance(found, LossReason):
+            return Lost(frame.stamp, found, carried)
+        fix = self._trusted(frame.stamp, found, carried)
+        if isinstance(fix, LossReason):
+            return Lost(frame.stamp, fix, carried)
+        if recent and predicted and found is followed:
+            recent.update(time, fix.map_from_camera, predicted)
+        else:
+            self._motion = ConstantVelocity(time, fix.map_from_camera, found.depth)
         return fix
 
-    def _register(self, frame: Frame) -> tuple[Registration | LossReason, bool]:
-        """Track from the predicted pose; failing that, or in doubt, search the whole route.
+    def _follow(self, view: View, predicted: Prediction, last: Registration) -> Registration | None:
+        """The first rough pose that leads to a sharp one; or else the one with the most evidence."""
+        weak = []
+        for rough in self._rough_poses(view, predicted, last.key_frame):
+            if rough is not None and (found := self._verified(view, rough, last.key_frame)):
+                if self._is_sharp(found) and not outdoes(last.evidence, found.evidence):
+                    return found
+                weak.append(found)
+        return max(weak, key=lambda found: found.surprise, default=None)
 
-        Also returns whether the answer is the tracked one.
-        """
-        image = self._detector.smoothed(frame.image)
-        predicted = self._coasting.prediction(frame.stamp) or self._motion.predict(frame.stamp)
-        tracked = self._follow(image, predicted)
-        if tracked and not self._in_doubt(tracked):
-            return tracked, True
-        features = self._detector.detect_smoothed(image)
-        if len(features.pixels) < self._settings.min_inliers:
-            return LossReason.NO_TEXTURE, False
-        tracked = tracked or self._track(features, predicted)
-        found = tracked if tracked and not self._in_doubt(tracked) else self._search(features, tracked)
-        return found, found is tracked
+    def _rough_poses(self, view: View, predicted: Prediction, near: int) -> Iterator[Array | None]:
+        """Each way costs more than the one before, and needs less of the prediction."""
+        registrar, pose = self._registrar, predicted.map_from_camera
+        near, few = registrar.surroundings.expect(pose, near, SCANNED_LANDMARKS)
+        yield registrar.scan(view.image, predicted, few)
+        yield registrar.match(view.features, predicted, near)
+        yield pose  # Where little is left of the route, its few corners are crowded out by new ones.
+        yield self._places.pose_near(near, self._places.describe(view.features), view.features.pixels)
 
-    def _follow(self, image: Array, predicted: Prediction | None) -> Registration | None:
-        """The short way, for when all goes well: a good prediction, and most landmarks there."""
-        if predicted is None or self._last is None or not self._last.is_ample:
-            return None
-        pose = self._registrar.search(image, predicted, self._last.key_frame)
-        found = None if pose is None else self._verified(image, pose, self._last.key_frame, 1.0)
-        return found if found and found.is_ample else None
-
-    def _track(self, features: Features, predicted: Prediction | None) -> Registration | None:
-        if predicted is None or self._last is None:
-            return None
-        pose = self._registrar.match(features, predicted, self._last.key_frame)
-        if pose is None:
-            return None
-        return self._verified(features.image, pose, self._last.key_frame, 1.0, predicted.map_from_camera)
-
-    def _in_doubt(self, tracked: Registration) -> bool:
-        return self._last is not None and _is_weaker(tracked, self._last, _SUDDEN_DROP)
-
-    def _search(self, features: Features, tracked: Registration | None) -> Registration | LossReason:
-        """The one place that clearly fits best. A tracked pose stands unless another clearly beats it."""
-        tried = (
-            self._verified(features.image, *rough, _FIRST_FIX_MARGIN)
-            for rough in self._places.candidates(features)
-        )
+    def _search(self, view: View, followed: Registration | None) -> Registration | LossReason:
+        """The one place that outdoes every other. A followed pose stands unless it is itself outdone."""
+        if len(view.features.pixels) < self._settings.min_inliers:
+            return followed or LossReason.NO_TEXTURE
+        tried = (self._verified(view, *rough) for rough in self._places.candidates(view.features))
         places = sorted(filter(None, tried), key=lambda place: -place.share)
-        tracked = tracked or self._at_hint(features)
-        if tracked and (
-            not places or _agree(tracked, places[0]) or not _is_weaker(tracked, places[0], _CLEAR_LEAD)
-        ):
-            return tracked
+        favoured = followed or self._at_hint(view)
+        if favoured and not (places and outdoes(places[0].evidence, favoured.evidence)):
+            return favoured
         if not places:
             return LossReason.NOT_RECOGNISED
         best = places[0]
-        if any(not (_is_weaker(rival, best, _SURE_LEAD) or _agree(rival, best)) for rival in places):
-            return LossReason.AMBIGUOUS
-        return best
+        rivals = (place for place in places if not _agree(place, best))
+        return best if all(outdoes(best.evidence, r.evidence) for r in rivals) else LossReason.AMBIGUOUS
 
-    def _at_hint(self, features: Features) -> Registration | None:
-        if self._last is not None or not self._hint_searches:
+    def _at_hint(self, view: View) -> Registration | None:
+        if self.last is not None or not self._hint_searches:
             return None
         self._hint_searches -= 1
-        keys = self._route.key_poses
-        apart = np.linalg.norm(keys[:, :2, 3] - self._hint[:2, 3], axis=1)
-        near = int(np.argmin(apart - _HINT_REACH_M * keys[:, :3, 2] @ self._hint[:3, 2]))
-        pose = self._places.pose_near(near, self._places.describe(features), features.pixels)
-        found = None if pose is None else self._verified(features.image, pose, near, _FIRST_FIX_MARGIN)
-        if (
-            found is None
-            or math.dist(found.fit.map_from_camera[:2, 3], self._hint[:2, 3]) > _HINT_REACH_M
-        ):
+        keys, features = self._route.key_poses, view.features
+        facing = np.flatnonzero(keys[:, :3, 2] @ self._hint[:3, 2] > 0)
+        if not len(facing):
             return None
-        return found
+        near = int(facing[np.linalg.norm(keys[facing, :2, 3] - self._hint[:2, 3], axis=1).argmin()])
+        pose = self._places.pose_near(near, self._places.describe(features), features.pixels)
+        found = None if pose is None else self._verified(view, pose, near)
+        apart = math.dist(found.pose[:2, 3], self._hint[:2, 3]) / found.depth if found else math.inf
+        return found if apart < _HINT_REACH else None
+
+    def _verified(self, view: View, rough: Array, near: int) -> Registration | None:
+        found, settings = self._registrar.refine(view.image, rough, near), self._settings
+        if found is None or found.surprise < SURE:
+            return None
+        enough = len(found.pixels) >= settings.min_inliers and found.share >= settings.min_inlier_share
+        return found if enough else None
+
+    def _is_sharp(self, found: Registration) -> bool:
+        sigma = math.sqrt(found.covariance[:3, :3].trace())
+        return self._detector.camera.focal * sigma < _SHARP_PX * found.depth
+
+    def _trusted(self, stamp: float, found: Registration, carried: Predicted | None) -> Fix | LossReason:
+        """The fix, if the calibration holds, and the matches fix every direction."""
+        if self._lens_is_suspect(found):
+            return LossReason.WRONG_LENS
+        if not found.covariance[:3, :3].trace() <= self._settings.max_position_sigma**2:
+            return LossReason.UNCERTAIN
+        own, witness = (
+            (found.pose, found.covariance),
+            None if not carried or self._is_sharp(found) else carried,
+        )
+        weighed = self.coasting.weighed(witness, *own) if witness else own
+        if weighed is None:
+            return LossReason.UNCERTAIN
+        pixels = self._detector.to_given(found.pixels)
+        fix = fix_on(self._route, found.key_frame, stamp, *weighed, self._camera_from_base, pixels)
+        self.last = found
+        self._registrar.fitter.belief.learn(found.fit)
+        self.coasting.take(fix, found.covariance, witness)
+        return fix
 
     def _lens_is_suspect(self, found: Registration) -> bool:
         """Suspicion lingers: under a wrong lens, one part of a frame can fit a wrong pose on its own."""
-        if np.abs(found.free_fit.nuisances).max() > _WRONG_LENS_SIGMAS:
+        if self._registrar.fitter.belief.is_wrong_lens(found.fit):
             self._suspicion = min(self._suspicion + _SUSPICION_FRAMES, _MAX_SUSPICION_FRAMES)
         else:
             self._suspicion = max(self._suspicion - 1, 0)
         return self._suspicion > 0
 
-    def _verified(
-        self, image: Array, pose: Array, near: int, margin: float, predicted: Array | None = None
-    ) -> Registration | None:
-        found = self._registrar.refine(image, pose, near, predicted)
-        if found is None or len(found.landmarks) < self._settings.min_inliers:
-            return None
-        return found if found.share >= margin * self._settings.min_inlier_share else None
-
-    def _fix(self, stamp: float, found: Registration, map_from_camera: Array, covariance: Array) -> Fix:
-        map_from_base = map_from_camera @ self._camera_from_base
-        deviation = self._deviation(map_from_base, found.key_frame)
-        geography = self._route.geography
-        return Fix(
-            stamp,
-            map_from_camera,
-            covariance,
-            map_from_base,
-            shift_covariance(covariance, map_from_base[:3, 3] - map_from_camera[:3, 3]),
-            *deviation,
-            self._detector.to_given(found.pixels),
-            geography.place_of(map_from_camera[:3, 3], covariance, found.key_frame)
-            if geography
-            else None,
-        )
-
-    def _deviation(self, map_from_base: Array, key_frame: int) -> Deviation:
-        """From the stretch of path beside the key frame, which on a loop may be across the seam."""
-        path, (frame, _, near) = self._route.path, self._route.key_frames[key_frame]
-        pose = map_from_base[0, 3], map_from_base[1, 3], float(yaw_of(map_from_base))
-        reach = _PATH_REACH_M + 2 * math.dist(
-            map_from_base[:3, 3], self._route.trajectory.positions[frame]
-        )
-        deviation = path.deviation(*pose, near, reach)
-        if not 0 <= deviation.s <= path.length and path.is_closed:
-            return path.deviation(*pose, deviation.s % path.length, reach)
-        return deviation
-
-
-def _is_weaker(one: Registration, other: Registration, margin: float) -> bool:
-    """By that many standard deviations of a difference in the share of landmarks found."""
-    variance = sum(r.share**2 * (1 - r.share) / len(r.landmarks) for r in (one, other))
-    return other.share - one.share > margin * math.sqrt(variance + _SHARE_NOISE**2)
-
 
 def _agree(one: Registration, other: Registration) -> bool:
-    return math.dist(one.fit.map_from_camera[:3, 3], other.fit.map_from_camera[:3, 3]) < _SAME_POSE
+    return math.dist(one.pose[:3, 3], other.pose[:3, 3]) < _SAME_POSE * other.depth

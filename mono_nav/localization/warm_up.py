@@ -5,7 +5,8 @@ import numpy as np
 from mono_nav.geometry.absolute_pose import solve_pose
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import scale_motion
-from mono_nav.geometry.reprojection import whitened
+from mono_nav.localization.evidence import beyond_chance
+from mono_nav.localization.fitting import Fitter, Search
 from mono_nav.vision.alignment import align
 from mono_nav.vision.descriptors import describe, nearest_descriptors
 from mono_nav.vision.ellipse_search import search_ellipses
@@ -32,4 +33,17 @@ def compile_kernels() -> None:
     align(features.image, patches, pixels, warps, 1.0)
     descriptors = describe(features.image, camera, pixels, camera.focal)
     nearest_descriptors(descriptors, descriptors)
-    solve_pose(whitened(bearings, np.ones((count, 2, 2))), bearings[:, 2], 1.0)
+    solve_pose(bearings, bearings[:, 2], 1.0)
+    every, whiteners = np.arange(count), np.tile(np.eye(2), (count, 1, 1))
+    search = Search(
+        "",
+        every,
+        bearings[:, 2].copy(),
+        0 * bearings,
+        pixels,
+        lambda rows, at: (every[: len(rows)], at, whiteners[rows]),
+        1.0,
+    )
+    found = Fitter(camera).register(search, pose, 0)
+    _ = found and (found.covariance, found.surprise)
+    beyond_chance(pixels, every[::2].copy(), 0.5)

@@ -30,8 +30,8 @@ def updated(
 
     def localize(frame: Frame) -> Placed | None:
         fix = tracker.track(frame)
-        if not isinstance(fix, Fix):
+        if not (isinstance(fix, Fix) and tracker.last):
             return None
-        return Placed(fix.map_from_camera, fix.camera_covariance, fix.pixels, tracker.landmarks)
+        return Placed(fix.map_from_camera, fix.camera_covariance, fix.pixels, tracker.last.landmarks)
 
     return update_route(route, frames, camera, localize, mask, mapping or MappingSettings())

@@ -1,5 +1,7 @@
 """A taught route. Every table is in driving order, so a stretch of route is a range of rows."""
 
+import os
+import pathlib
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -118,6 +120,14 @@ class Route:
         firsts = self.key_frames["first_sighting"]
         last = key_frame == len(firsts) - 1
         return self.sightings[firsts[key_frame] : None if last else firsts[key_frame + 1]]
+
+    def save(self, file: str | os.PathLike[str]) -> None:
+        """Write the route. It replaces another route whole or not at all, and never another kind of file."""
+        from mono_nav.route.file import require_replaceable, save_route  # which imports this module
+
+        path = pathlib.Path(os.path.expanduser(file))
+        require_replaceable(path)
+        save_route(self, path)
 
     def require_scale(self) -> None:
         """Refuse to go on with a route that cannot be driven."""

@@ -24,7 +24,7 @@ def results(hall, route, max_coast, seen=(0, 1, 2), odometry=lambda index, pose:
         yield localizer.track(Frame(stamp, image))
 
 
-def test_an_unseen_stretch_is_crossed_with_growing_doubt(hall, hall_route):
+def test_an_unseen_stretch_is_crossed_with_a_growing_covariance(hall, hall_route):
     *run, again = results(hall, hall_route, 8.0, seen=(0, 1, 2, len(S) - 1))
     assert all(isinstance(result, Lost) for result in run[3:])
     assert {record_of(result, 0).status for result in run[3:]} == {"predicted"}
@@ -54,13 +54,14 @@ def test_odometry_steadies_a_weak_fix_and_outvotes_a_wild_one_but_not_for_long()
     coasting, sure, weak = Coasting(np.eye(4), 8.0), 1e-4 * np.eye(6), 0.1**2 * np.eye(6)
     for stamp in np.arange(0, 1, 0.1):
         coasting.odometry.add(stamp, from_xy_yaw(stamp, 0, 0))
-    coasting.take(Fix(0.0, np.eye(4), sure, np.eye(4), sure, 0, 0, 0, None), None)
+    coasting.take(Fix(0.0, np.eye(4), sure, np.eye(4), sure, 0, 0, 0, None), sure, None)
 
-    pose, covariance = coasting.weighed(0.5, from_xy_yaw(0.5, 0.15, 0), weak)
+    carried = coasting.carried(0.5)
+    pose, covariance = coasting.weighed(carried, from_xy_yaw(0.5, 0.15, 0), weak)
     assert 0 < pose[1, 3] < 0.02
-    coasting.take(Fix(0.5, pose, covariance, pose, covariance, 0, 0, 0, None), weak)
-    assert coasting.pose(0.6).map_from_base[1, 3] == 0
+    coasting.take(Fix(0.5, pose, covariance, pose, covariance, 0, 0, 0, None), weak, carried)
+    assert coasting.carried(0.6).map_from_base[1, 3] == 0
 
-    wild = [coasting.weighed(0.6, from_xy_yaw(0.6, 0.5, 0), weak) for _ in range(4)]
+    wild = [coasting.weighed(coasting.carried(0.6), from_xy_yaw(0.6, 0.5, 0), weak) for _ in range(4)]
     assert wild[:3] == [None] * 3
     assert wild[3][0][1, 3] == 0.5

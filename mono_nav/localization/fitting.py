@@ -1,0 +1,155 @@
+"""From a search for landmarks of any kind to a pose, its evidence and its covariance."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.geometry.absolute_pose import PoseFit, agreeing, jackknife, refine_pose
+from mono_nav.geometry.camera import Camera
+from mono_nav.geometry.reprojection import whitened
+from mono_nav.localization.camera_belief import CameraBelief
+from mono_nav.localization.evidence import Evidence, Tally, beyond_chance, chance_from
+
+_PIXEL_SIGMA = 0.5  # of a match whose whitener is the identity, for the weights and the gate
+_LEAST_MISFIT = 0.3  # the least share of that which is believed
+_DECOYS = 0.5  # for each landmark that was missed: only there can chance have played a part
+_MOST_DECOYS = 200
+_DECOY_WAYS = np.exp(2.4j * np.arange(_MOST_DECOYS)).view(float).reshape(-1, 2)  # by the golden angle
+_COLUMNS, _ROWS = 5, 3  # of regions, each with as many matches, for the jackknife
+
+
+class Search(NamedTuple):
+    """Landmarks of one kind, and the way to find them in one frame."""
+
+    kind: str
+    landmarks: Array  # (n,) their rows in the route
+    positions: Array
+    covariances: Array
+    pixels: Array  # where they should be
+    # From some landmarks' indices and pixels to start at: which were found, where, and their whiteners.
+    find: Callable[[Array, Array], tuple[Array, Array, Array]]
+    decoy_px: float  # a start this far off cannot lead to the landmark
+
+
+class Matches(NamedTuple):
+    """Landmarks, and where they were found."""
+
+    landmarks: Array
+    positions: Array
+    covariances: Array
+    pixels: Array
+    whiteners: Array
+
+    def take(self, rows: Array) -> "Matches":
+        """These of them."""
+        return Matches(*(column.take(rows, axis=0) for column in self))
+
+
+@dataclass(frozen=True)
+class Registration:
+    """A pose, the matches that it was fitted to, and the evidence for it."""
+
+    fit: PoseFit
+    matches: Matches
+    evidence: Evidence
+    key_frame: int
+
+    @property
+    def pose(self) -> Array:
+        """``map_from_camera``."""
+        return self.fit.map_from_camera
+
+    @property
+    def pixels(self) -> Array:
+        """Of the inliers."""
+        return self.matches.pixels.compress(self.fit.inliers, axis=0)
+
+    @property
+    def landmarks(self) -> Array:
+        """The inliers' rows in the route."""
+        return self.matches.landmarks.compress(self.fit.inliers)
+
+    @property
+    def share(self) -> float:
+        """Of the landmarks sought, for the kind that did best."""
+        return max(tally.share for tally in self.evidence.values())
+
+    @property
+    def surprise(self) -> float:
+        """Of all its evidence."""
+        return sum(tally.surprise for tally in self.evidence.values())
+
+    @cached_property
+    def depth(self) -> float:
+        """The matches' middle range: the one length that every route has, whatever its unit."""
+        offsets = self.matches.positions - self.pose[:3, 3]
+        return math.sqrt(np.sort(np.einsum("ij,ij->i", offsets, offsets))[len(offsets) // 2])
+
+    @cached_property
+    def covariance(self) -> Array:
+        """What the matches' own noise leaves unknown, and what the regions of the image disagree on."""
+        across, down = self.matches.pixels.T
+        columns = across.argsort().argsort() * _COLUMNS // len(across)
+        regions = np.lexsort((down, columns)).argsort() * (_COLUMNS * _ROWS) // len(across)
+        noise = self.fit.covariance * max(self.fit.misfit, _LEAST_MISFIT) ** 2
+        covariance: Array = noise + jackknife(self.fit.equations, self.fit.nuisances, regions)
+        return covariance
+
+
+class Fitter:
+    """Fits the poses of one camera."""
+
+    def __init__(self, camera: Camera, steady: bool = False) -> None:
+        self.camera, self.belief = camera, CameraBelief(camera, steady)
+
+    def register(self, search: Search, start: Array, key_frame: int) -> Registration | None:
+        """Seek the landmarks, measure chance, and fit the pose to the matches that it cannot explain."""
+        sought = len(search.pixels)
+        rows, pixels, whiteners = search.find(np.arange(sought), search.pixels)
+        matches = Matches._make(
+            [*(column.take(rows, axis=0) for column in search[1:4]), pixels, whiteners]
+        )
+        if (fit := self.fit(matches, start)) is None:
+            return None
+        inliers = fit.inliers.nonzero()[0]
+        chance = self._chance(search, fit.map_from_camera, sought - len(inliers))
+        counted = inliers[beyond_chance(search.pixels, rows[inliers], chance)]
+        if len(counted) < len(inliers):
+            matches = matches.take(counted)
+            fit = self.fit(matches, fit.map_from_camera)
+        evidence = {search.kind: Tally(len(inliers), sought, chance)}
+        return fit and Registration(fit, matches, evidence, key_frame)
+
+    def fit(self, matches: Matches, start: Array) -> PoseFit | None:
+        """The pose, with the camera's own unknowns."""
+        _, positions, covariances, pixels, whiteners = matches
+        bearings = self.camera.bearings(pixels)
+        believed, shifts = self.belief.shifts(pixels, bearings)
+        bearings[:, :2] += believed[:, :, None] * bearings[:, 2:]  # which moves each pixel back by that
+        bearings = whitened(bearings, whiteners)
+        return refine_pose(bearings, positions, start, _PIXEL_SIGMA, covariances, whiteners @ shifts)
+
+    def displaced(self, pixels: Array, fit: PoseFit) -> Array:
+        """Where the lens and the shutter put what the calibration puts at `pixels`, by this fit."""
+        believed, shifts = self.belief.shifts(pixels, self.camera.bearings(pixels))
+        moved: Array = pixels + believed + shifts @ fit.nuisances
+        return moved
+
+    def _chance(self, search: Search, pose: Array, missed: int) -> float:
+        """Seek some landmarks beside their places, and count those that would have passed for inliers."""
+        count = min(math.ceil(_DECOYS * missed) + 1, _MOST_DECOYS)
+        rows, aside = (
+            np.arange(count) * len(search.pixels) // count,
+            search.decoy_px * _DECOY_WAYS[:count],
+        )
+        found, pixels, whiteners = search.find(rows, search.pixels[rows] + aside)
+        if not len(found):
+            return chance_from(0, count)
+        bearings, rows = whitened(self.camera.bearings(pixels - aside[found]), whiteners), rows[found]
+        passed = agreeing(bearings, search.positions[rows], pose, _PIXEL_SIGMA, search.covariances[rows])
+        return chance_from(int(passed.sum()), count)
