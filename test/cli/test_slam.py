@@ -9,7 +9,9 @@ from hall import MOUNT, PINHOLE
 from scoring import similarity
 from slam_drives import Weave, WithImu
 
+from mono_nav.geometry.pose import invert
 from mono_nav.io.bag.writer import writing_bag
+from mono_nav.io.sources.recording import Recording
 from mono_nav.io.tables.trajectory import read_trajectory
 from mono_nav.io.vehicle.file import write_vehicle
 from mono_nav.vehicle.description import Vehicle
@@ -102,3 +104,21 @@ def test_an_imu_gives_every_frame_metres(hall, tmp_path, place):
     assert json.loads((tmp_path / "summary.json").read_text())["scaled"]
     truth = np.array([drive.camera(stamp)[:3, 3] for stamp in stamps])
     assert read_trajectory(tmp_path / "trajectory.tum").positions == pytest.approx(truth, abs=0.4)
+
+
+def test_faulty_stamps_lose_no_frame_and_are_written_as_given(hall, tmp_path):
+    drive, camera, times = Weave(2.0), PINHOLE.resized(320, 240), np.arange(30) / 10
+    clock = 100 + times - 50 * (times > 2)
+    stamps, recording = clock.copy(), Recording(tmp_path)
+    stamps[6], stamps[10:13] = 1e6, stamps[13] - [0.003, 0.002, 0.001]
+    for time, on_clock, stamp in zip(times, clock, stamps, strict=True):
+        recording.add_frame(Frame(stamp, hall.image(camera, drive.camera(time))), camera)
+        recording.add_odometry(on_clock, drive.camera(time) @ invert(MOUNT))
+    (tmp_path / "car.yaml").write_text("wheelbase: 1.2\ncamera: {x: 1.0, y: 0.2, z: 1.2, pitch: 0.1}")
+    options = "--camera", recording.calibration_file, "--vehicle", tmp_path / "car.yaml"
+    options += "--odometry", recording.odometry_file, "--out", tmp_path
+    assert mono_nav("slam", recording.folder, *options) == 0
+    assert json.loads((tmp_path / "summary.json").read_text())["ok"] == len(times)
+    written = np.loadtxt(tmp_path / "trajectory.tum")
+    assert written[:, 0] == pytest.approx(stamps)
+    assert written[:, 1:4] == pytest.approx(np.array([drive.camera(t)[:3, 3] for t in times]), abs=0.1)
