@@ -9,6 +9,7 @@ from mono_nav.atomic import replacing, write_text
 from mono_nav.errors import RouteError
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, to_xyz_quaternion
+from mono_nav.io.calibration.file import write_calibration
 from mono_nav.io.tables.trajectory import write_trajectory
 from mono_nav.route.route import Route
 
@@ -81,6 +82,20 @@ def export_colmap(route: Route, folder: Path) -> None:
     ]
     for name, lines in (("cameras", [camera]), ("images", images), ("points3D", points)):
         write_text(folder / f"{name}.txt", "".join(lines))
+
+
+def export_calibration(route: Route, path: Path) -> None:
+    """The lens as the drive refined or estimated it, in ROS's format."""
+    write_calibration(path, route.refined_camera)
+
+
+EXPORTERS = {
+    "tum": export_tum,
+    "colmap": export_colmap,
+    "ply": export_ply,
+    "geojson": export_geojson,
+    "calibration": export_calibration,
+}
 
 
 def _colmap_camera(camera: Camera) -> str:
