@@ -10,6 +10,7 @@ from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.georef.fixes import between_key_frames
 from mono_nav.georef.skeleton import Skeleton
 from mono_nav.mapping.lap import closed_path
+from mono_nav.mapping.legs import along_legs, legs_of
 from mono_nav.mapping.mount import mount_yaw_error
 from mono_nav.route.path import Path
 from mono_nav.route.route import Route, spreads_of
@@ -23,11 +24,16 @@ def rebuilt(route: Route, skeleton: Skeleton, base_from_camera: Array | None) ->
         route = replace(route, base_from_camera=base_from_camera, mount_yaw_error=yaw_error)
     trajectory = Trajectory(route.trajectory.stamps, _carried(route, skeleton))
     bases = trajectory.poses @ invert(turned_left(route.base_from_camera, route.mount_yaw_error))
-    points = _path_points(route, bases)
-    path = (route.path.is_closed and closed_path(points)) or Path.through(points)
-
     key_frames, gaps = route.key_frames.copy(), route.gaps.copy()
-    key_frames["s"] = path.places_of(bases[key_frames["frame"]])
+    keys = Trajectory(trajectory.stamps[key_frames["frame"]], bases[key_frames["frame"]])
+    if len(route.reversals):
+        legs = legs_of(Trajectory(trajectory.stamps, bases), keys.stamps)
+        path, key_frames["s"], reversals = along_legs(legs, keys)
+        route = replace(route, reversals=reversals)
+    else:
+        points = _path_points(route, bases)
+        path = (route.path.is_closed and closed_path(points)) or Path.through(points)
+        key_frames["s"] = path.places_of(keys.poses)
     for end in ("begin", "end"):
         gaps[end] = key_frames["s"][_key_frames_at(route, gaps[end])]
     landmarks, views = whole(route.landmarks).copy(), whole(route.views).copy()

@@ -75,7 +75,7 @@ class Assembly:
             unposed_stamps=np.setdiff1d(self.stamps, trajectory.stamps),
             path=path,
             gaps=self._gaps(trajectory.stamps[key_frames["frame"]], key_frames["s"]),
-            reversals=np.array(list(map(tuple, reversals)), STRETCH),
+            reversals=reversals,
             **reduce(operator.add, (tables for tables, _ in chosen)).columns(key_frames),  # type: ignore[arg-type]
         )
 
@@ -131,7 +131,7 @@ class Assembly:
         if closed and len(legs) == 1 and not legs[0].is_backward:
             loop = closed_path(legs[0].bases.positions)
             if loop is not None:
-                return TaughtPath(loop, np.array(loop.places_of(keys.poses)), np.zeros((0, 2)))
+                return TaughtPath(loop, np.array(loop.places_of(keys.poses)), np.zeros(0, STRETCH))
         return along_legs(legs, keys)
 
     def _through_gaps(self, bases: Trajectory) -> Trajectory:

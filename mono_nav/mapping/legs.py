@@ -1,5 +1,6 @@
 """The taught path, in legs: a run that backs up has a cusp at either end of that stretch."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.mapping.travel import own_steps, step_lengths, usual_step
 from mono_nav.route.path import SPACING_M, Path
+from mono_nav.route.route import STRETCH
 
 _LEAST_LEG = 0.3  # of the usual step between key frames: less is rolling back at a stop, or noise
 
@@ -45,7 +47,7 @@ class TaughtPath(NamedTuple):
 
     path: Path
     key_places: Array  # the s of each key frame
-    reversals: Array  # (n, 2) the first and last s of each backward leg
+    reversals: Array  # a `STRETCH` for each backward leg
 
 
 def along_legs(legs: list[Leg], keys: Trajectory) -> TaughtPath:
@@ -59,7 +61,7 @@ def along_legs(legs: list[Leg], keys: Trajectory) -> TaughtPath:
         for index, (leg, line, begin) in enumerate(zip(legs, lines, begins, strict=False))
     ]
     backward = np.array([leg.is_backward for leg in legs])
-    reversals = np.column_stack([begins[:-1], begins[1:]])[backward]
+    reversals = np.array(list(pairwise(begins)), STRETCH)[backward]
     path = _end_to_end(lines, begins, backward) if backward.any() else lines[0]
     return TaughtPath(path, np.concatenate(places), reversals)
 

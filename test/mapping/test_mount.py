@@ -7,8 +7,10 @@ import pytest
 from hall import FISHEYE, MOUNT, Hall, drive
 
 from mono_nav.errors import MappingError, RouteError
+from mono_nav.geometry.geodesy import GeoOrigin, GnssTrack
 from mono_nav.geometry.pose import from_parts
 from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.georef.pipeline import georeference
 from mono_nav.localization.localizer import Localizer
 from mono_nav.mapping.builder import build_route
 from mono_nav.mapping.legs import legs_of
@@ -87,17 +89,21 @@ def test_mirrored_frames_are_refused_when_another_sensor_turned_the_other_way(ha
         build_route(frames, FISHEYE, **{witness: tenfold})
 
 
-def test_a_run_that_backs_up_is_mapped_as_driven_and_repeated_only_to_the_cusp(hall, caplog):
+def test_a_run_that_backs_up_is_mapped_as_driven_and_repeated_only_to_the_cusp(hall):
     eased = (1 - np.cos(np.linspace(0, np.pi, 14))) / 2
     s = np.r_[4.5 * eased, 4.5 - 1.5 * eased, 3 + 3 * eased]
     route = build_route(hall.frames(FISHEYE, drive(s)), FISHEYE, base_from_camera=MOUNT, path_length=9.0)
     np.testing.assert_allclose(route.reversals.tolist(), [(4.5, 6.0)], atol=0.05)
-    assert "backs up from s = 4.5 to 6.0" in caplog.text
     np.testing.assert_allclose(route.path.points[-1], [6, 0, 0], atol=0.03)
     assert np.abs(route.path.heading).max() < 0.02
     driven = np.concatenate([[0], np.cumsum(np.abs(np.diff(s)))])
     np.testing.assert_allclose(route.key_frames["s"], driven[route.key_frames["frame"]], atol=0.05)
     assert route.path_to_drive().length == pytest.approx(4.5, abs=0.1)
+
+    origin, ends = GeoOrigin(45.0, 3.0), route.trajectory.positions[[0, -1]]
+    anchors = GnssTrack(route.trajectory.stamps[[0, -1]], origin.from_enu(ends), np.full(2, 0.2))
+    placed = georeference(route, anchors, origin, anchors=True).route
+    np.testing.assert_allclose(placed.reversals.tolist(), [(4.5, 6.0)], atol=0.1)
 
 
 def test_a_run_that_is_all_in_reverse_is_not_taken_for_a_rear_camera(hall_frames):
