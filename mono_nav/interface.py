@@ -1,14 +1,16 @@
 """The functions that ``import mono_nav`` offers, and that the verbs call. See docs/python.md."""
 
+import math
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
@@ -21,13 +23,18 @@ from mono_nav.io.sources.address import Address
 from mono_nav.io.sources.source import Reading
 from mono_nav.io.vehicle import file as vehicle_file
 from mono_nav.mapping import builder
+from mono_nav.mapping.inspection import MAX_PROBES, Review, reviewed
 from mono_nav.mapping.lens import guessed_camera
 from mono_nav.mapping.pieces import Tracked
+from mono_nav.mapping.sample import Rereader, Sample
 from mono_nav.mapping.sections import SectionedRun
 from mono_nav.route.file import load_route, require_replaceable, save_route
 from mono_nav.route.route import Route
 from mono_nav.vehicle.description import Vehicle
 from mono_nav.vision.frame import Frame
+
+if TYPE_CHECKING:
+    from mono_nav.evaluation.map_report import ReportPage
 
 File = str | os.PathLike[str]
 
@@ -78,12 +85,30 @@ def build_route(
     mask: File | None = None,
     config: Mapping[str, Any] | File | None = None,
     out: File | None = None,
+    report: File | None = None,
 ) -> Route:
     """Map one drive: what `open_source` returned, or some of its frames. The keywords are ``map``'s flags.
 
     Only a route with a scale can be driven, from one or more of the first four. With `out` the route is
     saved too, and a long drive that was interrupted resumes where it stopped.
     """
+    given = path_length, camera_height, odometry, gnss, vehicle, mask, config, out, report
+    return build_and_review(source, *given)[0]
+
+
+def build_and_review(
+    source: Iterable[Frame],
+    path_length: float | None,
+    camera_height: float | None,
+    odometry: File | None,
+    gnss: File | None,
+    vehicle: Vehicle | File | None,
+    mask: File | None,
+    config: Mapping[str, Any] | File | None,
+    out: File | None,
+    report: File | None,
+) -> tuple[Route, Review]:
+    """`build_route`, with what the route's test of itself found."""
     footage = source if isinstance(source, Footage) else None
     if footage is None:
         first, frames = _first_and_all(source)
@@ -92,15 +117,18 @@ def build_route(
         frames, mount = with_progress(footage, "mapping"), None if vehicle else footage.source.mount()
         camera, size, bag = footage.camera, footage.source.size, footage.bag
     calibrated, camera = camera is not None, camera or guessed_camera(*size)
+    max_curvature = math.inf
     if vehicle:
-        mount = (vehicle if isinstance(vehicle, Vehicle) else read_vehicle(vehicle)).base_from_camera
+        vehicle = vehicle if isinstance(vehicle, Vehicle) else read_vehicle(vehicle)
+        mount, max_curvature = vehicle.base_from_camera, vehicle.max_curvature
     usable, settings = read_mask(_path(mask), *size) if mask else None, _settings(config).mapping
     if out:
         require_replaceable(_path(out))
+    page = _report_page(report, out) if report else None
     wheels = open_poses(_path(odometry), bag, "--odometry") if odometry else None
     receiver = open_gnss(_path(gnss), bag).trajectory() if gnss else None
 
-    with TemporaryDirectory(prefix="mono_nav_") as scratch:
+    with TemporaryDirectory(prefix="mono_nav_") as scratch, page or nullcontext():
         sections = None
         if footage is not None and footage.read_part:
             folder = Path(f"{_path(out)}.sections") if out else Path(scratch) / "sections"
@@ -108,8 +136,12 @@ def build_route(
                 footage.read_part, len(footage), folder, camera, usable, settings, calibrated
             )
             sections = run if len(run.ranges) > 1 else None
+        tracked, sample = (
+            sections and _tracked(sections),
+            Sample(2 * MAX_PROBES, settings.max_megapixels),
+        )
         route = builder.build_route(
-            _tracked(sections) if sections else frames,
+            tracked or frames,
             camera,
             calibrated=calibrated,
             base_from_camera=mount,
@@ -119,18 +151,32 @@ def build_route(
             gnss=receiver,
             mask=usable,
             settings=settings,
+            samples=[sample, page.sample] if page else [sample],
         )
+        reread = Rereader(sections.read, tracked.stamps) if sections and tracked else None
+        review = reviewed(route, (reread or sample).near, usable, max_curvature)
+        route = replace(route, self_test=(review.found, len(review.probes)))
         if out:
             save_route(route, _path(out))
         if sections:
             sections.discard()
-    return route
+        if page:
+            page.write(route, review, (reread or page.sample).near)
+    return route, review
 
 
 def _path(file: File) -> Path:
     if not isinstance(file, str | os.PathLike):
         raise InputError(f"a file's name must be a string or a path, not {type(file).__name__}")
     return Path(os.path.expanduser(file))
+
+
+def _report_page(report: File, out: File | None) -> "ReportPage":
+    from mono_nav.evaluation.map_report import ReportPage  # Matplotlib takes half a second to load.
+
+    if out and _path(out).resolve() == _path(report).resolve():
+        raise InputError("the report would replace the route; give it another name")
+    return ReportPage(_path(report))
 
 
 def _settings(config: Mapping[str, Any] | File | None) -> AllSettings:

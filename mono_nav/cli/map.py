@@ -13,6 +13,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the verb's arguments."""
     add_source_arguments(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="ROUTE", help="the file to write")
+    parser.add_argument(
+        "--report",
+        type=Path,
+        nargs="?",
+        const=True,
+        metavar="FILE",
+        help="also write a page that shows the weak places (default: ROUTE.html)",
+    )
     scale = parser.add_argument_group("metric scale (without it, a route cannot be driven)")
     scale.add_argument("--path-length", type=float, metavar="M", help="the distance driven")
     scale.add_argument("--camera-height", type=float, metavar="M", help="of the camera above the road")
@@ -27,15 +35,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Build the route, and write it."""
     from mono_nav.cli.inputs import open_footage
-    from mono_nav.interface import build_route
-    from mono_nav.localization.outlook import outlook
+    from mono_nav.interface import build_and_review
+    from mono_nav.io.route_facts import size_of, summary_of
 
     started = time.perf_counter()
     flags = "path_length", "camera_height", "odometry", "gnss", "vehicle", "mask", "config", "out"
-    route = build_route(open_footage(args), **{name: getattr(args, name) for name in flags})
-    length = f"{route.path.length:.1f} m" if route.scaled else "unscaled, so it cannot be driven"
-    print(
-        f"{args.out}: {length}; {len(route.trajectory)} frames, {len(route.key_frames)} key frames, "
-        f"{len(route.landmarks)} landmarks; built in {time.perf_counter() - started:.1f} s"
-    )
-    print(outlook(route).sentence(route.scaled))
+    report = Path(f"{args.out}.html") if args.report is True else args.report
+    given = {name: getattr(args, name) for name in flags}
+    route, review = build_and_review(open_footage(args), report=report, **given)
+    print(f"{args.out}: {size_of(route)}; built in {time.perf_counter() - started:.1f} s")
+    for name, value in summary_of(route, review.outlook).items():
+        print(f"{name:11}{value}")
+    if report:
+        print(f"{'Report':11}{report}")

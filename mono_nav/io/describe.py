@@ -26,6 +26,7 @@ from mono_nav.io.gnss.nmea import SENTENCE
 from mono_nav.io.gnss.reader import LATITUDE_NAMES, read_gnss
 from mono_nav.io.images.files import SUFFIXES, read_image
 from mono_nav.io.names import first_bytes
+from mono_nav.io.route_facts import describe_route
 from mono_nav.io.settings_file import AllSettings, read_settings
 from mono_nav.io.sources.address import Address
 from mono_nav.io.sources.opening import Source, open_source
@@ -38,9 +39,7 @@ from mono_nav.io.text.stamps import clock_unit
 from mono_nav.io.text.table import Table
 from mono_nav.io.text.xml_file import root_name
 from mono_nav.io.vehicle.file import read_vehicle
-from mono_nav.localization.outlook import outlook
-from mono_nav.route.file import FORMAT_VERSION, is_route_file, load_route
-from mono_nav.route.route import Route
+from mono_nav.route.file import format_of, is_route_file, load_route
 
 _SECTIONS = {section.name for section in fields(AllSettings)}
 _HEAD_CHARACTERS = 20_000
@@ -64,7 +63,8 @@ def describe_file(path: Path | Address, crs: str | None = None) -> Facts:
     if not head:
         raise InputError(f"{path} is empty")
     if is_route_file(path) or suffix in (".route", ".db"):
-        return {**describe_route(load_route(path)), "megabytes": path.stat().st_size / 1e6}
+        facts = describe_route(load_route(path)) | {"megabytes": path.stat().st_size / 1e6}
+        return {"kind": "route", "format_version": format_of(path), **facts}
     if suffix in SUFFIXES:
         image = read_image(path)
         return {
@@ -226,27 +226,3 @@ def _period(stamps: Array) -> Facts:
     if clock_unit(stamps[:1]) == 1:
         facts["start"] = datetime.fromtimestamp(stamps[0], timezone.utc).isoformat(timespec="seconds")
     return facts
-
-
-def describe_route(route: Route) -> dict[str, Any]:
-    """A route's size and quality."""
-    return {
-        "kind": "route",
-        "format_version": FORMAT_VERSION,
-        "scaled": route.scaled,
-        "scale_source": route.scale_source,
-        "length": route.path.length,
-        "tightest_radius": 1 / max(float(np.abs(route.path.curvature).max()), 1e-6),
-        "frames": len(route.trajectory),
-        "frames_without_pose": len(route.unposed_stamps),
-        "key_frames": len(route.key_frames),
-        "landmarks": len(route.landmarks),
-        "reprojection_rms_px": route.reprojection_rms,
-        "mount_yaw_error_rad": route.mount_yaw_error,
-        "revision": route.revision,
-        "origin": asdict(route.geography.origin) if route.geography else None,
-        "loop": route.path.is_closed,
-        "gaps": [f"{begin:.1f} to {end:.1f}" for begin, end, _ in route.gaps],
-        "quality": outlook(route).figures(),
-        "camera": asdict(route.camera),
-    }

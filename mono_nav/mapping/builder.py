@@ -1,6 +1,6 @@
 """From the frames of a teach run to a route (Royer et al. 2007, section 2)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from mono_nav.arrays import Array
@@ -16,7 +16,8 @@ from mono_nav.mapping.loops import close_loops
 from mono_nav.mapping.mount import check_mount, find_mount
 from mono_nav.mapping.pieces import Tracked, track, working_detector
 from mono_nav.mapping.revisits import find_revisits
-from mono_nav.mapping.scale import Scale, join_to_scale
+from mono_nav.mapping.sample import Sample, sampled
+from mono_nav.mapping.scale import Scale, check_against_mount, join_to_scale
 from mono_nav.mapping.settings import MappingSettings
 from mono_nav.route.route import Route
 from mono_nav.vision.features import FeatureDetector
@@ -40,6 +41,7 @@ def build_route(
     mask: Array | None = None,
     settings: MappingSettings = _DEFAULTS,
     timeline: Timeline | None = None,  # that mended the stamps of sections
+    samples: Sequence[Sample] = (),  # to be offered the frames, with their stamps mended
 ) -> Route:
     """Map a teach run, or finish one that was tracked in sections. `Scale` explains the four measures.
 
@@ -51,13 +53,14 @@ def build_route(
     run = (
         frames
         if isinstance(frames, Tracked)
-        else track(timeline.frames(frames), detector, settings, calibrated)
+        else track(sampled(timeline.frames(frames), samples), detector, settings, calibrated)
     )
     odometry, gnss = (poses and timeline.matched(poses) for poses in (odometry, gnss))
     scale = replace(scale, odometry=odometry, gnss=gnss)
     checks.check_started(len(run.stamps), run.textured, bool(run.pieces))
     lens, lens_sigmas = settle_lens(run.pieces, detector.camera, calibrated, settings.refine_lens)
     mount = find_mount(run.pieces, base_from_camera, odometry)
+    scale = scale if calibrated else replace(scale, focal_sigma=lens_sigmas[0])
     joined = join_to_scale(run.pieces, lens, scale, mount)
     assembly = Assembly(
         joined, run.stamps, camera, lens, mount, detector, settings.landmarks_per_key_frame
@@ -67,6 +70,7 @@ def build_route(
     route = assembly.route(closed=ends_at_its_start(revisits, len(key_trajectory(links))))
     route = replace(route, camera_estimated=not calibrated, lens_sigmas=lens_sigmas)
     check_mount(assembly.mount)
+    check_against_mount(joined, assembly.mount)
     checks.check_route(route, run.stamps)
     return _with_its_look(route, links, detector)
 

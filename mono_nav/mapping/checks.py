@@ -1,35 +1,20 @@
 """What can be wrong with a teach run, and what the user is told."""
 
+import dataclasses
 import logging
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.errors import MappingError
 from mono_nav.route.route import Route
-from mono_nav.vision.frame import Frame
 
 _MOST = 0.75
 _END_SHARE = 0.02  # of the frames: more than this, lost at the ends, makes a path length wrong
 
 _log = logging.getLogger(__name__)
-
-
-def in_time_order(frames: Iterable[Frame]) -> Iterator[Frame]:
-    """The frames whose stamps are later than all before them."""
-    last, skipped = -math.inf, 0
-    for frame in frames:
-        if frame.stamp > last:
-            last = frame.stamp
-            yield frame
-        else:
-            skipped += 1
-    if skipped:
-        _log.warning(
-            "skipped %d frames whose stamps repeat or run backwards; --rate replaces stamps", skipped
-        )
 
 
 def check_started(frames: int, textured: bool, moved: bool) -> None:
@@ -59,20 +44,39 @@ def check_coverage(stamps: Array, posed: Array, needs_both_ends: bool) -> None:
 
 
 def check_route(route: Route, stamps: Array) -> None:
-    """Say which frames have no pose, where the gaps are, and where the vehicle backed up."""
+    """Refuse numbers that are not finite, and say which frames have no pose."""
+    check_finite(route)
     posed = route.trajectory.stamps
     if len(route.unposed_stamps):
         shortened = stamps[0] < posed[0] or stamps[-1] > posed[-1]
         _log.warning(
             "%s%s", _missing(stamps, posed), "; the route is shorter than the drive" * bool(shortened)
         )
-    for begin, end, measured in route.gaps:
-        sequel = (
-            "odometry bridges it" if measured else "its shape is a guess, so a repeat ends before it"
+
+
+def check_finite(route: Route) -> None:
+    """Refuse a route with any number that is not finite: it would spread to poses and to commands."""
+    if broken := sorted(
+        {name for name, numbers in _numbers(route, "") if not np.isfinite(numbers).all()}
+    ):
+        raise MappingError(
+            f"mapping gave numbers that are not finite ({', '.join(broken)}), so there is no route; if "
+            "part of the vehicle is in view, hide it with --mask, or else map a part with --frames"
         )
-        _log.warning("the route has a gap from s = %.1f to %.1f; %s", begin, end, sequel)
-    for begin, end in route.reversals.tolist():
-        _log.warning("the teach run backs up from s = %.1f to %.1f; a repeat ends before it", begin, end)
+
+
+def _numbers(value: Any, name: str) -> Iterator[tuple[str, Any]]:
+    """Every float and array of floats, however deep, with the name of the route's field that has it."""
+    if dataclasses.is_dataclass(value):
+        for field in dataclasses.fields(value):
+            yield from _numbers(getattr(value, field.name), name or field.name.replace("_", " "))
+    elif isinstance(value, tuple | list):
+        for part in value:
+            yield from _numbers(part, name)
+    elif isinstance(value, np.ndarray) and value.dtype.names:
+        yield from _numbers([value[column] for column in value.dtype.names], name)
+    elif isinstance(value, float | np.ndarray) and np.asarray(value).dtype.kind == "f":
+        yield name, value
 
 
 def _missing(stamps: Array, posed: Array) -> str:

@@ -53,7 +53,8 @@ def believed(claims: dict[str, Claim]) -> tuple[list[str], float]:
     apart = max(claims[chosen[0]].apart(claim) for claim in claims.values())
     is_decided = len(groups) == 1 or "gnss" in chosen
     if not is_decided and apart > _GROSS:
-        raise InputError(f"{conflict}; correct the wrong one, or leave it out")
+        lens = " (a wrong focal length misleads the height too)" * ("camera_height" in claims)
+        raise InputError(f"{conflict}; correct the wrong one, or leave it out{lens}")
     _log.warning("%s; using the %s", conflict, " and the ".join(LABELS[name] for name in chosen))
     return chosen, _sigma(chosen, claims) if is_decided else apart / 2
 

@@ -19,7 +19,7 @@ from mono_nav.mapping.reconstruction import Reconstruction
 
 _USUAL_FOCAL = 0.8  # of the image's longer side: 64 degrees across
 _CONTRADICTED = 3.0  # standard deviations
-_WELL_KNOWN = 0.03  # the focal length's standard deviation, as a share
+WELL_KNOWN = 0.03  # the focal length's standard deviation, as a share
 _CROPPED = 1.08  # times the given focal length
 _FISHEYE = 1.25  # the tangent of the corner's ray, over that without distortion
 _ROUNDS = 3  # Points that a wrong lens made outliers return as it mends.
@@ -79,7 +79,7 @@ def _check(piece: Reconstruction, given: Camera, refine: bool) -> Array:
         piece.adjust_all(piece.first_baseline())
     evidence = piece.refine_lens(CALIBRATED, given.focal, take=refine)
     sigmas, prior = evidence.under(SUSPECT)[1], SUSPECT.copy()
-    if sigmas[0] > _WELL_KNOWN:  # With so little to go on, the least flaw of the model would decide it.
+    if sigmas[0] > WELL_KNOWN:  # With so little to go on, the least flaw of the model would decide it.
         prior[0] = CALIBRATED[0]
     wanted, spreads = evidence.under(prior)
     if (np.abs(wanted) < _CONTRADICTED * np.hypot(spreads, CALIBRATED)).all():
@@ -128,7 +128,7 @@ def _in_its_best_model(camera: Camera) -> Camera:
 
 
 def _report_estimate(sigmas: Array) -> None:
-    if sigmas[0] > _WELL_KNOWN:
+    if sigmas[0] > WELL_KNOWN:
         _log.warning(
             "this drive turns too little to fix the focal length (%.0f%% either way), so sideways distances "
             "and a scale from the camera's height are as uncertain; include a turn, or give --camera",

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # It loads `ndimage` on first use, which many runs never come to.
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
@@ -17,7 +17,7 @@ from mono_nav.mapping.witnesses import Odometer
 _SMOOTHING = 8.0  # steps
 _ODOMETRY_SIGMA = 0.03  # A wheel's radius varies with its load.
 _SLIP = 0.25  # A step that disagrees with its neighbours by more is slip, or a reset.
-_SLIP_NEIGHBOURS = 15
+_SLIP_NEIGHBOURS = 7  # either way
 _GNSS_SIGMA_M = 3.0  # of the distance between two fixes of a consumer receiver
 _GNSS_BASELINE_M, _MIN_GNSS_BASELINE_M = 80.0, 20.0
 _GNSS_FIXES = 40  # the most that are paired around one step
@@ -40,10 +40,7 @@ def blended(measures: list[Measure], steps: Array) -> Array:
     used = np.flatnonzero(moving(steps))
     metres = np.array([measure.metres[used] for measure in measures])
     weights = np.isfinite(metres) * steps[used] / [[measure.sigma**2] for measure in measures]
-    total, weight = (
-        scipy.ndimage.gaussian_filter1d(terms.sum(0), _SMOOTHING)
-        for terms in (weights * np.nan_to_num(metres), weights)
-    )
+    total, weight = _smoothed((weights * np.nan_to_num(metres)).sum(0)), _smoothed(weights.sum(0))
     known = weight > 0.01 * weight.max()
     smooth: Array = np.interp(np.arange(len(steps)), used[known], total[known] / weight[known])
     return smooth
@@ -60,9 +57,7 @@ def by_odometry(keys: Trajectory, odometer: Odometer) -> Measure:
     covered, steps = _covered(keys, odometer.bases, "odometry"), step_lengths(keys.positions)
     used = np.flatnonzero(covered[:-1] & covered[1:] & moving(steps))
     ratios = step_lengths(odometer.cameras_at(keys.stamps)[:, :3, 3])[used] / steps[used]
-    usual = scipy.ndimage.median_filter(
-        ratios, np.clip(len(ratios), 1, _SLIP_NEIGHBOURS), mode="reflect"
-    )
+    usual = np.median(_neighbours(ratios, _SLIP_NEIGHBOURS), axis=1) if len(used) else ratios
     sound = np.abs(ratios - usual) < _SLIP * usual
     if np.count_nonzero(sound) <= len(used) / 3:
         raise InputError("the odometry does not move as the camera does; is it from another drive?")
@@ -100,6 +95,20 @@ def by_gnss(keys: Trajectory, gnss: Trajectory) -> Measure:
     if (misfit := np.nanmedian(misfits)) > _GNSS_MISFIT:
         raise InputError("the GNSS track does not move as the camera does; is it from another drive?")
     return Measure(metres, math.hypot(_GNSS_SIGMA_M / np.nanmedian(baselines), misfit))
+
+
+def _smoothed(values: Array) -> Array:
+    """By a Gaussian, but for a common factor. Importing SciPy's would take a sixth of a second."""
+    reach = round(4 * _SMOOTHING)
+    smooth: Array = _neighbours(values, reach) @ np.exp(
+        -((np.arange(-reach, reach + 1) / _SMOOTHING) ** 2) / 2
+    )
+    return smooth
+
+
+def _neighbours(values: Array, reach: int) -> Array:
+    """Each value (n,) with those either side (n, 2 reach + 1), reflected at the ends."""
+    return sliding_window_view(np.pad(values, reach, "symmetric"), 2 * reach + 1)
 
 
 def _covered(keys: Trajectory, other: Trajectory, name: str) -> Array:

@@ -5,7 +5,8 @@ Those that are believed become terms of the adjustment, so that they remove the 
 
 import logging
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from mono_nav.mapping.conflicts import LABELS, Claim, believed, without_local_co
 from mono_nav.mapping.measures import Measure, blended, by_gnss, by_height, by_odometry
 from mono_nav.mapping.mount import Mount
 from mono_nav.mapping.reconstruction import Reconstruction
+from mono_nav.mapping.road import road_heights
 from mono_nav.mapping.travel import step_lengths, usual_step
 from mono_nav.mapping.witnesses import Odometer, check_handedness
 from mono_nav.route.route import UNSCALED
@@ -29,6 +31,7 @@ _SPAN_WEIGHT = (0.5 / 0.01) ** 2  # A step that is 1% off is as bad as half a pi
 _PATH_LENGTH_SIGMA = 0.01
 _GAP_SIGMA = 0.5  # of a distance that is guessed from the speeds on either side
 _DRIFT = 0.003  # of the scale, at random, from one key frame to the next
+_LOW_CAMERA, _HIGH_CAMERA = 0.75, 1.6  # times the vehicle file's height
 _ALONG = ("odometry", "gnss", "camera_height")  # Those first that measure the most steps.
 
 _log = logging.getLogger(__name__)
@@ -44,6 +47,7 @@ class Scale:
     odometry: Trajectory | None = None  # odom_from_base
     camera_height: float | None = None  # above the road
     gnss: Trajectory | None = None  # positions in metres, in any right-handed frame with z up
+    focal_sigma: float = 0.0  # of a lens that was not calibrated, as a share
 
     def __post_init__(self) -> None:
         for name in ("path_length", "camera_height"):
@@ -80,7 +84,7 @@ def join_to_scale(pieces: list[Reconstruction], camera: Camera, scale: Scale, mo
     measured = _measure(pieces, scale, mount)
     claims = _claims(measured, scale, mount)
     names, sigma = believed(claims) if claims else ([], 0.0)
-    scale = Scale(**{name: getattr(scale, name) for name in names})
+    scale = replace(scale, **dict.fromkeys(set(LABELS) - set(names)))  # type: ignore[arg-type]
     if not scale.is_measured_along:
         drift = _DRIFT * math.sqrt(sum(len(piece.key_frames) for piece in pieces))
         return Joined(
@@ -94,6 +98,22 @@ def join_to_scale(pieces: list[Reconstruction], camera: Camera, scale: Scale, mo
     mount = mount.refined(max(scaled, key=lambda piece: len(piece.key_frames)).trajectory.poses)
     odometer = None if scale.odometry is None else Odometer(scale.odometry, mount)
     return Joined(chain(scaled, camera, odometer, rescale=False), scale, sigma)
+
+
+def check_against_mount(joined: Joined, mount: Mount) -> None:
+    """With no height given, the vehicle file's is a rough witness: it may be from the axle, or the road."""
+    scale, stated = joined.scale, mount.stated[2, 3]
+    if not scale.names or scale.camera_height or stated <= 0:
+        return
+    piece = max((link.piece for link in joined.links), key=lambda piece: len(piece.key_frames))
+    with suppress(InputError):
+        height = float(np.nanmedian(road_heights(piece, mount.level_from_camera)[0]))
+        if not _LOW_CAMERA < height / stated < _HIGH_CAMERA:
+            _log.warning(
+                "by the %s the camera is %.2f m above the road, but the vehicle file has a height of "
+                "%.2f m; check both",
+                *(" and the ".join(LABELS[name] for name in scale.names), height, stated),
+            )
 
 
 def _measure(pieces: list[Reconstruction], scale: Scale, mount: Mount) -> _Measured:
@@ -121,7 +141,10 @@ def _measure_by(name: str, piece: Reconstruction, scale: Scale, mount: Mount) ->
     if name == "gnss" and scale.gnss is not None:
         return by_gnss(piece.trajectory, scale.gnss)
     if name == "camera_height" and scale.camera_height is not None:
-        return by_height(piece, scale.camera_height, mount.level_from_camera)
+        metres, sigma = by_height(piece, scale.camera_height, mount.level_from_camera)
+        return Measure(
+            metres, math.hypot(sigma, scale.focal_sigma)
+        )  # The depths go with the focal length.
     return None
 
 

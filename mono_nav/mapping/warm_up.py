@@ -1,5 +1,7 @@
 """Running each of mapping's kernels once, by mapping a made-up tunnel."""
 
+import logging
+
 import cv2
 import numpy as np
 
@@ -18,4 +20,6 @@ def compile_kernels() -> None:
         cv2.remap(texture, around, ahead + 12 * k, cv2.INTER_LINEAR, None, cv2.BORDER_WRAP)
         for k in range(16)
     )
+    logging.disable()  # Notices about the tunnel are of no use to anyone.
     build_route([Frame(float(k), view) for k, view in enumerate(views)], camera)
+    logging.disable(logging.NOTSET)

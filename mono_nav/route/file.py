@@ -61,11 +61,13 @@ _FACTS = (
     "camera_estimated",
     "lens_sigmas",
     "scale_sigma",
+    "self_test",
 )
 _NOT_IN_FORMAT_1: dict[str, Any] = {
     "camera_estimated": False,
     "lens_sigmas": [],
     "scale_sigma": 0.0,
+    "self_test": [],
     "looks": [],
     "needs": [],
 }
@@ -224,7 +226,7 @@ def _read(database: sqlite3.Connection, blocks: _Blocks, path: pathlib.Path) -> 
     looks = (
         Look(**facts, **read(_LOOK_TABLES, f"look {k} ")) for k, facts in enumerate(header["looks"])
     )
-    header["lens_sigmas"] = tuple(header["lens_sigmas"])
+    header |= {name: tuple(header[name]) for name in ("lens_sigmas", "self_test")}
     return Route(
         camera=_camera(**header["camera"]),
         refined_camera=_camera(**header["refined_camera"]),

@@ -78,6 +78,7 @@ class Route:
         default_factory=lambda: np.zeros(0, STRETCH)
     )  # where the teach run backed up
     looks: tuple[Look, ...] = ()
+    self_test: tuple[int, ...] = ()  # of its own frames: how many `map` found from nothing, and tried
 
     @property
     def scaled(self) -> bool:

@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -11,7 +12,7 @@ from command import mono_nav
 from hall import FISHEYE, PINHOLE
 
 from mono_nav.geometry.pose import from_xyz_quaternion, transform
-from mono_nav.io.calibration.file import write_calibration
+from mono_nav.io.calibration.file import read_calibration, write_calibration
 from mono_nav.io.tables.trajectory import read_trajectory
 from mono_nav.route.file import load_route, save_route
 
@@ -55,6 +56,17 @@ def test_map_then_info_then_export(capsys):
     np.testing.assert_allclose(
         read_trajectory("a.tum").poses, load_route("new/a.route").trajectory.poses, atol=1e-6
     )
+
+
+def test_a_lens_that_map_estimated_is_exported_for_the_next_drive(capsys):
+    assert mono_nav("map", "drive", "--out", "a.route", "--report") == 0
+    assert "estimated from the drive; the drive turns too little to fix it" in capsys.readouterr().out
+    assert Path("a.route.html").exists()
+    assert mono_nav("export", "a.route", "--format", "calibration", "--out", "lens.yaml") == 0
+    assert read_calibration(Path("lens.yaml")).matches(load_route("a.route").refined_camera)
+    assert mono_nav("info", "a.route", "--json") == 0
+    lens = json.loads(capsys.readouterr().out)["lens"]
+    assert (lens["source"], lens["fixed_by_the_drive"]) == ("estimated", False)
 
 
 def test_localize_writes_a_row_for_every_frame_and_a_pose_only_where_it_has_one(tmp_path):

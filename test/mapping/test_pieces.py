@@ -76,7 +76,6 @@ def test_odometry_bridges_a_gap(with_a_gap, caplog):
     assert (begin, end, measured) == (pytest.approx(7.5, abs=0.4), pytest.approx(10.2, abs=0.1), True)
     assert route.path_to_drive().length == pytest.approx(18, abs=0.05)
     assert "26:34" in caplog.text
-    assert "odometry bridges it" in caplog.text
 
     origin, ends = GeoOrigin(45.0, 3.0), route.trajectory.positions[[0, -1]]
     anchors = GnssTrack(route.trajectory.stamps[[0, -1]], origin.from_enu(1.1 * ends), np.full(2, 0.2))

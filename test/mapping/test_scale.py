@@ -73,6 +73,12 @@ def test_a_source_that_measures_nothing_is_named_and_the_others_serve(hall_frame
     assert "the odometry is not used" in caplog.text
 
 
+def test_with_no_height_given_the_vehicle_files_is_a_witness(hall_frames, caplog):
+    build_route(hall_frames[:12], FISHEYE, base_from_camera=MOUNT, odometry=driven(TEACH, 2))
+    assert "the camera is 2.4" in caplog.text
+    assert "a height of 1.20 m" in caplog.text
+
+
 def test_wheels_that_spin_for_a_long_stretch_lose_it_to_the_height(caplog):
     steps, spinning = np.ones(200), np.where(np.abs(np.arange(200) - 120) < 25, 1.5, 1.0)
     measures = {"odometry": Measure(spinning, 0.03), "camera_height": Measure(np.ones(200), 0.02)}
