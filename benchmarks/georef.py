@@ -16,12 +16,13 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.adjustment import moved, retriangulated
 from mono_nav.geometry.bundle import Bundle
 from mono_nav.geometry.geodesy import GeoOrigin
+from mono_nav.geometry.least_squares import MAD_TO_SIGMA, Term, factorised, sparse_equations
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.georef.association import Pairs, pairs_within
 from mono_nav.georef.facades import Facades
+from mono_nav.georef.panels import trust
 from mono_nav.georef.pipeline import Georeferenced, georeference
 from mono_nav.georef.skeleton import Skeleton
-from mono_nav.georef.terms import MAD_TO_SIGMA, Term, geman_mcclure, normal_equations, solver
 from mono_nav.io.city.reader import read_facades
 from mono_nav.io.gnss.reader import read_gnss
 from mono_nav.io.tables.trajectory import read_trajectory
@@ -40,8 +41,8 @@ def papers_fine_step(skeleton: Skeleton, facades: Facades) -> Skeleton:
     for _ in range(_ROUNDS):
         bundle, pairs = skeleton.bundle, pairs_within(skeleton, facades, _REACH_M).nearest()
         term = _barycentre_term(bundle, pairs, facades)
-        hessian, slope = normal_equations([term])
-        steps = solver(hessian + sparse.diags(damping * (hessian.diagonal() + 1))).solve(slope)
+        hessian, slope = sparse_equations([term])
+        steps = factorised(hessian + sparse.diags(damping * (hessian.diagonal() + 1))).solve(slope)
         bundle = moved(bundle, bundle.reduce(each, 0), steps.reshape(-1, 6), 0 * bundle.points[:, :3])
         errors = _barycentre_term(bundle, pairs, facades).errors
         if term.weights @ errors**2 < term.weights @ term.errors**2:
@@ -79,7 +80,7 @@ def _barycentre_term(bundle: Bundle, pairs: Pairs, facades: Facades) -> Term:
     jacobian = blocks(slopes, np.arange(len(used)), len(used)) @ sparse.kron(means, np.eye(3)) @ cuts
     jacobian -= blocks(slopes @ carried(offsets), cameras, len(bundle.poses))
     sizes = np.linalg.norm(errors, axis=1)
-    weights = geman_mcclure(sizes, MAD_TO_SIGMA * np.median(sizes)) * (seen[:, 2] > 0)
+    weights = trust(sizes, MAD_TO_SIGMA * np.median(sizes)) * (seen[:, 2] > 0)
     return Term(jacobian, errors.ravel(), np.repeat(weights, 2))
 
 

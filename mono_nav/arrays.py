@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Array = NDArray[Any]  # Docstrings give the shape, and the dtype where it is not float64.
@@ -26,3 +27,8 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, compiler(cache=True)(function))
     except RuntimeError:  # Neither the package nor the home folder can be written to.
         return cast(_Function, compiler()(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Leave it plain Python, and compile it into any kernel that calls it or hands it to another."""
+    return register_jitable(fastmath=_FAST_MATH, error_model="numpy")(function)

@@ -7,8 +7,9 @@ from scipy.spatial.transform import Rotation
 
 from mono_nav.arrays import Array
 from mono_nav.edges.model import EdgeModel
+from mono_nav.geometry.least_squares import descend, small_equations, solve_small, tukey
 from mono_nav.geometry.pose import BODY_FROM_OPTICAL, rotation_from_vector
-from mono_nav.geometry.vectors import norm
+from mono_nav.geometry.vectors import dot, norm
 from mono_nav.vision.segments import Segments
 
 PARALLEL_SINE = 0.03  # between an edge and the plane of a segment that may show it
@@ -17,7 +18,8 @@ _ALIKE_COSINE = math.cos(math.radians(1))
 _YAWS = np.radians(np.arange(0.0, 360.0, 1.0))
 _PITCHES, _ROLLS = np.radians(np.arange(-35.0, 35.5)), np.radians(np.arange(-8.0, 8.5))
 _COARSE_RAD = 0.03
-_GATES_RAD = 0.06, 0.04, 0.03, 0.02, 0.012, 0.012
+_GATES_RAD = np.array([0.06, 0.04, 0.03, 0.02, 0.012, 0.012])
+_DAMPING = 1e-4  # A turn that no segment fixes is not made.
 _RIVAL_SHARE = 0.6
 _LEAST_CROSSING_SHARE = 0.03
 
@@ -75,11 +77,16 @@ def main_directions(model: EdgeModel) -> Array:
 
 
 def _refined(rotation: Array, segments: Segments, directions: Array) -> Array:
-    for gate in _GATES_RAD:
-        planes = segments.planes @ rotation.T
+    def equations(turned: Array, gate: float) -> tuple[Array, Array]:
+        planes = segments.planes @ turned.T
         nearest = directions[np.abs(planes @ directions.T).argmin(axis=1)]
-        sines, jacobians = (planes * nearest).sum(axis=1), np.cross(planes, nearest)
-        weighted = jacobians.T * (segments.lengths * np.maximum(1 - (sines / gate) ** 2, 0)) ** 2
-        step = np.linalg.solve(weighted @ jacobians + 1e-4 * np.eye(3), weighted @ sines)
-        rotation = rotation_from_vector(-step) @ rotation
-    return rotation
+        sines = dot(planes, nearest)
+        rows = np.vstack([np.cross(planes, nearest).T, sines])
+        rows *= segments.lengths * np.sqrt(tukey((sines / gate) ** 2))
+        hessian, slope = small_equations(np.ascontiguousarray(rows))
+        return hessian + _DAMPING * np.eye(3), slope
+
+    def move(turned: Array, step: Array) -> Array:
+        return np.asarray(rotation_from_vector(step) @ turned)
+
+    return descend(rotation, equations, solve_small, move, _GATES_RAD)[0]

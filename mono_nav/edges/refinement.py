@@ -5,13 +5,14 @@ about them. Planar motion frees only x, y and the rotation about z.
 """
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mono_nav.arrays import Array, kernel
-from mono_nav.geometry.pose import rotation_from_vector
+from mono_nav.arrays import Array, inlined, kernel
+from mono_nav.geometry.least_squares import descend, small_equations, solve_small, tukey
+from mono_nav.geometry.reprojection import apply_step
 
 ALL_AXES, PLANAR_AXES = np.arange(6), np.array([0, 1, 5])
 _DAMPING = 1e-5  # as a share of the information: an axis that nothing fixes stays where it is
@@ -35,12 +36,6 @@ class Linearised(NamedTuple):
     weights: Array  # (n,): zero for an outlier
     choices: Array  # (n,): which ray
 
-    @property
-    def information(self) -> Array:
-        """The weighted normal matrix (6, 6)."""
-        matrix: Array = (self.jacobians.T * self.weights) @ self.jacobians
-        return matrix
-
 
 def sightings_of_segments(edges: Array, rays: Array, focal: float) -> Sightings:
     """Matches of edges (n, 2, 3) with segments, given by their end rays (n, 2, 3)."""
@@ -56,26 +51,54 @@ def sightings_of_segments(edges: Array, rays: Array, focal: float) -> Sightings:
     )
 
 
-def refine(model_from_camera: Array, sightings: Sightings, gates: Iterable[float], axes: Array) -> Array:
+def refine(model_from_camera: Array, sightings: Sightings, gates: ArrayLike, axes: Array) -> Array:
     """One Gauss-Newton step for each gate: the distance in pixels at which Tukey's weight ends."""
-    pose = np.array(model_from_camera)
-    for gate in gates:
-        state = linearise(pose, sightings, gate)
-        if np.count_nonzero(state.weights) < len(axes):
-            break
-        information = state.information
-        damping = _DAMPING * np.repeat(information.diagonal().reshape(2, 3).sum(axis=1), 3)
-        slope = (state.weights * state.distances) @ state.jacobians
-        step = np.zeros(6)
-        step[axes] = -np.linalg.solve((information + np.diag(damping))[axes][:, axes], slope[axes])
-        pose[:3, :3] = rotation_from_vector(step[3:]) @ pose[:3, :3]
-        pose[:3, 3] += step[:3]
-    return pose
+    pose = np.array(model_from_camera, order="C")
+    return _refine(pose, tuple(sightings), np.array(gates, float), axes)
 
 
 def linearise(model_from_camera: Array, sightings: Sightings, gate: float) -> Linearised:
     """Distances from the interpretation planes, with their derivatives and robust weights."""
     return Linearised(*_linearise(np.array(model_from_camera, order="C"), *sightings, float(gate)))
+
+
+_Problem = tuple[Array, tuple[Array, ...], Array]  # the pose, the fields of the sightings, the free axes
+
+
+@kernel
+def _refine(pose: Array, sightings: tuple[Array, ...], gates: Array, axes: Array) -> Array:
+    descend((pose, sightings, axes), _equations, solve_small, _moved, gates)
+    return pose
+
+
+@inlined
+def _equations(problem: _Problem, gate: float) -> tuple[Array, Array]:
+    pose, (points, directions, rays, priors, gains), axes = problem
+    distances, jacobians, weights, _ = _linearise(pose, points, directions, rays, priors, gains, gate)
+    rows, totals, inliers = np.empty((len(axes) + 1, len(points))), np.zeros(2), 0
+    for i in range(len(points)):
+        root, inliers = math.sqrt(weights[i]), inliers + (weights[i] > 0)
+        rows[-1, i] = root * distances[i]
+        for m in range(len(axes)):
+            rows[m, i] = root * jacobians[i, axes[m]]
+        for axis in range(6):  # the information on all shifts, and on all rotations
+            totals[axis // 3] += weights[i] * jacobians[i, axis] ** 2
+    if inliers < len(axes):
+        return np.eye(len(axes)), np.zeros(len(axes))
+    hessian, slope = small_equations(rows)
+    for m in range(len(axes)):
+        hessian[m, m] += _DAMPING * totals[axes[m] // 3]
+    return hessian, slope
+
+
+@inlined
+def _moved(problem: _Problem, step: Array) -> _Problem:
+    pose, _, axes = problem
+    whole = np.zeros(6)
+    for m in range(len(axes)):
+        whole[axes[m]] = step[m]
+    apply_step(pose, whole)
+    return problem
 
 
 @kernel
@@ -97,7 +120,7 @@ def _linearise(
             y = pose[1, 0] * u + pose[1, 1] * v + pose[1, 2] * w
             z = pose[2, 0] * u + pose[2, 1] * v + pose[2, 2] * w
             sine = x * nx + y * ny + z * nz
-            weight = priors[i, k] * max(1 - (gain * sine / gate) ** 2, 0.0) ** 2
+            weight = priors[i, k] * tukey((gain * sine / gate) ** 2)
             if k == 0 or weight > weights[i]:
                 distances[i], weights[i], choices[i] = gain * sine, weight, k
                 x, y, z = gain * (x - sine * nx), gain * (y - sine * ny), gain * (z - sine * nz)

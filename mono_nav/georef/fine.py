@@ -15,12 +15,12 @@ from scipy import sparse
 from mono_nav.arrays import Array
 from mono_nav.geometry.adjustment import moved, retriangulated
 from mono_nav.geometry.bundle import Bundle, ReducedSystem, position_jacobians
+from mono_nav.geometry.least_squares import Term, factorised, sparse_equations
 from mono_nav.georef.association import Pairs
 from mono_nav.georef.facades import Facades
-from mono_nav.georef.panels import Panels, find_panels
+from mono_nav.georef.panels import Panels, find_panels, trust
 from mono_nav.georef.priors import Priors
 from mono_nav.georef.skeleton import Skeleton
-from mono_nav.georef.terms import Term, geman_mcclure, normal_equations, solver
 
 _ROUNDS, _STEADY_ROUNDS = 14, 2  # at most; and with one noise, after which it is no longer sought
 _SETTLED = 0.3  # of the model's error
@@ -95,18 +95,18 @@ class _Problem:
         pairs, self._offsets, leans = find_panels(skeleton, facades)
         by_keys = _distances_by_key_frames(bundle, self.system, pairs, facades)
         self._slopes = self._offsets.sums @ by_keys
-        self._trust = geman_mcclure(self._offsets.values, self._offsets.sigmas(_LEAST_NOISE.model))
+        self._trust = trust(self._offsets.values, self._offsets.sigmas(_LEAST_NOISE.model))
         sigmas = leans.sigmas(_LEAST_LEAN_RAD)
-        plumb = self._trust * geman_mcclure(leans.values, sigmas) / sigmas**2
+        plumb = self._trust * trust(leans.values, sigmas) / sigmas**2
         self._others = [*priors.terms(bundle.poses), Term(leans.sums @ by_keys, leans.values, plumb)]
 
     def solve(self, noise: Noise) -> _Solution:
         """The step under that noise."""
         variances = self._offsets.variances + noise.model**2
         walls = Term(self._slopes, self._offsets.values, self._trust / variances)
-        hessian, slope = normal_equations([*self._others, walls])
+        hessian, slope = sparse_equations([*self._others, walls])
         images, pull = self._stiffness / noise.pixels**2, self.system.slope.ravel() / noise.pixels**2
-        factors = solver(hessian + images)
+        factors = factorised(hessian + images)
         step = factors.solve(slope + pull)
         surprise = self._strain / noise.pixels**2 + step @ (images @ step - 2 * pull)
         surprise += (len(step) - _GAUGE) * math.log(noise.pixels**2)

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.geodesy import GeoOrigin, GnssTrack
+from mono_nav.geometry.least_squares import cauchy
 from mono_nav.geometry.pose import from_parts, invert
 from mono_nav.georef.skeleton import Skeleton
 from mono_nav.route.route import Route
@@ -22,6 +23,7 @@ _GROUND_SIGMA_M, _GROUND_SHARE = 1.0, 0.1  # of a height that a model gives a ke
 _LEAST_SPAN = (
     8.0  # standard deviations, between the farthest fixes: then the heading is within 10 degrees
 )
+_JUMP_SIGMAS = 2.5  # by which a fix misses when it has half its weight
 _DAY_S = 86400.0
 _TRIED_PAIRS = 60
 
@@ -72,9 +74,9 @@ class Fixes:
         return misses
 
     def weights(self, misses: Array) -> Array:
-        """Inverse variances of fixes that miss by these distances. Cauchy's loss discounts a jump."""
+        """Inverse variances of fixes that miss by these distances. A steep Cauchy loss discounts a jump."""
         sigmas = np.maximum(self.sigmas, np.median(misses) / 2)
-        weights: Array = self.shares / (self.sigmas**2 * (1 + (misses / (2.5 * sigmas)) ** 4))
+        weights: Array = self.shares * cauchy((misses / (_JUMP_SIGMAS * sigmas)) ** 4) / self.sigmas**2
         return weights
 
 

@@ -4,18 +4,25 @@ import numpy as np
 from scipy import sparse
 
 from mono_nav.arrays import Array
+from mono_nav.geometry.least_squares import (
+    MAD_TO_SIGMA,
+    TUKEY_WIDTH,
+    Term,
+    descend,
+    solve_sparse,
+    sparse_equations,
+    tukey,
+)
 from mono_nav.georef.association import pairs_within
 from mono_nav.georef.facades import Facades
 from mono_nav.georef.fixes import Fixes, flat
 from mono_nav.georef.fragments import Fragments
 from mono_nav.georef.skeleton import Skeleton
-from mono_nav.georef.terms import MAD_TO_SIGMA, Term, normal_equations, solver
 
 _JOINT_SCALE, _JOINT_TURN_RAD = 0.04, 0.015  # standard deviations of the drift from fragment to fragment
 _LOOP_M = 0.05
 _FIX_ROUNDS = 12
 _REACHES_M = np.geomspace(8.0, 2.5, 16)  # of the association in each round
-_TUKEY = 4.685  # standard deviations: 95% efficient on Gaussian noise
 _LEAST_SIGMA_M = 0.1
 _FRAGMENT_WORTH = (
     8.0  # independent distances, however many landmarks a fragment has: they share its walls
@@ -38,53 +45,53 @@ class Articulation:
 
     def fit_fixes(self) -> Skeleton:
         """Bend the route to the fixes alone."""
-        for _ in range(_FIX_ROUNDS):
-            self._step([])
-        return self._bent()
+        return self._fit(None, np.full(_FIX_ROUNDS, np.inf))
 
     def fit_facades(self, facades: Facades) -> Skeleton:
         """Bend it to the facades too, with the associations renewed in each round."""
-        for reach in _REACHES_M:
-            self._step([self._facade_term(facades, reach)])
-        return self._bent()
+        return self._fit(facades, _REACHES_M)
 
-    def _bent(self) -> Skeleton:
+    def _fit(self, facades: Facades | None, reaches: Array) -> Skeleton:
+        def equations(ends: Array, reach: float) -> tuple[sparse.csr_matrix, Array]:
+            walls = [] if facades is None else [self._facade_term(ends, facades, reach)]
+            return sparse_equations([*walls, *self._fix_terms(ends), *self._joint_terms(ends)])
+
+        self._ends, _ = descend(self._ends, equations, solve_sparse, _moved, reaches)
         return self.fragments.applied(self._skeleton, self._ends)
 
-    def _step(self, terms: list[Term]) -> None:
-        hessian, slope = normal_equations([*terms, *self._fix_terms(), *self._joint_terms()])
-        real, imaginary = solver(hessian).solve(slope).reshape(2, -1)
-        self._ends = self._ends + real + 1j * imaginary
-
-    def _fix_terms(self) -> list[Term]:
-        misses = self._to_fixes @ self._ends - flat(self._fixes.points)
+    def _fix_terms(self, ends: Array) -> list[Term]:
+        misses = self._to_fixes @ ends - flat(self._fixes.points)
         weights = self._fixes.weights(np.abs(misses))
         return [_along(axis, self._to_fixes, misses, weights) for axis in (1, 1j)]
 
-    def _joint_terms(self) -> list[Term]:
+    def _joint_terms(self, ends: Array) -> list[Term]:
         """Neighbours drift alike. That holds a fragment which nothing else does, or only sideways."""
-        chords, count = np.diff(self._ends), len(self._ends)
+        chords, count = np.diff(ends), len(ends)
         ratios = chords / np.diff(self.fragments.ends)
         by_ends = sparse.diags([-1 / chords, 1 / chords], [0, 1], (count - 1, count), format="csr")
         kinks = by_ends[1:] - by_ends[:-1], np.log(ratios[1:] / ratios[:-1])
         terms = [_along(1, *kinks, _JOINT_SCALE**-2), _along(1j, *kinks, _JOINT_TURN_RAD**-2)]
         if self._to_seam is not None:
-            gap = self._to_seam @ self._ends
+            gap = self._to_seam @ ends
             terms += [_along(axis, self._to_seam, gap, _LOOP_M**-2) for axis in (1, 1j)]
         return terms
 
-    def _facade_term(self, facades: Facades, reach: float) -> Term:
+    def _facade_term(self, ends: Array, facades: Facades, reach: float) -> Term:
         """Equation 7: Tukey's weights, with a threshold for each fragment, and fragments weighted equally."""
-        pairs = pairs_within(self._bent(), facades, reach).nearest()
+        pairs = pairs_within(self.fragments.applied(self._skeleton, ends), facades, reach).nearest()
         owners = self.fragments.of(self._skeleton.homes[pairs.landmarks])
         weights = np.zeros(len(owners))
         for members in (owners == fragment for fragment in np.unique(owners)):
             distances = pairs.distances[members]
             sigma = max(MAD_TO_SIGMA * float(np.median(np.abs(distances))), _LEAST_SIGMA_M)
-            tukey = np.maximum(1 - (distances / min(_TUKEY * sigma, reach)) ** 2, 0) ** 2
-            weights[members] = tukey * _FRAGMENT_WORTH / sigma**2 / max(tukey.sum(), _LEAST_POINTS)
+            kept = tukey((distances / min(TUKEY_WIDTH * sigma, reach)) ** 2)
+            weights[members] = kept * _FRAGMENT_WORTH / sigma**2 / max(kept.sum(), _LEAST_POINTS)
         normals = flat(facades.normals[pairs.walls])
         return _along(normals, self._to_landmarks[pairs.landmarks], pairs.distances * normals, weights)
+
+
+def _moved(ends: Array, step: Array) -> Array:
+    return ends + flat(step.reshape(2, -1).T)
 
 
 def _along(

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from mono_nav.arrays import Array
+from mono_nav.geometry.least_squares import GEMAN_MCCLURE_WIDTH, MAD_TO_SIGMA, geman_mcclure
 from mono_nav.georef.association import Pairs, pairs_within
 from mono_nav.georef.facades import Facades
 from mono_nav.georef.skeleton import Skeleton
-from mono_nav.georef.terms import MAD_TO_SIGMA, geman_mcclure
 
 _REACH_M = 3.5  # A model may be 2 m off, and so may the route as yet.
 _OVERHANG_M = 1.0  # A wall's ends are off too.
@@ -51,6 +51,12 @@ class Panels(NamedTuple):
     def found(self) -> int:
         """How many there are."""
         return len(self.offsets.values)
+
+
+def trust(errors: Array, sigmas: Array | float) -> Array:
+    """The share of its weight that each error keeps."""
+    shares: Array = geman_mcclure((errors / (GEMAN_MCCLURE_WIDTH * sigmas)) ** 2)
+    return shares
 
 
 def find_panels(skeleton: Skeleton, facades: Facades) -> Panels:
@@ -100,5 +106,5 @@ def _face(pairs: Pairs) -> Array | None:
         return None
     errors = distances - np.median(distances[on_face])
     sigmas = np.hypot(pairs.sigmas, MAD_TO_SIGMA * np.median(np.abs(errors[on_face])))
-    weights: Array = geman_mcclure(errors, sigmas) / sigmas**2
+    weights: Array = trust(errors, sigmas) / sigmas**2
     return weights

@@ -10,9 +10,9 @@ from scipy.spatial.transform import Rotation
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.bundle import Bundle
+from mono_nav.geometry.least_squares import Term
 from mono_nav.geometry.pose import invert
 from mono_nav.georef.fixes import Fixes
-from mono_nav.georef.terms import Term
 from mono_nav.route.route import Route
 
 _ROLL_RAD, _PITCH_RAD, _STRETCH_M = 0.03, 0.06, 50.0  # Each holds for a stretch, as one measurement.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mono_nav.arrays import Array
+from mono_nav.geometry.least_squares import MAD_TO_SIGMA
 from mono_nav.geometry.pose import from_parts, invert, shift_covariance
 from mono_nav.slam.points import skew
 from mono_nav.slam.result import Status, Step
@@ -17,7 +18,6 @@ _PAIR_SPACING_M, _CHORD_M, _BASELINE_M, _MIN_CHORDS = 0.1, 0.7, 4.0, 3
 _MAX_FIX_SIGMA_M = 0.03  # A less certain pose teaches no scale: it may be this odometry's own echo.
 _LEAST_SCALE_SIGMA, _MAX_SCALE_SIGMA = 0.01, 0.1  # as shares
 _UNKNOWN_VARIANCE = 1e6
-_SIGMAS_A_MEDIAN = 1.48
 
 
 class BaseMotion(NamedTuple):
@@ -112,6 +112,6 @@ class BaseOdometry:
         if len(ends) >= _MIN_CHORDS and chords[:, 1].all():
             ratios = chords[:, 0] / chords[:, 1]
             scale = float(np.median(ratios))
-            spread = _SIGMAS_A_MEDIAN * float(np.median(np.abs(ratios / scale - 1)))
+            spread = MAD_TO_SIGMA * float(np.median(np.abs(ratios / scale - 1)))
             if spread < _MAX_SCALE_SIGMA:
                 self.scale, self._scale_sigma = scale, max(spread, _LEAST_SCALE_SIGMA)
