@@ -32,6 +32,7 @@ from mono_nav.route.file import load_route, require_replaceable, save_route
 from mono_nav.route.route import Route
 from mono_nav.vehicle.description import Vehicle
 from mono_nav.vision.frame import Frame
+from mono_nav.vision.stamps import Timeline
 
 if TYPE_CHECKING:
     from mono_nav.evaluation.map_report import ReportPage
@@ -129,17 +130,16 @@ def build_and_review(
     receiver = open_gnss(_path(gnss), bag).trajectory() if gnss else None
 
     with TemporaryDirectory(prefix="mono_nav_") as scratch, page or nullcontext():
-        sections = None
-        if footage is not None and footage.read_part:
+        sections, timeline = None, Timeline()
+        if footage is not None and not footage.is_live:
             folder = Path(f"{_path(out)}.sections") if out else Path(scratch) / "sections"
             run = SectionedRun(
                 footage.read_part, len(footage), folder, camera, usable, settings, calibrated
             )
-            sections = run if len(run.ranges) > 1 else None
-        tracked, sample = (
-            sections and _tracked(sections),
-            Sample(2 * MAX_PROBES, settings.max_megapixels),
-        )
+            if len(run.ranges) > 1:
+                sections = replace(run, read=footage.mended(timeline).read_part)
+        tracked = sections and _tracked(sections)
+        sample = Sample(2 * MAX_PROBES, settings.max_megapixels)
         route = builder.build_route(
             tracked or frames,
             camera,
@@ -152,6 +152,7 @@ def build_and_review(
             mask=usable,
             settings=settings,
             samples=[sample, page.sample] if page else [sample],
+            timeline=timeline,
         )
         reread = Rereader(sections.read, tracked.stamps) if sections and tracked else None
         review = reviewed(route, (reread or sample).near, usable, max_curvature)

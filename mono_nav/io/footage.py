@@ -17,6 +17,7 @@ from mono_nav.io.sources.live import LiveSource
 from mono_nav.io.sources.opening import Source, open_source
 from mono_nav.io.sources.source import Reading
 from mono_nav.vision.frame import Frame
+from mono_nav.vision.stamps import Timeline
 from mono_nav.vision.thermal import conditioned
 
 
@@ -32,9 +33,11 @@ class Footage:
     def source(self) -> Source:
         """The frames as they are stored."""
         reading = self.reading
-        return open_source(
+        source = open_source(
             self.place, reading.frames, reading.rate, topic=reading.topic, raw=reading.raw
         )
+        source.restamp(reading.stamps)
+        return source
 
     @cached_property
     def camera(self) -> Camera | None:
@@ -48,10 +51,18 @@ class Footage:
         return self.source.bag if isinstance(self.source, BagSource) else None
 
     @property
-    def read_part(self) -> Callable[[int, int], Iterator[Frame]] | None:
-        """What gives another process the frames from one index to another; None for a live camera."""
-        live = isinstance(self.source, LiveSource)
-        return None if live else partial(_read_part, self.place, self.reading)
+    def is_live(self) -> bool:
+        """Whether it is a camera or a stream, whose frames cannot be read in parts."""
+        return isinstance(self.source, LiveSource)
+
+    @property
+    def read_part(self) -> Callable[[int, int], Iterator[Frame]]:
+        """What gives another process the frames from one index to another."""
+        return partial(_read_part, self.place, self.reading)
+
+    def mended(self, timeline: Timeline) -> "Footage":
+        """With the whole run's stamps mended beforehand, so that readers of its parts agree."""
+        return replace(self, reading=replace(self.reading, stamps=self.source.mended_stamps(timeline)))
 
     def __len__(self) -> int:
         return len(self.source)

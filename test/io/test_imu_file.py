@@ -21,7 +21,7 @@ def named(*names):
 @pytest.mark.parametrize(
     ("header", "rows"),
     [
-        ("", ROWS[[1, 0, 0]]),
+        ("", ROWS),
         (
             "#timestamp [ns]," + named("w_RS_S_{} [rad s^-1]", "a_RS_S_{} [m s^-2]"),
             ROWS * [1e9, *[1] * 6],

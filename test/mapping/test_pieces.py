@@ -34,7 +34,7 @@ def test_an_interrupted_build_in_sections_resumes_and_has_no_seam(
     (tmp_path / "run").mkdir()
     for index, frame in enumerate(hall_frames):
         cv2.imwrite(f"run/{index}.png", frame.image)
-    np.savetxt("run/times.txt", TEACH.stamps)
+    np.savetxt("run/times.txt", TEACH.stamps - 60 * (np.arange(len(TEACH)) > 25))  # The clock steps.
     write_calibration(tmp_path / "camera.yaml", FISHEYE)
     (tmp_path / "settings.yaml").write_text("mapping: {section_frames: 20}")
     (tmp_path / "car.yaml").write_text("wheelbase: 1.2\ncamera: {x: 1.0, y: 0.2, z: 1.2, pitch: 0.1}")

@@ -16,7 +16,7 @@ _MAX_RATE = 10.0  # rad/s, for more than a hundredth of the time
 
 
 def read_imu(path: Path) -> Array:
-    """Rows (n, 7) of the stamp, the turn rate and the specific force, in order of time."""
+    """Rows (n, 7) of the stamp, the turn rate and the specific force, in the order of the file."""
     table = Table.read(path)
     columns = [
         table.find(*(name + axis for name in names))
@@ -33,10 +33,9 @@ def read_imu(path: Path) -> Array:
 
 
 def imu_from_rows(rows: Array, name: object) -> Array:
-    """The same rows in order, if their units can be the right ones."""
+    """The finite rows, if their units can be the right ones."""
     rows = rows[np.isfinite(rows).all(1)]
-    rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
-    if len(rows) < 2:
+    if len(np.unique(rows[:, 0])) < 2:
         raise InputError(f"{name} holds fewer than two IMU readings")
     force = np.median(np.linalg.norm(rows[:, 4:], axis=1))
     if not _USUAL_FORCE[0] < force < _USUAL_FORCE[1]:
