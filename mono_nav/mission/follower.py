@@ -37,7 +37,9 @@ class Follower:
         self._controller: Controller | None = None
         self.safety = SafetyStage(self._motion, settings.safety, settings.obstacles)
         self.speed = settings.speed  # may be changed on the way
-        self.path_fault = StopCause.NO_PATH.value  # why it cannot start, if so
+        self._no_path: StopCause | None = None
+        self.path_fault = ""  # why it has no path, if so
+        self.set_path(None)
 
     def command(self, now: float) -> Command:
         """What the vehicle must do from `now`. Call it ten times a second or more."""
@@ -69,15 +71,14 @@ class Follower:
         except RouteError as error:
             self.refuse_path(StopCause.PATH_REFUSED, str(error))
             raise
-        if self.path_fault:
+        if self._no_path:
             self.safety.stand(StopCause.STOPPED)
-        self.path_fault = ""
+        self._no_path, self.path_fault = None, ""
 
     def refuse_path(self, cause: StopCause, reason: str = "") -> None:
         """Stop, along the path that it had, and have none."""
+        self._no_path, self.path_fault = cause, reason or cause.value
         self.stop()
-        self.safety.stand(cause)
-        self.path_fault = reason or cause.value
 
     def start(self) -> None:
         """Drive from wherever the vehicle is to the end of the path."""
@@ -90,10 +91,10 @@ class Follower:
 
     def pause(self) -> None:
         """Stop, and stay stopped. A start goes on in the same lap."""
-        self.safety.stand(StopCause.PAUSED)
+        self.safety.stand(self._no_path or StopCause.PAUSED)
 
     def stop(self) -> None:
         """Stop, and forget how much of the path has been driven."""
-        self.safety.stand(StopCause.STOPPED)
+        self.safety.stand(self._no_path or StopCause.STOPPED)
         if self._controller is not None:
             self._controller.finished = True

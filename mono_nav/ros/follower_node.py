@@ -7,31 +7,34 @@ from dataclasses import dataclass
 from functools import partial
 
 from builtin_interfaces.msg import Time
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from nav_msgs.msg import Path as PathMessage
 from rclpy.qos import QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool, Empty
-from std_srvs.srv import SetBool
 
-from mono_nav.errors import InputError, MonoNavError, RouteError
+from mono_nav.errors import InputError
 from mono_nav.io.vehicle.file import read_vehicle
 from mono_nav.mission.follower import Follower, FollowerSettings
+from mono_nav.mission.orders import Receiver
+from mono_nav.mission.states import Request
 from mono_nav.ros.base import lockstep, topics
 from mono_nav.ros.base.lockstep import Lockstep, Receipt
-from mono_nav.ros.base.node import ERROR, OK, WARN, BaseNode, attempt, latched, run_node
+from mono_nav.ros.base.node import ERROR, OK, WARN, BaseNode, latched, run_node
+from mono_nav.ros.base.services import OrderedServices
 from mono_nav.ros.convert.commands import TWISTS, CommandOutput, command_from, command_type_setting
 from mono_nav.ros.convert.messages import (
     estimate_from,
     frame_name,
     header,
-    path_from,
+    points_of,
     pose_from,
     seconds,
 )
 from mono_nav.ros.convert.obstacle_input import ObstacleInput
+from mono_nav.ros.convert.orders import order_from, report_values
 from mono_nav.ros.convert.parameters import LiveSettings, required_path
 from mono_nav.safety.causes import ORDINARY, Phase, StopCause
 from mono_nav.settings import setting
@@ -39,7 +42,6 @@ from mono_nav.vehicle.kinematics import PlanarPose
 
 _STOP_REPEAT_S = 1.0  # Then it falls silent, and leaves the topic to whoever drives by hand.
 _HEARTBEAT_S = 0.1
-_NO_PATH = "there is no path to follow"
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class FollowerNodeSettings(FollowerSettings):
 
 
 class FollowerNode(BaseNode):
-    """It starts disabled, and nothing but ``~/enable`` or teleoperation makes it move."""
+    """It starts disabled, and nothing but an order, ``~/enable`` or teleoperation makes it move."""
 
     def __init__(self) -> None:
         super().__init__("follower")
@@ -62,22 +64,15 @@ class FollowerNode(BaseNode):
         settings = self._settings.current
         self._vehicle = read_vehicle(required_path(settings.vehicle, "vehicle"))
         self._follower = Follower(self._vehicle, settings)
-        self._lockstep = Lockstep(self, settings.lockstep)
-        self._interlocks, self._speed = self._follower.safety.interlocks, settings.speed
-        self._path_frame, self._path_stamp, self._path_fault = topics.MAP_FRAME, math.nan, _NO_PATH
-        self._loss_reason, self._last_active = "", -math.inf
+        self._safety, self._receiver = self._follower.safety, Receiver(self._follower)
+        self._lockstep, self._interlocks = Lockstep(self, settings.lockstep), self._safety.interlocks
+        self._path_frame, self._last_active = topics.MAP_FRAME, -math.inf
         self._commands = CommandOutput(self, settings.command_type)
         qos = self._lockstep.sensor_qos(depth=5)
         self.create_subscription(PoseWithCovarianceStamped, topics.POSE, self._take_pose, qos)
         self.create_subscription(DiagnosticArray, topics.POSE_LOST, self._take_loss, qos)
         self.create_subscription(Odometry, topics.ODOMETRY, self._take_odometry, qos)
-        # A latched subscription hears only latched publishers, and a planner may not be one.
-        self._last_path: PathMessage | None = None
-        for path_qos in (latched(), 1):
-            self.create_subscription(PathMessage, topics.PATH, self._take_path, path_qos)
-        self.create_service(SetBool, "~/enable", self._serve_enable)
-        self.offer("pause", self._pause)
-        self.offer("release", self._release)
+        self._connect_requests()
         self._connect_interlocks(settings)
         self._tick: float | None = None
         self._timer = None
@@ -95,6 +90,16 @@ class FollowerNode(BaseNode):
         """Leave the vehicle stopped."""
         self._commands.send_last_stop(self.now())
 
+    def _connect_requests(self) -> None:
+        # A latched subscription hears only latched publishers, and a planner may not be one.
+        for qos in (latched(), 1):
+            self.create_subscription(PathMessage, topics.PATH, self._take_path, qos)
+        self.create_subscription(DiagnosticStatus, topics.ORDER, self._take_order, 10)
+        services, receiver = OrderedServices(self), self._receiver
+        services.offer_switch("enable", lambda enabled: self._told(receiver.enable(enabled)))
+        services.offer("pause", lambda: self._told(receiver.pause()))
+        services.offer("release", lambda: self._told(receiver.release(self.now())), starts=True)
+
     def _connect_interlocks(self, settings: FollowerNodeSettings) -> None:
         # Between them, these hear every kind of publisher, and a button that was pressed before the start.
         for qos in (latched(10), 10, qos_profile_sensor_data):
@@ -109,9 +114,7 @@ class FollowerNode(BaseNode):
         self._heartbeats = self.create_publisher(Empty, topics.FOLLOWER_HEARTBEAT, 1)
         self.every(_HEARTBEAT_S, self._beat)
         if settings.obstacles.sensor != "none":
-            ObstacleInput(
-                self, settings.obstacles.sensor, self._vehicle, self._follower.safety.obstacles.observe
-            )
+            ObstacleInput(self, settings.obstacles.sensor, self._vehicle, self._safety.obstacles.observe)
 
     def _take_heartbeat(self, hear: Callable[[float], None], _: Empty) -> None:
         hear(self.now())
@@ -122,7 +125,7 @@ class FollowerNode(BaseNode):
 
     def _act(self) -> None:
         now = self.now()
-        if self._follower.safety.is_busy or self._interlocks.veto(now) or now < self._last_active:
+        if self._safety.is_busy or self._interlocks.veto(now) or now < self._last_active:
             self._last_active = now
         command = self._follower.command(now)
         if now - self._last_active <= _STOP_REPEAT_S:
@@ -154,22 +157,22 @@ class FollowerNode(BaseNode):
         stamp = seconds(message.header.stamp)
         try:
             if frame_name(message.header) == self._path_frame:
-                self._follower.safety.observe(estimate_from(message), self.now())
+                self._safety.observe(estimate_from(message), self.now())
             else:
-                self._follower.safety.poses.miss(stamp, StopCause.WRONG_FRAME)
+                self._safety.poses.miss(stamp, StopCause.WRONG_FRAME)
         except InputError as error:
-            self._loss_reason = str(error)
-            self._follower.safety.poses.miss(stamp)
+            self._receiver.loss_reason = str(error)
+            self._safety.poses.miss(stamp)
         self._answer(message.header.stamp)
 
     def _take_odometry(self, message: Odometry) -> None:
         with suppress(InputError):  # The other checks do without it.
             stamp, pose = seconds(message.header.stamp), PlanarPose.of(pose_from(message.pose.pose))
-            self._follower.safety.odometer.add(stamp, pose, message.twist.covariance.reshape(6, 6))
+            self._safety.odometer.add(stamp, pose, message.twist.covariance.reshape(6, 6))
 
     def _take_loss(self, message: DiagnosticArray) -> None:
-        self._loss_reason = "; ".join(status.message for status in message.status)
-        self._follower.safety.poses.miss(seconds(message.header.stamp))
+        self._receiver.loss_reason = "; ".join(status.message for status in message.status)
+        self._safety.poses.miss(seconds(message.header.stamp))
         self._answer(message.header.stamp)
 
     def _answer(self, stamp: Time) -> None:
@@ -180,69 +183,35 @@ class FollowerNode(BaseNode):
             self._timer.reset()
 
     def _take_path(self, message: PathMessage) -> None:
-        if message == self._last_path:
-            return
-        self._last_path = message
-        self._path_frame, self._path_stamp = frame_name(message.header), seconds(message.header.stamp)
+        if self._receiver.take_path(seconds(message.header.stamp), points_of(message), self.now()):
+            self._path_frame = frame_name(message.header)
+        self._report()
+
+    def _take_order(self, message: DiagnosticStatus) -> None:
         try:
-            self._follower.set_path(path_from(message) if message.poses else None)
-            self._path_fault = "" if message.poses else _NO_PATH
-        except MonoNavError as error:
-            self._follower.set_path(None)
-            self._path_fault = str(error)
+            order = order_from(message)
+        except InputError as error:
+            self.complain(f"{topics.ORDER}: {error}")
+            return
+        if order.request is Request.REPEAT and not self._settings.current.lockstep:
+            self._interlocks.hear_navigator(self.now())
+        self._receiver.take_order(order, self.now())
         self._report()
 
-    def _serve_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
-        response.success, response.message = attempt(self._start if request.data else self._stop)
+    def _told(self, answer: str) -> str:
         self._report()
-        return response
-
-    def _start(self) -> str:
-        if self._path_fault:
-            raise RouteError(self._path_fault)
-        self._follower.start()
-        return "following the path"
-
-    def _stop(self) -> str:
-        self._follower.stop()
-        return "stopped"
-
-    def _pause(self) -> str:
-        self._follower.pause()
-        self._report()
-        return "paused"
-
-    def _release(self) -> str:
-        self._interlocks.release()
-        if self._follower.safety.cause(self.now()) is StopCause.EMERGENCY:
-            self._follower.pause()
-        self._report()
-        return "the emergency stop is released"
+        return answer
 
     def _set_speed(self, speed: float) -> None:
-        self._speed = speed
         self._follower.speed = speed
         self._report()
 
     def _report(self) -> None:
-        phase, hazard = (
-            self._follower.phase,
-            self._follower.safety.cause(self.now()),
-        )
-        hazard = None if hazard in ORDINARY else hazard
-        cause = hazard.value if hazard else self._path_fault
-        if hazard is StopCause.LOST and self._loss_reason:
-            cause += f" ({self._loss_reason})"
-        self.report(
-            ERROR if phase is Phase.HALTED or self._interlocks.latched else WARN if cause else OK,
-            f"{phase.value}: {cause}" if cause else phase.value,
-            state=phase.value,
-            cause=stop.name.lower() if (stop := self._follower.safety.cause(self.now())) else "",
-            progress=f"{max(self._follower.progress, 0):.0f}",
-            speed=f"{self._speed:g}",
-            emergency=self._interlocks.latched,
-            path_stamp=f"{self._path_stamp:.6f}",
-        )
+        report = self._receiver.report(self.now())
+        level = OK if report.cause in (None, *ORDINARY) else WARN
+        if report.phase is Phase.HALTED or report.cause is StopCause.EMERGENCY:
+            level = ERROR
+        self.report(level, report.message, **report_values(report), speed=f"{self._follower.speed:g}")
 
 
 def main() -> None:

@@ -20,7 +20,7 @@ from mono_nav.planning.itinerary import Itinerary
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.lockstep import Lockstep
 from mono_nav.ros.base.node import ERROR, OK, WARN, BaseNode, latched, run_node, values_of
-from mono_nav.ros.convert.commands import CommandOutput
+from mono_nav.ros.base.services import OrderedServices
 from mono_nav.ros.convert.parameters import LiveSettings, required_path
 from mono_nav.ros.convert.transforms import HAS_TF
 from mono_nav.ros.navigator.follower_link import FollowerLink
@@ -29,6 +29,7 @@ from mono_nav.ros.navigator.recorder import Recorder
 from mono_nav.ros.navigator.route_build import RouteBuild
 from mono_nav.ros.navigator.settings import NavigatorSettings
 from mono_nav.route.file import load_route
+from mono_nav.safety.causes import StopCause
 
 _BUILD_POLL_S = 0.2
 _PARTING_SPINS = 10
@@ -57,8 +58,8 @@ class NavigatorNode(BaseNode):
 
         lockstep = Lockstep(self, settings.lockstep)
         self._recorder = Recorder(self, settings.camera, lockstep, self._recording_failed)
-        commands = CommandOutput(self, settings.command_type)
-        self._follower = FollowerLink(self, commands, settings.lockstep, self._drive_ended)
+        link = FollowerLink(self, settings.command_type, settings.lockstep, self._drive_ended)
+        self._follower = link.dispatcher
         self._choice = PathChoice(self, self._follower)
         self._route_files = self.create_publisher(String, topics.ROUTE_FILE, latched())
         self.create_subscription(DiagnosticStatus, "localizer/status", self._take_status, latched(10))
@@ -68,14 +69,17 @@ class NavigatorNode(BaseNode):
         ):
             self.create_subscription(kind, topic, partial(self._try, topic, take), 1)
         actions = self._teach, self._start_build, self._repeat, self._pause, self._stop
+        services = OrderedServices(self)
         for request, action in zip(Request, actions, strict=True):
-            self.offer(request.value, partial(self._serve, request, action))
+            services.offer(
+                request.value, partial(self._serve, request, action), request is Request.REPEAT
+            )
         self.every(_BUILD_POLL_S, self._watch_build)
         self._start_with(settings)
 
     def close(self) -> None:
         """Stop what is under way, and give the request to the follower a moment to leave."""
-        self._follower.stop()
+        self._follower.order(Request.STOP)
         self._cancel_work()
         for _ in range(_PARTING_SPINS):
             self.spin(0.02)
@@ -124,7 +128,7 @@ class NavigatorNode(BaseNode):
         if self._live.current.update and self._mission.state is State.IDLE:
             self._require_routes()
             self._recorder.start(self._directory)
-        self._follower.start()
+        self._follower.order(Request.REPEAT)
         return f"repeating {self._route_file or 'the target path'}"
 
     def _require_routes(self) -> None:
@@ -142,11 +146,11 @@ class NavigatorNode(BaseNode):
         self._follower.require_ready()
 
     def _pause(self) -> str:
-        self._follower.pause()
+        self._follower.order(Request.PAUSE)
         return "paused"
 
     def _stop(self) -> str:
-        self._follower.stop()
+        self._follower.order(Request.STOP)
         self._cancel_work()
         self._drop_stop()
         return "stopped"
@@ -212,8 +216,8 @@ class NavigatorNode(BaseNode):
 
     # What ends by itself
 
-    def _drive_ended(self, level: bytes, message: str, arrived: bool) -> None:
-        recording = self._recorder.stop()
+    def _drive_ended(self, level: bytes, message: str, cause: StopCause | None) -> None:
+        recording, arrived = self._recorder.stop(), cause is StopCause.ARRIVED
         self._mission.finish(message)
         if arrived:
             self._drop_stop()

@@ -47,6 +47,7 @@ class StopCause(Enum):
     TAKEN_OVER = "the operator has taken over"
     NO_OPERATOR = "the operator's heartbeat is missing"
     NO_NAVIGATOR = "the navigator has fallen silent"
+    NO_FOLLOWER = "the follower has fallen silent"
     OBSTACLE = "an obstacle is in the way"
     NO_SCAN = "the obstacle sensor gives no fresh reading"
     BLIND = "the obstacle sensor sees nothing of the way ahead: it is covered or faulty"

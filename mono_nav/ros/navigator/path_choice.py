@@ -12,13 +12,13 @@ from rclpy.qos import qos_profile_sensor_data
 from mono_nav.errors import InputError, MonoNavError, RouteError
 from mono_nav.geometry.pose import transform
 from mono_nav.io.tables.path import read_path_points
+from mono_nav.mission.dispatcher import Dispatcher
 from mono_nav.planning.itinerary import Itinerary
 from mono_nav.planning.target import goal_along, locate
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.node import BaseNode
 from mono_nav.ros.convert.messages import planar, points_of, pose_from
 from mono_nav.ros.convert.transforms import TransformReader
-from mono_nav.ros.navigator.follower_link import FollowerLink
 from mono_nav.route.path import Path
 from mono_nav.safety.settings import SafetySettings
 from mono_nav.vehicle.kinematics import PlanarPose
@@ -29,7 +29,7 @@ _JOIN_M = SafetySettings().max_join_offset
 class PathChoice:
     """Keeps the follower supplied. A change that is refused raises, and leaves all as it was."""
 
-    def __init__(self, node: BaseNode, follower: FollowerLink) -> None:
+    def __init__(self, node: BaseNode, follower: Dispatcher) -> None:
         self._follower, self._transforms = follower, TransformReader(node)
         self._pose: PoseWithCovarianceStamped | None = None
         self.itinerary: Itinerary | None = None
