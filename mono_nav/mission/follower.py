@@ -34,6 +34,7 @@ class Follower:
 
     def __init__(self, vehicle: Vehicle, settings: FollowerSettings) -> None:
         self._motion, self._settling_distance = MotionModel(vehicle), settings.settling_distance
+        self.vehicle = vehicle
         self._controller: Controller | None = None
         self.safety = SafetyStage(self._motion, settings.safety, settings.obstacles)
         self.speed = settings.speed  # may be changed on the way

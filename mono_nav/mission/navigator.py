@@ -14,6 +14,7 @@ from mono_nav.safety.settings import SafetySettings
 from mono_nav.vehicle.kinematics import PlanarPose
 
 _JOIN_M = SafetySettings().max_join_offset
+_CAUSES = {Request.PAUSE: StopCause.PAUSED, Request.STOP: StopCause.STOPPED}
 
 
 class Navigator(Mission):
@@ -24,6 +25,7 @@ class Navigator(Mission):
         self._follower = follower
         self.itinerary: Itinerary | None = None
         self.fault = "there is no route: teach one"  # why there is nothing to drive, if so
+        self.cause: StopCause | None = None  # why the last drive ended, or is paused
         self.pose: PlanarPose | None = None
         self.map_file = self.localizer_map_file = ""  # the route or the model
 
@@ -96,6 +98,7 @@ class Navigator(Mission):
     def end_drive(self, message: str, cause: StopCause | None) -> None:
         """Note that the drive has ended by itself."""
         self.finish(message)
+        self.cause = cause
         if cause is StopCause.ARRIVED:
             self._drop_goal()
 
@@ -113,6 +116,7 @@ class Navigator(Mission):
 
     def _order(self, request: Request, message: str) -> None:
         self.grant(request, message)
+        self.cause = _CAUSES.get(request)
         self._follower.order(request)
 
     def _drop_goal(self) -> None:

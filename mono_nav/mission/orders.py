@@ -12,7 +12,7 @@ from mono_nav.arrays import Array
 from mono_nav.errors import MonoNavError
 from mono_nav.mission.follower import Follower
 from mono_nav.mission.states import Request
-from mono_nav.route.path import Path
+from mono_nav.planning.drawn import path_as_drawn
 from mono_nav.safety.causes import ORDINARY, Phase, StopCause
 
 _OVERTAKEN_S = 10.0  # A path that is older than the last by more than this is on another clock.
@@ -72,7 +72,9 @@ class Receiver:
         if not np.array_equal(points, self._points):
             self._points = points
             try:
-                self._follower.set_path(Path.through(points) if len(points) else None)
+                self._follower.set_path(
+                    path_as_drawn(points, self._follower.vehicle) if len(points) else None
+                )
             except MonoNavError as error:
                 self._follower.refuse_path(StopCause.PATH_REFUSED, str(error))
         return True

@@ -14,8 +14,8 @@ from mono_nav.localization.localizer import Localizer
 from mono_nav.localization.result import Fix, Lost
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.mission.follower import Follower, FollowerSettings
+from mono_nav.planning.drawn import path_as_drawn
 from mono_nav.planning.itinerary import Itinerary
-from mono_nav.route.path import Path
 from mono_nav.route.route import Route
 from mono_nav.safety.command import Command
 from mono_nav.safety.obstacles import Scan
@@ -87,6 +87,8 @@ class Pilot:
         self, stamp: float, odom_from_base: Array, twist_covariance: Array | None = None
     ) -> None:
         """Take a pose (4, 4) of the base in any fixed frame. It is checked against the pictures."""
+        if np.shape(odom_from_base) != (4, 4):
+            raise InputError("a pose of the odometry must be a 4x4 array")
         self._localizer.add_odometry(stamp, odom_from_base, twist_covariance)
         self._safety.odometer.add(stamp, PlanarPose.of(odom_from_base), twist_covariance)
 
@@ -104,7 +106,7 @@ class Pilot:
 
         A path that cannot be driven raises an error with the place and the reason, and changes nothing.
         """
-        target = None if waypoints is None else Path.through(np.asarray(waypoints))
+        target = None if waypoints is None else path_as_drawn(waypoints, self._follower.vehicle)
         self._follower.set_path(replace(self._itinerary, target=target).path)
 
     def start(self, speed: float | None = None) -> None:

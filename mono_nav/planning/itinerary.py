@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from mono_nav.arrays import Array
 from mono_nav.errors import RouteError
 from mono_nav.localization.outlook import check_corridor
 from mono_nav.planning.speed import check_steerable
 from mono_nav.planning.target import cut
+from mono_nav.planning.walls import check_walls
 from mono_nav.route.path import Path
 from mono_nav.route.route import Route
 from mono_nav.vehicle.description import Vehicle
@@ -21,6 +23,7 @@ class Itinerary:
     laps: int = 1
     target: Path | None = None  # driven once, as it is, in place of the laps
     stop_at: float = 0.0  # metres along the path; 0 is its end
+    walls: Array | None = None  # of the CAD model, as `walls_of` gives them
 
     @cached_property
     def whole_path(self) -> Path:
@@ -29,6 +32,8 @@ class Itinerary:
             if self.target is None:
                 raise RouteError("there is no path: give one in the model's frame, as target_path")
             check_steerable(self.target, self.vehicle)
+            if self.walls is not None:
+                check_walls(self.target, self.vehicle, self.walls)
             return self.target
         self.route.require_scale()
         path = self.target or self.route.path_to_drive(self.laps)

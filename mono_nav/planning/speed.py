@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mono_nav.arrays import Array
 from mono_nav.errors import RouteError
 from mono_nav.route.path import Path
 from mono_nav.vehicle.description import Vehicle
@@ -13,16 +14,25 @@ _SHARE_OF_STEERING_RATE = 0.8  # The rest is left to the feedback.
 _FINAL_APPROACH_S = 0.3  # The last centimetres close with this time constant, so as not to overshoot.
 
 
+def is_steerable(path: Path, vehicle: Vehicle) -> bool:
+    """Whether it has no turn that is too tight, and no reversal."""
+    return bool(_bends(path).max() <= _LOCK_TOLERANCE * vehicle.max_curvature)
+
+
 def check_steerable(path: Path, vehicle: Vehicle) -> None:
-    """Refuse a path with a turn that is too tight, or a reversal, and name the place."""
-    # From the headings, since a reversal along a straight line has no curvature.
-    curvature = np.abs(np.diff(path.heading)) / np.diff(path.s)
-    worst = int(np.argmax(curvature))
-    if curvature[worst] > _LOCK_TOLERANCE * vehicle.max_curvature:
+    """Refuse a path that is not, and name the place."""
+    if not is_steerable(path, vehicle):
+        bends = _bends(path)
         raise RouteError(
-            f"the path turns with a radius of {1 / curvature[worst]:.2f} m at {path.s[worst]:.1f} m, "
-            f"and the vehicle needs {1 / vehicle.max_curvature:.2f} m: teach it wider, without reversing"
+            f"{path.place(path.s[bends.argmax()])} the path turns with a radius of {1 / bends.max():.2f} m, "
+            f"and the vehicle needs {1 / vehicle.max_curvature:.2f} m: make it wider, without reversing"
         )
+
+
+def _bends(path: Path) -> Array:
+    """From the headings, since a reversal along a straight line has no curvature."""
+    bends: Array = np.abs(np.diff(path.heading)) / np.diff(path.s)
+    return bends
 
 
 class SpeedProfile:

@@ -28,10 +28,12 @@ from mono_nav.ros.rviz.markers import landmark_cloud, route_markers, status_pane
 from mono_nav.ros.rviz.menu import Entries, Menu, ticked
 from mono_nav.ros.rviz.trail import Trail
 from mono_nav.route.file import load_route
+from mono_nav.safety.causes import Phase
 from mono_nav.settings import Settings, setting
 
 _NODES = ("navigator", "follower", "localizer")
 _SPEEDS_M_S = (0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0)
+_DRIVING_STATES = State.IDLE.value, State.REPEATING.value
 _LAPS = (1, 2, 3, 5, 10)
 _NEWEST_ROUTES = 20
 _TF_LAG_S = 1.0
@@ -128,6 +130,11 @@ class ConsoleNode(BaseNode):
         state = navigator.get("state", "starting")
         if follower.get("emergency") == str(True):
             return "EMERGENCY STOP"
+        if (
+            follower.get("state") in (Phase.WAITING.value, Phase.HALTED.value)
+            and state in _DRIVING_STATES
+        ):
+            return f"{follower['state'].upper()}  {follower['cause'].replace('_', ' ')}"
         if state in (State.REPEATING.value, State.PAUSED.value):
             return f"{state.upper()}  {follower.get('progress')} m, {follower.get('speed')} m/s"
         return f"{state.upper()}  {navigator.get('progress', '')}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,20 +21,22 @@ from mono_nav.io.vehicle.file import read_vehicle
 from mono_nav.mission.navigator import Navigator
 from mono_nav.mission.route_library import find_route
 from mono_nav.mission.states import Request, State
+from mono_nav.planning.drawn import path_as_drawn
 from mono_nav.planning.itinerary import Itinerary
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.lockstep import Lockstep
 from mono_nav.ros.base.node import ERROR, OK, WARN, BaseNode, latched, run_node, values_of
 from mono_nav.ros.base.services import OrderedServices
 from mono_nav.ros.convert.messages import points_of, pose_from
+from mono_nav.ros.convert.orders import cause_name
 from mono_nav.ros.convert.parameters import LiveSettings, required_path
 from mono_nav.ros.convert.transforms import HAS_TF, TransformReader
 from mono_nav.ros.navigator.follower_link import FollowerLink
+from mono_nav.ros.navigator.model_walls import ModelWalls
 from mono_nav.ros.navigator.recorder import Recorder
 from mono_nav.ros.navigator.route_build import RouteBuild
 from mono_nav.ros.navigator.settings import NavigatorSettings
 from mono_nav.route.file import load_route
-from mono_nav.route.path import Path as Curve
 from mono_nav.safety.causes import StopCause
 from mono_nav.vehicle.kinematics import PlanarPose
 
@@ -59,6 +62,7 @@ class NavigatorNode(BaseNode):
         self._directory = required_path(settings.directory, "directory")
         self._taught: Recording | None = None
         self._build: RouteBuild | None = None
+        self._walls = ModelWalls(settings.model, self._vehicle)
         self._refusals, self._transforms = 0, TransformReader(self)
         lockstep = Lockstep(self, settings.lockstep)
         self._recorder = Recorder(self, settings.camera, lockstep, self._recording_failed)
@@ -94,7 +98,7 @@ class NavigatorNode(BaseNode):
             self.get_logger().warning("TF is off, since tf2_ros is not installed")
         if settings.model:
             self._navigator.map_file = settings.model
-            self._navigator.begin(Itinerary(None, self._vehicle))
+            self._navigator.begin(Itinerary(None, self._vehicle, walls=self._walls.read({})))
             self._navigator.finish(self._navigator.readiness)
         if settings.route:  # On a command line, a path may be relative.
             given = Path(settings.route)
@@ -164,13 +168,14 @@ class NavigatorNode(BaseNode):
             self._change(laps=laps)
 
     def _set_target(self, file: str) -> None:
-        self._change(target=Curve.through(read_path_points(Path(file).expanduser())) if file else None)
+        points = read_path_points(Path(file).expanduser()) if file else None
+        self._change(target=None if points is None else path_as_drawn(points, self._vehicle))
 
     def _take_target(self, message: PathMessage) -> None:
         target = None  # An empty path stands for the taught one.
         if message.poses:
             map_from_path = self._transforms.into(topics.MAP_FRAME, message.header)
-            target = Curve.through(transform(map_from_path, points_of(message)))
+            target = path_as_drawn(transform(map_from_path, points_of(message)), self._vehicle)
         self._change(target=target)
         self._live.note(target_path="")
 
@@ -202,8 +207,13 @@ class NavigatorNode(BaseNode):
             self._navigator.pose = PlanarPose.of(pose_from(message.pose.pose))
 
     def _take_status(self, status: DiagnosticStatus) -> None:
-        kind = "model" if self._live.current.model else "route"
-        self._navigator.localizer_map_file = values_of(status).get(kind, "")
+        facts, navigator = values_of(status), self._navigator
+        navigator.localizer_map_file = facts.get("model" if self._live.current.model else "route", "")
+        is_model = self._live.current.model and navigator.localizer_map_file == navigator.map_file
+        if is_model and navigator.itinerary and (walls := self._walls.read(facts)) is not None:
+            navigator.begin(replace(navigator.itinerary, walls=walls))
+            if navigator.state is State.IDLE:
+                self._finish(ERROR if navigator.fault else OK, navigator.readiness)
 
     # What ends by itself
 
@@ -260,6 +270,7 @@ class NavigatorNode(BaseNode):
             level,
             message or navigator.message,
             state=navigator.state.value,
+            cause=cause_name(navigator.cause),
             route="" if self._live.current.model else navigator.map_file,
             laps=itinerary.laps if itinerary else 1,
             path="target" if itinerary and itinerary.target else "taught",

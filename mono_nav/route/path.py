@@ -43,7 +43,7 @@ class Path:
         A `closed` one goes on from the last point to the first.
         """
         points = _without_pauses(np.asarray(points, np.float64))
-        chord = _distances(np.vstack([points, points[:1]]) if closed else points)
+        chord = distances_along(np.vstack([points, points[:1]]) if closed else points)
         end, chord = float(chord[-1]), chord[: len(points)]
         if closed:
             around = np.concatenate([chord - end, chord, chord + end])
@@ -51,7 +51,7 @@ class Path:
             points, chord = np.tile(points, (3, 1))[near], around[near]
         spline = smoothing_spline(points, chord, smoothing, end)
         fine = np.linspace(0, end, math.ceil(end / SPACING_M) + 1)
-        travelled = _distances(spline(fine))
+        travelled = distances_along(spline(fine))
         s = np.linspace(0, travelled[-1], len(fine))
         at = np.interp(s, travelled, fine)
         (dx, dy, _), (ddx, ddy, _) = spline(at, 1).T, spline(at, 2).T
@@ -68,6 +68,11 @@ class Path:
         """Whether it ends exactly where and as it began."""
         turned = wrap_angle(self.heading[-1] - self.heading[0])
         return math.dist(self.points[0], self.points[-1]) < _CLOSED_M and abs(turned) < _CLOSED_RAD
+
+    def place(self, s: float) -> str:
+        """For a message."""
+        x, y, _ = self.points[self._interval(s)[0]]
+        return f"at {s:.1f} m ({x:.1f}, {y:.1f})"
 
     def up_to(self, s: float) -> "Path":
         """The first `s` metres."""
@@ -133,7 +138,8 @@ def _between(values: Array, index: int, share: float) -> float:
     return float((1 - share) * values[index] + share * values[index + 1])
 
 
-def _distances(points: Array) -> Array:
+def distances_along(points: Array) -> Array:
+    """From the first of some points to each, along the legs between them, seen from above."""
     return np.concatenate([[0], np.cumsum(np.hypot(*np.diff(points[:, :2], axis=0).T))])
 
 

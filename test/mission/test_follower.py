@@ -94,7 +94,7 @@ def test_the_path_can_change_while_it_drives():
 
 def test_a_path_that_is_too_tight_is_refused_with_the_place_and_stops_the_vehicle():
     loop = ClosedLoop(BENDS).run(3)
-    with pytest.raises(RouteError, match=r"radius of 1\.\d+ m at 1[12]\.\d m"):
+    with pytest.raises(RouteError, match=r"at 1[12]\.\d m \(1[12]\.\d, \d\.\d\) .* radius of 1\.\d+ m"):
         loop.follower.set_path(line_of([(10, 0), (3, 1 / 1.5), (5, 0)]))
 
     assert loop.run(PERIOD_S).commands[-1].speed == 0
