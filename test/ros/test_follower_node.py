@@ -6,9 +6,9 @@ import pytest
 pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
-from nav_msgs.msg import Path
+from nav_msgs.msg import Odometry, Path
 from sensor_msgs.msg import LaserScan, Range
-from std_srvs.srv import SetBool
+from std_srvs.srv import SetBool, Trigger
 
 from mono_nav.errors import MonoNavError
 from mono_nav.ros.convert.messages import header, path_message, seconds
@@ -82,6 +82,45 @@ def test_its_last_word_is_a_stop(remote, vehicle_file, number):
     assert process.wait(60) == 0
     remote.pause(0.5)
     assert bench.twist == Twist()
+
+
+def test_calls_that_pile_up_are_served_in_the_order_in_which_they_were_made(remote, vehicle_file):
+    bench, process = Bench(remote, vehicle_file), remote.nodes.processes["follower"]
+    enable, pause = (
+        remote.create_client(SetBool, "follower/enable"),
+        remote.create_client(Trigger, "follower/pause"),
+    )
+    calls = {
+        "start": lambda: enable.call_async(SetBool.Request(data=True)),
+        "stop": lambda: enable.call_async(SetBool.Request(data=False)),
+        "pause": lambda: pause.call_async(Trigger.Request()),
+    }
+    remote.wait(lambda: enable.service_is_ready() and pause.service_is_ready(), "the services")
+    assert bench.enable().success
+    bench.wait_for(lambda twist: twist.linear.x > 0)
+
+    process.send_signal(signal.SIGSTOP)
+    answers = [calls[name]() for name in ("stop", "start", "start", "pause")]
+    process.send_signal(signal.SIGCONT)
+    remote.wait(lambda: all(answer.done() for answer in answers), "the answers")
+    remote.pause(0.3)
+    remote.wait(lambda: remote.fact("follower", "state") == "idle", "it to stand")
+
+
+def test_odometry_that_the_poses_do_not_bear_out_halts_it(remote, vehicle_file):
+    bench = Bench(remote, vehicle_file, **{"safety.max_jump": 1})
+    odometry, began = remote.create_publisher(Odometry, "odom", 1), remote.now()
+
+    def roll():
+        message = Odometry(header=header(remote.now(), "odom"))
+        message.pose.pose.position.x = 5 * (remote.now() - began)
+        odometry.publish(message)
+
+    remote.create_timer(0.05, roll)
+    remote.wait(odometry.get_subscription_count, "the follower to listen")
+    bench.enable()
+    remote.wait(lambda: remote.fact("follower", "state") == "halted", "a halt")
+    assert remote.fact("follower", "cause") == "frozen"
 
 
 def test_a_pose_in_another_frame_is_not_driven_on(remote, vehicle_file):

@@ -1,13 +1,17 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
 
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from ros.demo_runs import corner_nodes, set_parameter
 
+from mono_nav.io.cad.obj import write_obj
 from mono_nav.io.calibration.file import read_calibration
 from mono_nav.io.sources.opening import open_source
+from mono_nav.ros.base.node import latched
 from mono_nav.ros.launching.graph import NodeSpec
 from mono_nav.route.file import load_route, save_route
 from mono_nav.route.route import UNSCALED
@@ -59,6 +63,28 @@ def test_requests_that_cannot_be_met_say_why(remote, vehicle_file, teach_run, tm
     (tmp_path / "path.txt").write_text("0 0\n3 0.1\n6 0\n")
     assert set_parameter(remote, "navigator", "target_path", str(tmp_path / "path.txt")).successful
     remote.wait(lambda: "target path of 6.0 m" in remote.statuses["navigator"].message, "the target")
+
+
+def test_a_path_through_a_wall_of_the_model_is_refused_in_the_localizers_units(
+    remote, vehicle_file, tmp_path
+):
+    wall = np.array([[10.0, -5, 0], [10, 5, 0], [10, 0, 9]])
+    write_obj(model := tmp_path / "wall.obj", wall[None])
+    remote.nodes.start([navigator(vehicle_file, tmp_path, model=str(model))])
+
+    def target(metres):
+        (tmp_path / "path.txt").write_text(f"0 0\n{metres} 0\n")
+        return set_parameter(remote, "navigator", "target_path", str(tmp_path / "path.txt"))
+
+    assert "would touch a wall" in target(12).reason
+    assert target(6).successful
+    facts = [KeyValue(key="model", value=str(model)), KeyValue(key="units", value="ft")]
+    remote.create_publisher(DiagnosticStatus, "localizer/status", latched()).publish(
+        DiagnosticStatus(values=facts)
+    )
+    remote.wait(
+        lambda: "would touch a wall" in remote.statuses["navigator"].message, "the walls in feet"
+    )
 
 
 def test_a_teach_run_survives_a_kill(remote, vehicle_file, teach_run, tmp_path):
