@@ -1,6 +1,8 @@
 """The demo's teach and repeat in one process, with no ROS: the same core objects, at less cost."""
 
+from collections import Counter
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -12,10 +14,10 @@ from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.localization.result import Fix
 from mono_nav.mapping.builder import build_route
 from mono_nav.mission.pilot import Pilot
-from mono_nav.safety.causes import StopCause
+from mono_nav.safety.causes import ORDINARY, StopCause
 from mono_nav.sim.layout import winding_line
 from mono_nav.sim.scenarios import SCENARIOS
-from mono_nav.sim.simulation import Simulation
+from mono_nav.sim.simulation import TICK_S, Simulation
 from mono_nav.slam.filter import Slam
 from mono_nav.slam.odometry import BaseOdometry
 from mono_nav.vehicle.description import Vehicle
@@ -24,6 +26,7 @@ from mono_nav.vision.frame import Frame
 from mono_nav.vision.thermal import ThermalImager
 
 VEHICLE = Vehicle()
+_PAUSE_AFTER_S = 9.0
 
 
 def shortened(name, metres):
@@ -49,9 +52,9 @@ class CameraOdometry:
 
 
 class Trial:
-    """Teaches on creation. `frames` and `commands` are those of the last pass."""
+    """Teaches on creation; blind, if the route is given. `frames` and `commands` are of the last pass."""
 
-    def __init__(self, scenario, seed):
+    def __init__(self, scenario, seed, route=None):
         self.scenario, self.seed = scenario, seed
         self.world = world = Simulation(scenario, seed, VEHICLE)
         self._imager = ThermalImager() if scenario.thermal else None
@@ -62,22 +65,26 @@ class Trial:
                 world.world_from_base,
                 from_xy_yaw(*world.odometry.pose),
             )
-            self._tick()
+            if route is None:
+                self._tick()
             world.advance()
         self.street = world.street
         self.taught = trajectory(truth)
         height = scenario.camera_height(VEHICLE) or None
         known = {"base_from_camera": VEHICLE.base_from_camera, "odometry": trajectory(odometry)}
-        self.route = build_route(self.frames, world.camera, camera_height=height, **known)
+        self.route = route or build_route(self.frames, world.camera, camera_height=height, **known)
 
-    def repeat(self, route=None, speed=2.0, change=None, odometry=None, unrecognised=()):
+    def repeat(
+        self, route=None, speed=2.0, change=None, odometry=None, unrecognised=(), coast=None, wait=0
+    ):
         """After a jump of the pose, the operator starts it again. `change` replaces the scenario's.
 
-        With `odometry`, "wheels" or "camera", the localizer may coast as far as its covariance allows.
+        With `odometry`, "wheels" or "camera", the localizer may `coast` so far, or as the scenario says.
+        Some way along, the operator pauses for `wait` seconds.
         Between each pair of `unrecognised` metres of the street, it alone is shown frames of no known place.
         """
         world, route = self.world, route or self.route
-        coasting = {"max_coast": 50.0 * bool(odometry)}
+        coasting = {"max_coast": coast or self.scenario.max_coast}
         pilot = Pilot(
             route, VEHICLE, world.camera, speed=speed, laps=self.scenario.laps, localizer=coasting
         )
@@ -86,7 +93,10 @@ class Trial:
         world.return_to_start(change and change(self.street, 0, np.random.default_rng(self.seed)))
         self.frames, self.commands, log, truth = [], [], RunLog(DETAIL_NAMES), {}
         camera_odometry = CameraOdometry(world.camera, pilot) if odometry == "camera" else None
-        while pilot.active or not world.at_rest:
+        paused_from, paused_until = world.time + _PAUSE_AFTER_S, world.time + _PAUSE_AFTER_S + wait
+        while pilot.active or not world.at_rest or (wait and world.time <= paused_until):
+            if wait and paused_from <= world.time < paused_until + TICK_S:
+                pilot.pause() if world.time < paused_until - TICK_S / 2 else pilot.start()
             truth[world.time] = world.world_from_base
             if odometry == "wheels":
                 pilot.add_odometry(world.time, from_xy_yaw(*world.odometry.pose))
@@ -118,6 +128,15 @@ class Trial:
             {},
             {},
             self.scenario.detour,
+        )
+
+    @property
+    def stops(self):
+        """How often each cause has stopped the last pass since it set off, but for the ordinary ones."""
+        causes = [cause for cause, _ in groupby(command.cause for _, command in self.commands)]
+        driven = causes[causes.index(None) :] if None in causes else causes
+        return Counter(
+            cause for cause in driven if cause not in (None, StopCause.UNCONFIRMED, *ORDINARY)
         )
 
     def _tick(self):

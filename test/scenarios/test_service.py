@@ -42,7 +42,9 @@ def test_a_changed_scene_is_driven_to_the_end(corner, name):
 def test_the_camera_alone_carries_it_over_five_metres_of_a_turn_but_not_ten(corner):
     line = corner.street.centre_line
     turn = line.s[np.abs(line.curvature) > 0.1][0]
-    run = corner.repeat(speed=3.0, odometry="camera", unrecognised=[(turn, turn + 5), (turn + 8, 99)])
+    run = corner.repeat(
+        speed=3.0, odometry="camera", coast=50, unrecognised=[(turn, turn + 5), (turn + 8, 99)]
+    )
     stamps, predicted = run.log.column("stamp"), [r.status == "predicted" for r in run.log.records]
     along = np.interp(stamps, run.repeat_truth.stamps, run.offsets[0])
     assert not any(np.compress((along > turn + 5.5) & (along < turn + 7.5), predicted))
@@ -105,8 +107,9 @@ def test_a_kidnapped_vehicle_stops_and_is_never_placed_at_the_wrong_house():
 def test_a_loop_is_driven_over_its_seam_without_a_jolt():
     tight = replace(SCENARIOS["loop"], laps=2, centre_line=lambda rng: layout.closed_line(4.0, 9.0, 1.0))
     trial = Trial(tight, seed=24)
-    run, lap = trial.repeat(speed=2.4), trial.route.path.length
+    run, lap = trial.repeat(speed=2.4, odometry="wheels"), trial.route.path.length
     figures = run.summary()
+    assert not trial.stops
     assert figures["repeated_m"] == pytest.approx(2 * lap, rel=0.02)
     assert figures["worst_deviation_m"] <= 0.08
     steering = [command.steering for _, command in trial.commands]
