@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from mono_nav.control.controller import Controller
 from mono_nav.errors import RouteError
 from mono_nav.route.path import Path
-from mono_nav.safety.causes import Phase as Phase
-from mono_nav.safety.causes import StopCause
+from mono_nav.safety.causes import Phase, StopCause
 from mono_nav.safety.command import Command
 from mono_nav.safety.obstacles import ObstacleSettings
 from mono_nav.safety.settings import SafetySettings

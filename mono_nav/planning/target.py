@@ -4,7 +4,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
-from mono_nav.route.path import Deviation, Path
+from mono_nav.route.path import SPACING_M, Deviation, Path
 from mono_nav.vehicle.kinematics import PlanarPose
 
 SAME_PLACE_M = 0.3  # Stretches of the path closer than this cannot be told apart by a pose.
@@ -38,14 +38,7 @@ def cut(path: Path, end: float) -> Path:
         raise InputError(
             f"a stop must be between {_LEAST_DRIVE_M} and {path.length:.1f} m along the path"
         )
-    kept = slice(int(np.abs(path.s - end).argmin()) + 1)
-    return Path(
-        path.s[kept],
-        path.points[kept],
-        path.heading[kept],
-        path.curvature[kept],
-        path.curvature_rate[kept],
-    )
+    return path.up_to(end - SPACING_M / 2)
 
 
 def bent(path: Path, places: Array, offsets: Array) -> Path:
@@ -54,9 +47,7 @@ def bent(path: Path, places: Array, offsets: Array) -> Path:
     before = np.minimum(position.astype(int), len(places) - 2)
     u = position - before
     eased = u**3 * (10 - 15 * u + 6 * u**2)  # no step in heading or curvature at either end
-    aside = (1 - eased) * offsets[before] + eased * offsets[before + 1]
-    left = np.column_stack([-np.sin(path.heading), np.cos(path.heading), np.zeros(len(u))])
-    return Path.through(path.points + aside[:, None] * left)
+    return path.shifted((1 - eased) * offsets[before] + eased * offsets[before + 1])
 
 
 def _distances(path: Path, pose: PlanarPose) -> Array:

@@ -1,10 +1,8 @@
 """The ``follower`` node: drives any ``nav_msgs/Path`` on any source of poses with a covariance."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -95,10 +93,10 @@ class FollowerNode(BaseNode):
         for qos in (latched(), 1):
             self.create_subscription(PathMessage, topics.PATH, self._take_path, qos)
         self.create_subscription(DiagnosticStatus, topics.ORDER, self._take_order, 10)
-        services, receiver = OrderedServices(self), self._receiver
-        services.offer_switch("enable", lambda enabled: self._told(receiver.enable(enabled)))
-        services.offer("pause", lambda: self._told(receiver.pause()))
-        services.offer("release", lambda: self._told(receiver.release(self.now())), starts=True)
+        services, receiver = OrderedServices(self, self._report), self._receiver
+        services.offer_switch("enable", receiver.enable)
+        services.offer("pause", receiver.pause)
+        services.offer("release", lambda: receiver.release(self.now()), starts=True)
 
     def _connect_interlocks(self, settings: FollowerNodeSettings) -> None:
         # Between them, these hear every kind of publisher, and a button that was pressed before the start.
@@ -107,17 +105,14 @@ class FollowerNode(BaseNode):
         newest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
         self.create_subscription(TWISTS[settings.teleop_type], topics.TELEOP, self._take_teleop, newest)
         for topic, hear in (
-            (topics.OPERATOR_HEARTBEAT, self._interlocks.hear_operator),
-            (topics.NAVIGATOR_HEARTBEAT, self._interlocks.hear_navigator),
+            (topics.OPERATOR_HEARTBEAT, lambda _: self._interlocks.hear_operator(self.now())),
+            (topics.NAVIGATOR_HEARTBEAT, lambda _: self._interlocks.hear_navigator(self.now())),
         ):
-            self.create_subscription(Empty, topic, partial(self._take_heartbeat, hear), newest)
+            self.create_subscription(Empty, topic, hear, newest)
         self._heartbeats = self.create_publisher(Empty, topics.FOLLOWER_HEARTBEAT, 1)
         self.every(_HEARTBEAT_S, self._beat)
         if settings.obstacles.sensor != "none":
             ObstacleInput(self, settings.obstacles.sensor, self._vehicle, self._safety.obstacles.observe)
-
-    def _take_heartbeat(self, hear: Callable[[float], None], _: Empty) -> None:
-        hear(self.now())
 
     def _take_tick(self, message: Clock) -> None:
         self._tick = seconds(message.clock)
@@ -197,10 +192,6 @@ class FollowerNode(BaseNode):
             self._interlocks.hear_navigator(self.now())
         self._receiver.take_order(order, self.now())
         self._report()
-
-    def _told(self, answer: str) -> str:
-        self._report()
-        return answer
 
     def _set_speed(self, speed: float) -> None:
         self._follower.speed = speed

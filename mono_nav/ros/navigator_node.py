@@ -79,7 +79,7 @@ class NavigatorNode(BaseNode):
         ):
             self.create_subscription(kind, topic, partial(self._try, topic, take), 1)
         actions = self._teach, self._start_build, self._repeat, self._navigator.pause, self._stop
-        services = OrderedServices(self)
+        services = OrderedServices(self, self._report)
         for request, action in zip(Request, actions, strict=True):
             services.offer(
                 request.value, partial(self._serve, request, action), request is Request.REPEAT
@@ -118,7 +118,6 @@ class NavigatorNode(BaseNode):
     def _serve(self, request: Request, action: Callable[[], None]) -> str:
         self._navigator.check(request)
         action()
-        self._report()
         return self._navigator.message
 
     def _teach(self) -> None:
@@ -188,7 +187,8 @@ class NavigatorNode(BaseNode):
         self._change(stop_at=place)
         self._live.note(stop_at=place)
         if not moving:
-            self._serve(Request.REPEAT, self._repeat)
+            self._repeat()
+            self._report()
 
     def _change(self, **changes: Any) -> None:
         self._navigator.change(**changes)

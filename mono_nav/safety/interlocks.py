@@ -23,7 +23,7 @@ class Interlocks:
     def forget_times(self) -> None:
         """After the clock has been reset, nothing that was heard is recent."""
         self._manual_at = self._operator_at = -math.inf
-        self._navigator_at: float | None = None
+        self.dismiss_navigator()
 
     def press(self, pressed: bool) -> None:
         """Take the state of the emergency button. Letting go of it does not release the stop."""
@@ -59,17 +59,15 @@ class Interlocks:
 
     def dismiss_navigator(self) -> None:
         """The drive is over."""
-        self._navigator_at = None
+        self._navigator_at = math.inf
 
     def set_off(self, now: float) -> None:
         """A drive begins. A navigator that was heard long ago has no part in it."""
-        if self._navigator_at is not None and now - self._navigator_at > PEER_TIMEOUT_S:
+        if now - self._navigator_at > PEER_TIMEOUT_S:
             self.dismiss_navigator()
 
     def silence(self, now: float) -> StopCause | None:
         """Whether someone who must be able to stop the vehicle is out of reach."""
         if self._operator_timeout and now - self._operator_at > self._operator_timeout:
             return StopCause.NO_OPERATOR
-        if self._navigator_at is not None and now - self._navigator_at > PEER_TIMEOUT_S:
-            return StopCause.NO_NAVIGATOR
-        return None
+        return StopCause.NO_NAVIGATOR if now - self._navigator_at > PEER_TIMEOUT_S else None

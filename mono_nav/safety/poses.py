@@ -115,10 +115,9 @@ class PoseMonitor:
 
     def fault(self, now: float) -> StopCause | None:
         """What forbids driving on the poses so far, if anything."""
-        if self._fault is None and self.estimate is not None:
-            fault = stamp_fault(self.estimate.stamp, now, self.timeout)
-            if fault is not None:
-                self._reject(fault)
+        last = None if self._fault else self.estimate
+        if last and (fault := stamp_fault(last.stamp, now, self.timeout)):
+            self._reject(fault)
         if self._fault is None and self._good_in_a_row < self._limits.resume_poses:
             return StopCause.UNCONFIRMED
         return self._fault

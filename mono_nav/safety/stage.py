@@ -44,10 +44,8 @@ class SafetyStage:
         else:
             actuation = self._stop(proposal, now, was_driving)
         self._motion.record(now, actuation)
-        speed, steering = map(float, actuation)
-        return Command(
-            speed, speed * self._motion.vehicle.curvature(steering), steering, self.cause(now)
-        )
+        (speed, steering), vehicle = map(float, actuation), self._motion.vehicle
+        return Command(speed, speed * vehicle.curvature(steering), steering, self.cause(now))
 
     def cause(self, now: float) -> StopCause | None:
         """Why the vehicle is not following its path."""
@@ -102,9 +100,7 @@ class SafetyStage:
         expected = self._motion.predict(last.pose, last.stamp, new.stamp)
         if has_jumped(last.pose, expected, new.pose, self._limits):
             return StopCause.JUMPED
-        if (
-            self.phase is not Phase.DRIVING
-        ):  # Wheels skid in a hard stop, and noise is all there is at rest.
+        if self.phase is not Phase.DRIVING:  # Wheels skid in a stop, and at rest there is only noise.
             return None
         seen, wheels = advance(last.pose, new.pose), self.odometer.between(last.stamp, new.stamp, now)
         commanded = advance(last.pose, expected)
@@ -153,9 +149,7 @@ class SafetyStage:
             self.poses, self._braking, self._steered_from = PoseMonitor(self._limits), None, None
             self._halt(StopCause.CLOCK_RESET)
         elif elapsed > self._limits.resume_window and self.phase is Phase.DRIVING:
-            self._was_driving = (
-                False  # This very process was frozen, and the base has stopped by itself.
-            )
+            self._was_driving = False  # This very process was frozen: there is nothing left to steer.
             self._halt(StopCause.STALE)
 
     def _halt(self, cause: StopCause) -> None:

@@ -3,6 +3,7 @@
 The model is the tricycle of Royer et al. 2007 (eq. 11), behind actuators that lag and saturate.
 """
 
+import cmath
 import math
 from collections import deque
 from typing import NamedTuple
@@ -24,9 +25,6 @@ class Actuation(NamedTuple):
     steering: float
 
 
-Command = Actuation
-
-
 class PlanarPose(NamedTuple):
     """``base_link``, seen from above."""
 
@@ -43,7 +41,8 @@ class PlanarPose(NamedTuple):
 class _Sent(NamedTuple):
     stamp: float
     command: Actuation
-    actuators: Actuation  # as they were at that moment
+    pose: PlanarPose  # at that moment, by dead reckoning from the first command
+    actuators: Actuation
 
 
 def respond(vehicle: Vehicle, actuators: Actuation, command: Actuation, duration: float) -> Actuation:
@@ -77,7 +76,7 @@ def seen_from(poses: Array, points: Array) -> Array:
 
 
 class MotionModel:
-    """Remembers the recent commands, and replays them."""
+    """Remembers the recent commands, and where they have taken the vehicle."""
 
     def __init__(self, vehicle: Vehicle) -> None:
         self.vehicle = vehicle
@@ -99,38 +98,27 @@ class MotionModel:
 
     def record(self, stamp: float, command: Actuation) -> None:
         """Note a command. Stamps must not fall."""
-        self._sent.append(_Sent(stamp, command, self.actuators(stamp)))
+        self._sent.append(_Sent(stamp, command, *self._state_at(stamp)))
         while self._sent[0].stamp < stamp - _MEMORY_S:
             self._sent.popleft()
 
     def actuators(self, stamp: float) -> Actuation:
-        """The actual speed and steering angle at `stamp`, which is not before the last command."""
-        if not self._sent:
-            return Actuation(0.0, 0.0)
-        last = self._sent[-1]
-        return self._hold(PlanarPose(0, 0, 0), last.actuators, last.command, stamp - last.stamp)[1]
+        """The actual speed and steering angle at `stamp`."""
+        return self._state_at(stamp)[1]
 
     def predict(self, pose: PlanarPose, start: float, end: float) -> PlanarPose:
         """The pose at time `end` of a vehicle that was at `pose` at time `start`."""
-        spells, until = [], end
-        for sent in reversed(self._sent):
-            if until <= start:
-                break
-            if sent.stamp < until:
-                spells.append((sent, until))
-                until = sent.stamp
-        for sent, until in reversed(spells):
-            since = max(sent.stamp, start)
-            _, actuators = self._hold(pose, sent.actuators, sent.command, since - sent.stamp)
-            pose, _ = self._hold(pose, actuators, sent.command, until - since)
-        return pose
+        first, last = self._state_at(start)[0], self._state_at(end)[0]
+        move = complex(last.x - first.x, last.y - first.y) * cmath.rect(1, pose.yaw - first.yaw)
+        return PlanarPose(pose.x + move.real, pose.y + move.imag, pose.yaw + last.yaw - first.yaw)
 
-    def _hold(
-        self, pose: PlanarPose, actuators: Actuation, command: Actuation, duration: float
-    ) -> tuple[PlanarPose, Actuation]:
-        duration = min(duration, _MEMORY_S)  # The clock may have leapt by years.
-        steps = math.ceil(duration / _STEP_S)
-        for _ in range(steps):
+    def _state_at(self, stamp: float) -> tuple[PlanarPose, Actuation]:
+        if not self._sent:
+            return PlanarPose(0.0, 0.0, 0.0), Actuation(0.0, 0.0)
+        earlier = (sent for sent in reversed(self._sent) if sent.stamp <= stamp)
+        since, command, pose, actuators = next(earlier, self._sent[0])
+        duration = min(stamp - since, _MEMORY_S)  # The clock may have leapt by years.
+        for _ in range(steps := math.ceil(duration / _STEP_S)):
             midway = respond(self.vehicle, actuators, command, duration / steps / 2)
             pose = roll(self.vehicle, pose, midway, duration / steps)
             actuators = respond(self.vehicle, actuators, command, duration / steps)

@@ -28,10 +28,10 @@ class _Call(NamedTuple):
 
 
 class OrderedServices:
-    """A start that still comes too late is refused. A stop never is."""
+    """Each call that is granted is followed by `report`. A late start is refused; a stop never is."""
 
-    def __init__(self, node: Node) -> None:
-        self._node, self._calls = node, list[_Call]()
+    def __init__(self, node: Node, report: Callable[[], None]) -> None:
+        self._node, self._report, self._calls = node, report, list[_Call]()
         self._last_sent, self._served_at = 0, -math.inf
         self._timer = node.create_timer(
             _GATHER_S, self._serve, clock=Clock(clock_type=ClockType.STEADY_TIME)
@@ -71,5 +71,8 @@ class OrderedServices:
             if call.starts and call.sent < latest:
                 call.answer(False, "a later request has overtaken this one")
             else:
-                call.answer(*attempt(call.action))
+                granted, message = attempt(call.action)
+                if granted:
+                    self._report()
+                call.answer(granted, message)
             self._last_sent, self._served_at = max(call.sent, latest), time.monotonic()

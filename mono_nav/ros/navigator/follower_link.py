@@ -9,7 +9,6 @@ from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import Empty
 
 from mono_nav.mission.dispatcher import Dispatcher
-from mono_nav.mission.orders import Order
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.node import ERROR, BaseNode, latched
 from mono_nav.ros.convert.commands import STOP, CommandOutput
@@ -38,31 +37,24 @@ class FollowerLink:
     ) -> None:
         self._node, self._commands, self._on_end = node, CommandOutput(node, command_type), on_end
         self._watched_at, self._stops_owed = -math.inf, 0
-        self.dispatcher = Dispatcher(node.now, self._send_path, self._send_order)
         self._paths = node.create_publisher(PathMessage, topics.PATH, latched())
-        self._orders = node.create_publisher(DiagnosticStatus, topics.ORDER, 10)
+        send = node.create_publisher(DiagnosticStatus, topics.ORDER, 10).publish
+        self.dispatcher = Dispatcher(node.now, self._send_path, lambda order: send(order_message(order)))
         node.create_subscription(DiagnosticStatus, "follower/status", self._take_status, latched(10))
         node.every(_WATCH_S, self.dispatcher.insist)
         if not lockstep:
             self._heartbeats = node.create_publisher(Empty, topics.NAVIGATOR_HEARTBEAT, 1)
-            node.create_subscription(
-                Empty, topics.FOLLOWER_HEARTBEAT, self._hear, qos_profile_sensor_data
-            )
+            hear, qos = self.dispatcher.hear_heartbeat, qos_profile_sensor_data
+            node.create_subscription(Empty, topics.FOLLOWER_HEARTBEAT, lambda _: hear(), qos)
             node.every(_WATCH_S, self._watch)
 
     def _send_path(self, path: Path | None, stamp: float) -> None:
         stamped = header(stamp, topics.MAP_FRAME)
         self._paths.publish(path_message(path, stamped) if path else PathMessage(header=stamped))
 
-    def _send_order(self, order: Order) -> None:
-        self._orders.publish(order_message(order))
-
     def _take_status(self, status: DiagnosticStatus) -> None:
         if self.dispatcher.hear(report := report_from(status)):
             self._on_end(status.level, report.message, report.cause)
-
-    def _hear(self, _: Empty) -> None:
-        self.dispatcher.hear_heartbeat()
 
     def _watch(self) -> None:
         now = self._node.now()
