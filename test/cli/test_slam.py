@@ -4,13 +4,13 @@ import json
 
 import numpy as np
 import pytest
+from bags import new_bag
 from command import mono_nav
 from hall import MOUNT, PINHOLE
 from scoring import similarity
 from slam_drives import Weave, WithImu
 
 from mono_nav.geometry.pose import invert
-from mono_nav.io.bag.writer import writing_bag
 from mono_nav.io.sources.recording import Recording
 from mono_nav.io.tables.trajectory import read_trajectory
 from mono_nav.io.vehicle.file import write_vehicle
@@ -86,7 +86,7 @@ def test_an_imu_gives_every_frame_metres(hall, tmp_path, place):
     rig = WithImu(drive, np.random.default_rng(2))
     rows = np.array([[100 + stamp, *reading] for stamp, reading in rig.samples(stamps[-1])])
     np.savetxt(tmp_path / "imu.txt", rows)
-    with writing_bag(tmp_path / "bag") as bag:
+    with new_bag(tmp_path / "bag") as bag:
         bag.add_static_transform(100, "base_link", "camera", MOUNT)
         bag.add_camera_info("/camera_info", 100, camera, "camera")
         for stamp in stamps:

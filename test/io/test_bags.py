@@ -100,7 +100,7 @@ def test_a_split_bag_is_read_in_order_without_its_metadata(tmp_path, caplog):
 
 
 def test_several_cameras_are_listed_and_each_has_its_own_calibration(tmp_path):
-    with writing_bag(tmp_path / "bag") as bag:
+    with new_bag(tmp_path / "bag") as bag:
         for side, camera in (("left", CAMERA), ("right", CAMERA.resized(320, 240))):
             bag.add_camera_info(f"/{side}/camera_info", 1.0, camera, side)
             bag.add_image(f"/{side}/image_raw/compressed", FRAMES[0], side, "png")
@@ -123,7 +123,7 @@ def test_deep_frames_keep_their_values_when_asked(tmp_path):
 
 
 def test_a_bad_message_is_skipped_and_a_housings_frame_is_turned_to_the_lens(tmp_path, caplog):
-    with writing_bag(tmp_path / "bag") as bag:
+    with new_bag(tmp_path / "bag") as bag:
         bag.add_static_transform(1.0, "base_link", "camera_link", from_xy_yaw(1, 0, 0))
         bag.add_serialized("/image", "sensor_msgs/msg/Image", 1.0, b"\0\1\0\0junk")
         bag.add_image("/image", FRAMES[0], "camera_link")
@@ -147,7 +147,7 @@ def test_a_missing_library_is_named_with_its_remedy(tmp_path, monkeypatch):
 
 
 def test_a_bag_alone_is_enough_to_map_and_localize(tmp_path, hall_frames):
-    with writing_bag(tmp_path / "bag") as bag:
+    with new_bag(tmp_path / "bag") as bag:
         bag.add_static_transform(100.0, "base_link", "lens", MOUNT)
         for frame, pose in zip(hall_frames[:14], TEACH.poses, strict=False):
             bag.add_image("/image_raw", frame, "lens")

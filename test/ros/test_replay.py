@@ -6,10 +6,10 @@ import pytest
 pytest.importorskip("rclpy")
 pytest.importorskip("rosbags")
 
+from bags import new_bag
 from ros.launched import Launch
 
 from mono_nav.cli.main import main
-from mono_nav.io.bag.writer import writing_bag
 from mono_nav.io.calibration.file import read_calibration
 from mono_nav.io.sources.opening import open_source
 from mono_nav.ros.launching.platforms import ReplayArguments, replay_nodes
@@ -20,7 +20,7 @@ def mono_nav(*arguments):
 
 
 def write_bag(folder, frames, camera):
-    with writing_bag(folder) as bag:
+    with new_bag(folder) as bag:
         for frame in frames:
             bag.add_camera_info("/front/camera_info", frame.stamp, camera, "front")
             bag.add_image("/front/image_raw", frame, "front")

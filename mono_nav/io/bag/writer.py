@@ -5,16 +5,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import cv2
-import numpy as np
-
 from mono_nav.arrays import Array
 from mono_nav.errors import OutputError
-from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import to_xyz_quaternion
 from mono_nav.io.bag.reader import type_store
 from mono_nav.io.extras import import_extra
-from mono_nav.vision.frame import Frame
 
 _METADATA_VERSION = 8  # the newest that both Jazzy and Kilted read
 _LATCHED = "/tf_static"
@@ -54,75 +49,14 @@ class BagWriter:
             )
         self._bag.write(self._connections[topic], _nanoseconds(stamp), data)
 
-    def add_image(self, topic: str, frame: Frame, frame_id: str, compression: str = "") -> None:
-        """An ``Image`` of 8 or 16 bits; or, with ``jpeg`` or ``png``, a ``CompressedImage``."""
-        header, image = self._header(frame.stamp, frame_id), np.ascontiguousarray(frame.image)
-        if compression:
-            data = cv2.imencode(f".{compression}", image)[1].ravel()
-            message = self._new("sensor_msgs/CompressedImage", header, compression, data)
-        else:
-            layout = *image.shape, f"mono{8 * image.itemsize}", 0, image.strides[0]
-            message = self._new("sensor_msgs/Image", header, *layout, image.view(np.uint8).ravel())
-        self._add(topic, frame.stamp, message)
-
-    def add_camera_info(self, topic: str, stamp: float, camera: Camera, frame_id: str) -> None:
-        """A ``CameraInfo``."""
-        k = np.array([[camera.fx, camera.skew, camera.cx], [0, camera.fy, camera.cy], [0, 0, 1]])
-        matrices = (
-            np.ravel(m).astype(float) for m in (camera.distortion, k, np.eye(3), k @ np.eye(3, 4))
-        )
-        roi = self._new("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False)
-        fields = self._header(stamp, frame_id), camera.height, camera.width, camera.model, *matrices
-        self._add(topic, stamp, self._new("sensor_msgs/CameraInfo", *fields, 0, 0, roi))
-
-    def add_odometry(
-        self, topic: str, stamp: float, pose: Array, frame_id: str = "odom", child: str = "base_link"
-    ) -> None:
-        """An ``Odometry`` with a pose alone."""
-        row, unknown = to_xyz_quaternion(pose), np.zeros(36)
-        parts = (
-            self._new("geometry_msgs/Point", *row[:3]),
-            self._new("geometry_msgs/Quaternion", *row[3:]),
-        )
-        still = self._new("geometry_msgs/Vector3", 0.0, 0.0, 0.0)
-        message = self._new(
-            "nav_msgs/Odometry",
-            self._header(stamp, frame_id),
-            child,
-            self._new(
-                "geometry_msgs/PoseWithCovariance", self._new("geometry_msgs/Pose", *parts), unknown
-            ),
-            self._new(
-                "geometry_msgs/TwistWithCovariance",
-                self._new("geometry_msgs/Twist", still, still),
-                unknown,
-            ),
-        )
-        self._add(topic, stamp, message)
-
-    def add_imu(self, topic: str, stamp: float, reading: Array) -> None:
-        """An ``Imu`` with a turn rate and a specific force (6,), and no orientation."""
-        rate, force = (self._new("geometry_msgs/Vector3", *part) for part in reading.reshape(2, 3))
-        level, unknown = self._new("geometry_msgs/Quaternion", 0.0, 0.0, 0.0, 1.0), np.zeros(9)
-        fields = self._header(stamp, "imu"), level, unknown - 1, rate, unknown, force, unknown
-        self._add(topic, stamp, self._new("sensor_msgs/Imu", *fields))
-
     def add_static_transform(self, stamp: float, parent: str, child: str, pose: Array) -> None:
         """``parent_from_child``, on ``/tf_static``."""
         row = to_xyz_quaternion(pose)
-        parts = (
-            self._new("geometry_msgs/Vector3", *row[:3]),
-            self._new("geometry_msgs/Quaternion", *row[3:]),
-        )
-        fields = self._header(stamp, parent), child, self._new("geometry_msgs/Transform", *parts)
+        shift = self._new("geometry_msgs/Vector3", *row[:3])
+        turn = self._new("geometry_msgs/Quaternion", *row[3:])
+        fields = self._header(stamp, parent), child, self._new("geometry_msgs/Transform", shift, turn)
         link = self._new("geometry_msgs/TransformStamped", *fields)
         self._add(_LATCHED, stamp, self._new("tf2_msgs/TFMessage", [link]))
-
-    def add_fix(self, topic: str, stamp: float, place: tuple[float, float, float], sigma: float) -> None:
-        """A ``NavSatFix`` at a latitude, longitude and height; one with no fix if they are NaN."""
-        status = self._new("sensor_msgs/NavSatStatus", -1 if np.isnan(place[0]) else 0, 1)
-        fields = self._header(stamp, "gnss"), status, *place, sigma**2 * np.eye(3).ravel(), 2
-        self._add(topic, stamp, self._new("sensor_msgs/NavSatFix", *fields))
 
     def _add(self, topic: str, stamp: float, message: Any) -> None:
         data = getattr(self._store, f"serialize_{self._encoding}")(message, message.__msgtype__)
