@@ -1,5 +1,8 @@
 """Errors that a user can cause. Each message names the cause and, where there is one, the remedy."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class MonoNavError(Exception):
     """The root: the command line prints these without a traceback, and nodes survive them."""
@@ -19,3 +22,21 @@ class MappingError(MonoNavError):
 
 class RouteError(MonoNavError):
     """A route is damaged, too new, or unfit for what was asked of it."""
+
+
+@contextmanager
+def about(name: object) -> Iterator[None]:
+    """Begin the message of an `InputError` with the name of what is wrong."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
+
+
+@contextmanager
+def reading(name: object) -> Iterator[None]:
+    """Turn the system's failure to read into an `InputError`."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror}") from error

@@ -12,7 +12,7 @@ from mono_nav.edges.given_matches import poses_from_matches
 from mono_nav.edges.localizer import EdgeTracker
 from mono_nav.edges.stance import Stance
 from mono_nav.edges.warm_up import compile_kernels
-from mono_nav.errors import InputError
+from mono_nav.errors import InputError, about
 from mono_nav.geometry.pose import from_xyz_quaternion, invert
 from mono_nav.io.cad.reader import read_model
 from mono_nav.io.measurements import open_poses
@@ -34,10 +34,8 @@ def open_tracker(args: argparse.Namespace, inputs: Inputs) -> EdgeTracker:
         tracker.start_at(from_xyz_quaternion(np.array(args.initial_pose)))
     elif args.matches:
         edges, pixels = read_matches(args.matches)
-        try:
+        with about(args.matches):
             tracker.start_at(*poses_from_matches(model, edges, pixels, inputs.camera))
-        except InputError as error:
-            raise InputError(f"{args.matches}: {error}") from error
     elif stance is None:
         raise InputError(
             'the first pose is needed: give --initial-pose "x y z qx qy qz qw" or --matches FILE; '

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.errors import InputError, RouteError
+from mono_nav.errors import InputError, RouteError, about
 from mono_nav.evaluation.overlay import Overlay
 from mono_nav.io.city.mesh import MESH_SUFFIXES
 from mono_nav.io.city.reader import LOCAL, facades_of, read_city_model
@@ -27,10 +27,8 @@ def read_overlay(path: Path, route: Route, crs: str | None = None) -> Overlay:
     crs = crs or (LOCAL if path.suffix.lower() in MESH_SUFFIXES else None)
     if route.geography is None and (crs or "").lower() != LOCAL:
         raise RouteError(f"{path} {_NO_PLACE}")
-    try:
+    with about(path):
         return Overlay(facades_of(model, route.geography.origin if route.geography else None, crs))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 def _annotations(table: Table, route: Route) -> Overlay:

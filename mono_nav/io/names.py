@@ -4,26 +4,21 @@ import math
 import re
 from pathlib import Path
 
-from mono_nav.errors import InputError
+from mono_nav.errors import reading
 
 _HEAD_BYTES = 4096
 
 
 def list_folder(folder: Path) -> list[Path]:
     """Its entries, less the hidden ones."""
-    try:
+    with reading(folder):
         return [entry for entry in folder.iterdir() if not entry.name.startswith(".")]
-    except OSError as error:
-        raise InputError(f"cannot read {folder}: {error.strerror}") from error
 
 
 def first_bytes(file: Path) -> bytes:
     """Enough of a file to tell its kind."""
-    try:
-        with open(file, "rb") as stream:
-            return stream.read(_HEAD_BYTES)
-    except OSError as error:
-        raise InputError(f"cannot read {file}: {error.strerror}") from error
+    with reading(file), open(file, "rb") as stream:
+        return stream.read(_HEAD_BYTES)
 
 
 def natural_order(file: Path) -> tuple[float, list[str | int]]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from mono_nav.edges.settings import EdgeSettings
-from mono_nav.errors import InputError
+from mono_nav.errors import about
 from mono_nav.io.text.decoding import read_yaml
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.mapping.settings import MappingSettings
@@ -25,7 +25,5 @@ class AllSettings(Settings):
 def read_settings(path: Path | None) -> AllSettings:
     """The defaults, overridden by the file if there is one."""
     values = read_yaml(path) if path else {}
-    try:
+    with about(path):
         return AllSettings.from_mapping(values)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error

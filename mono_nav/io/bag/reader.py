@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from mono_nav.errors import InputError
+from mono_nav.errors import InputError, reading
 from mono_nav.io.bag import mcap, ros1, sqlite
 from mono_nav.io.bag.storage import Channel, Record, Storage
 from mono_nav.io.compression import DamagedError, compression_of, expand, expand_bytes
@@ -116,7 +116,7 @@ class Bag:
             _log.warning("%s", text)
 
     def _add(self, file: Path) -> None:
-        try:
+        with reading(file):
             plain = self._expanded(file) if compression_of(first_bytes(file)) else file
             storage = _storage_of(plain)
             if storage is None:
@@ -128,8 +128,6 @@ class Bag:
                 if storage is not mcap:  # In MCAP the index is optional.
                     self.notice(f"{file} was not closed, or is cut off; reading what is there")
                 counts = Counter(record.channel for record in self._read(plain, storage, None))
-        except OSError as error:
-            raise InputError(f"cannot read {file}: {error.strerror}") from error
         self._parts.append((plain, storage, counts))
 
     def _read(self, file: Path, storage: Storage, topic: str | None) -> Iterator[Record]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mono_nav.errors import InputError
+from mono_nav.errors import InputError, about
 from mono_nav.geometry.camera import Camera
 from mono_nav.io.limits import MAX_YAML_BYTES, check_image_size
 from mono_nav.io.text.decoding import parse_yaml, read_text
@@ -51,10 +51,8 @@ def read_entries(path: Path) -> tuple[str, list[Entry]]:
         content = _ini_values(text)
     elif not _KITTI_ROW.search(text) or "opencv-matrix" in text:
         content = parse_yaml(text, path)
-    try:
+    with about(path):
         return _recognise(text, content)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 def _recognise(text: str, content: dict[str, Any]) -> tuple[str, list[Entry]]:

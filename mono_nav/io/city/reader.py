@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.errors import InputError
+from mono_nav.errors import InputError, about
 from mono_nav.geometry.geodesy import GeoOrigin
 from mono_nav.georef.facades import Facades
 from mono_nav.georef.walls import Rings, walls_of_faces, walls_of_footprints
@@ -28,10 +28,8 @@ LOCAL = "local"  # as a coordinate system: the model is in east-north-up metres 
 def read_facades(path: Path, origin: GeoOrigin | None = None, crs: str | None = None) -> Facades:
     """A model's walls about `origin`, or about its own middle. `crs` overrides the file's."""
     model = read_city_model(path)
-    try:
+    with about(path):
         return facades_of(model, origin, crs)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 def read_city_model(path: Path) -> CityModel:

@@ -1,4 +1,4 @@
-"""A GNSS track from GPX, NMEA, a table or a bag, recognised by content."""
+"""A GNSS track from GPX, NMEA or a table, recognised by content."""
 
 import logging
 import math
@@ -9,8 +9,6 @@ import numpy as np
 
 from mono_nav.errors import InputError
 from mono_nav.geometry.geodesy import GnssTrack
-from mono_nav.io.bag.contents import read_fixes
-from mono_nav.io.bag.reader import Bag, is_bag
 from mono_nav.io.gnss.nmea import RANGE_SIGMA_M, SENTENCE, parse_nmea
 from mono_nav.io.text.decoding import decode_text, read_bytes
 from mono_nav.io.text.stamps import parse_date
@@ -25,10 +23,8 @@ SIGMA_NAMES = ("sigma", "accuracy", "horizontalaccuracy", "hacc", "eph")
 _log = logging.getLogger(__name__)
 
 
-def read_gnss(path: Path, topic: str | None = None) -> GnssTrack:
-    """The fixes of a file; for a bag, those of `topic` or of its only ``NavSatFix`` topic."""
-    if is_bag(path):
-        return read_fixes(Bag(path), topic)
+def read_gnss(path: Path) -> GnssTrack:
+    """The fixes of a file."""
     data = read_bytes(path)
     if SENTENCE.search(log := data.decode("ascii", "replace")) and not log.lstrip().startswith("<"):
         return parse_nmea(log, path)  # Receivers put binary messages between the sentences.

@@ -18,18 +18,10 @@ _MAX_RATE = 10.0  # rad/s, for more than a hundredth of the time
 def read_imu(path: Path) -> Array:
     """Rows (n, 7) of the stamp, the turn rate and the specific force, in the order of the file."""
     table = Table.read(path)
-    columns = [
-        table.find(*(name + axis for name in names))
-        for names in (_RATE_NAMES, _FORCE_NAMES)
-        for axis in "xyz"
-    ]
-    if None in columns:
-        if table.width != 7:
-            raise table.error(table.rows[0], _COLUMNS)
-        table.require_even_rows(_COLUMNS)
-        columns = list(range(1, 7))
+    names = [[name + axis for name in kind] for kind in (_RATE_NAMES, _FORCE_NAMES) for axis in "xyz"]
+    columns = table.columns(names, _COLUMNS, after=1)
     stamps = table.stamps(table.find("headerstamp", *Table.TIME_NAMES) or 0)
-    return imu_from_rows(np.column_stack([stamps, *map(table.numbers, columns)]), path)
+    return imu_from_rows(np.column_stack([stamps, *columns]), path)
 
 
 def imu_from_rows(rows: Array, name: object) -> Array:

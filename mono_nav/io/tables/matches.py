@@ -12,12 +12,7 @@ NAMES = "x1", "y1", "z1", "x2", "y2", "z2", "u1", "v1", "u2", "v2"
 
 def read_matches(path: Path) -> tuple[Array, Array]:
     """The ends (n, 2, 3) of the edges, in metres, and two pixels (n, 2, 2) on the image of each."""
-    table, expected = Table.read(path), f"'{' '.join(NAMES)}'"
-    columns = [table.find(name) for name in NAMES]
-    if None in columns:
-        if table.width != len(NAMES):
-            raise table.error(table.rows[0], expected)
-        table.require_even_rows(expected)
-        columns = list(range(len(NAMES)))
-    values = np.column_stack([table.numbers(column) for column in columns])
+    values = np.column_stack(
+        Table.read(path).columns([[name] for name in NAMES], f"'{' '.join(NAMES)}'")
+    )
     return values[:, :6].reshape(-1, 2, 3), values[:, 6:].reshape(-1, 2, 2)

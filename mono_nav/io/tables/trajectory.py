@@ -23,14 +23,9 @@ _FARTHEST_M = 1e9
 def read_trajectory(path: Path) -> Trajectory:
     """The poses in order of time. Of several with one stamp, the first is kept."""
     table = Table.read(path)
-    columns = [table.find(*names) for names in POSE_NAMES]
-    if None in columns:
-        if table.width != 8:
-            raise table.error(table.rows[0], TUM_COLUMNS)
-        table.require_even_rows(TUM_COLUMNS)
-        columns = list(range(1, 8))
+    columns = table.columns(POSE_NAMES, TUM_COLUMNS, after=1)
     stamps = table.stamps(table.find(*Table.TIME_NAMES) or 0)
-    return trajectory_from_rows(np.column_stack([stamps, *map(table.numbers, columns)]), path)
+    return trajectory_from_rows(np.column_stack([stamps, *columns]), path)
 
 
 def trajectory_from_rows(rows: Array, name: object) -> Trajectory:

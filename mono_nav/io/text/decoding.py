@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from mono_nav.errors import InputError
+from mono_nav.errors import InputError, reading
 from mono_nav.io.compression import compression_of, expand_bytes
 from mono_nav.io.limits import MAX_NESTING, MAX_TEXT_BYTES, MAX_YAML_BYTES, MAX_YAML_VALUES, too_large
 
@@ -37,12 +37,9 @@ _Loader.add_implicit_resolver(
 
 def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
     """A file's content, decompressed if it is gzip, bzip2, xz or zstd."""
-    try:
-        with open(path, "rb") as file:
-            size = Path(path).stat().st_size  # A pipe has none.
-            data = b"" if size > limit else file.read(size or limit + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    with reading(path), open(path, "rb") as file:
+        size = Path(path).stat().st_size  # A pipe has none.
+        data = b"" if size > limit else file.read(size or limit + 1)
     if max(size, len(data)) > limit:
         raise too_large(path, limit)
     method = compression_of(data)

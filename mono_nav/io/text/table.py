@@ -5,6 +5,7 @@ import logging
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, NamedTuple
@@ -90,6 +91,16 @@ class Table:
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that the header has."""
         return next((self.header.index(name) for name in names if name in self.header), None)
+
+    def columns(self, names: Sequence[Sequence[str]], expected: str, after: int = 0) -> list[Array]:
+        """The numbers under each set of names; or else those of all columns `after` the first few."""
+        found = [self.find(*spellings) for spellings in names]
+        if None in found:
+            if self.width != after + len(names):
+                raise self.error(self.rows[0], expected)
+            self.require_even_rows(expected)
+            found = list(range(after, self.width))
+        return [self.numbers(column) for column in found]
 
     def numbers(self, column: int | None, optional: bool = False) -> Array:
         """A column. In an `optional` one, a blank is NaN, as is all of a missing one."""
