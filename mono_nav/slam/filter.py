@@ -20,6 +20,7 @@ from mono_nav.slam.state import LENS, POSE, POSITION, TWIST, State
 from mono_nav.slam.view import View
 from mono_nav.slam.wheels import SCALE_SIGMA, Wheels
 from mono_nav.vision.frame import Frame
+from mono_nav.vision.stamps import Pace
 from mono_nav.vision.thermal import ThermalImager
 
 _DEFAULTS = SlamSettings()
@@ -55,6 +56,8 @@ class Slam:
         self.landmarks = Landmarks(self.state, self._view.camera)
         self._predictor = Predictor(self.state, self.landmarks, self._view, sensor)
         self._stamp: float | None = None
+        self._pace = None if sensor else Pace()  # A sensor's samples are matched by the stamps as given.
+        self._time = 0.0  # the last frame's, for the motion model
         self._matched_at = -math.inf
         self._early: list[float] = []  # the latest run of stamps from the past
         self._raw: Array | None = None
@@ -73,14 +76,14 @@ class Slam:
         self._check(frame.image)
         if not self._in_order(frame.stamp):
             return self._step(frame.stamp, Status.LOST, Reason.OUT_OF_ORDER)
-        first = self._stamp is None
-        duration = 0.0 if self._stamp is None else frame.stamp - self._stamp
+        first, before = self._stamp is None, self._time
+        self._advance(frame.stamp)
         image = self._prepare(frame.image)
-        bridged = self._predict(frame.stamp, None if isinstance(image, Reason) else image)
+        bridged = self._predict(before, frame.stamp, None if isinstance(image, Reason) else image)
         if isinstance(image, Reason):
             return self._coast(frame.stamp, image)
-        searches = self._observe(image, duration)
-        self._renew(frame.stamp, image, searches)
+        searches = self._observe(image, 0.0 if first else self._time - before)
+        self._renew(self._time, image, searches)
         if searches.inliers.any() or (first and len(self.landmarks.table) >= MIN_INLIERS):
             self._matched_at = frame.stamp
             return self._step(frame.stamp, Status.OK, None, searches)
@@ -111,7 +114,11 @@ class Slam:
         image = self._view.prepare(self.image)
         return Reason.BLANK if self._view.is_blank(image) else Reason.FROZEN if repeated else image
 
-    def _predict(self, stamp: float, image: Array | None) -> bool:
+    def _advance(self, stamp: float) -> None:
+        """Frames that were stamped in bursts were taken evenly."""
+        self._time = self._time + self._pace.advance(stamp).seconds if self._pace else stamp
+
+    def _predict(self, start: float, stamp: float, image: Array | None) -> bool:
         """Move the state to `stamp`. False if the time since the last frame cannot be bridged."""
         before, self._stamp = self._stamp, stamp
         seeded, self._seeded = self._seeded, False
@@ -120,9 +127,10 @@ class Slam:
         if stamp < before:
             self._matched_at, self._early = -math.inf, []
         bridged = 0 < stamp - before <= max(self._settings.max_coast, 1.0)
-        self._predictor.predict(
-            before, stamp, image, not bridged or (self._is_lost(stamp) and not seeded)
-        )
+        if self._pace and not bridged:
+            self._time = start + abs(stamp - before)
+        adrift = not bridged or (self._is_lost(stamp) and not seeded)
+        self._predictor.predict(start, self._time, image, adrift)
         return bridged
 
     def _observe(self, image: Array, duration: float) -> Searches:

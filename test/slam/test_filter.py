@@ -175,6 +175,16 @@ def test_a_bad_frame_gets_a_status_and_makes_no_jump(frames, fault, reason):
     assert moves.max() < 2 * np.median(moves)
 
 
+def test_frames_that_are_stamped_in_bursts_are_tracked_as_well(frames):
+    slam = Slam(CAMERA, MOUNT)
+    steps = [
+        slam.track(Frame(frames[index // 4 * 4].stamp + index % 4 / 1000, frame.image))
+        for index, frame in enumerate(frames)
+    ]
+    assert {step.status for step in steps[8:]} == {Status.OK}
+    assert similarity(positions(steps), TRUTH)[1] < 0.15
+
+
 def test_after_a_gap_it_goes_on_from_where_it_was(frames):
     slam = Slam(CAMERA, MOUNT)
     later = [Frame(frame.stamp + 1000, frame.image) for frame in frames[40:45]]
