@@ -86,8 +86,8 @@ class EdgeLocalizerNode(LocalizingNode):
             self._tracker[1].start_at()
 
     def facts(self) -> dict[str, object]:
-        """The model's file."""
-        return {"model": self._settings.model}
+        """What the navigator needs to read the same model, and to find its floor."""
+        return {name: getattr(self._settings, name) for name in ("model", "units", "camera_height")}
 
     def _localize(self, image: ImageMessage) -> Answer:
         frame, camera = self.camera.read(image)

@@ -14,7 +14,7 @@ from mono_nav.io.vehicle.urdf import wheel_radius
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.node import OK, WARN, BaseNode, latched, run_node
 from mono_nav.ros.convert.commands import command_from
-from mono_nav.ros.convert.messages import header, planar, pose_from, seconds
+from mono_nav.ros.convert.messages import header, pose_from, seconds
 from mono_nav.ros.convert.parameters import declare_settings, required_path
 from mono_nav.ros.convert.transforms import TransformSender
 from mono_nav.ros.launching.gazebo_tools import find_gazebo
@@ -23,6 +23,7 @@ from mono_nav.sim.driver import Driver
 from mono_nav.sim.gazebo_base import GazeboBase, street_of
 from mono_nav.sim.gazebo_world import MOTION_RATE_HZ
 from mono_nav.sim.scenarios import DEFAULT_SCENARIO, SCENARIOS
+from mono_nav.vehicle.kinematics import PlanarPose
 
 _LONGEST_PERIOD_S = 0.2
 
@@ -76,7 +77,9 @@ class GazeboBaseNode(BaseNode):
         self._clocks.publish(Clock(clock=truth.header.stamp))
         self._truth.publish(PoseStamped(header=header(now, topics.WORLD_FRAME), pose=truth.pose.pose))
         if self._driver is not None:
-            self._base.command(self._driver.command(planar(pose_from(truth.pose.pose)), period), now)
+            self._base.command(
+                self._driver.command(PlanarPose.of(pose_from(truth.pose.pose)), period), now
+            )
             self._driver = None if self._driver.finished else self._driver
         twist = Twist()
         twist.linear.x, twist.angular.z = map(float, self._base.advance(now, period))

@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
-from mono_nav.geometry.pose import from_xyz_quaternion, to_xyz_quaternion, yaw_of
+from mono_nav.geometry.pose import from_xyz_quaternion, to_xyz_quaternion
 from mono_nav.route.geography import Place
 from mono_nav.route.path import Path
 from mono_nav.safety.poses import Estimate
@@ -57,14 +57,9 @@ def pose_from(message: Pose) -> Array:
     return from_xyz_quaternion(row)
 
 
-def planar(pose: Array) -> PlanarPose:
-    """A 4x4 pose, seen from above."""
-    return PlanarPose(float(pose[0, 3]), float(pose[1, 3]), float(yaw_of(pose)))
-
-
 def estimate_from(message: PoseWithCovarianceStamped) -> Estimate:
     """What the follower needs of a pose."""
-    pose = planar(pose_from(message.pose.pose))
+    pose = PlanarPose.of(pose_from(message.pose.pose))
     return Estimate(seconds(message.header.stamp), pose, np.reshape(message.pose.covariance, (6, 6)))
 
 
@@ -97,11 +92,6 @@ def path_message(path: Path, path_header: Header) -> PathMessage:
         q.z, q.w = math.sin(heading / 2), math.cos(heading / 2)
         poses.append(stamped)
     return PathMessage(header=path_header, poses=poses)
-
-
-def path_from(message: PathMessage) -> Path:
-    """The smooth curve along a message's positions. Planners seldom fill in the orientations."""
-    return Path.through(points_of(message))
 
 
 def points_of(message: PathMessage) -> Array:
