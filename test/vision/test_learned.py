@@ -114,3 +114,7 @@ def test_threads_do_not_disturb_each_other(network, engine):
         together = list(pool.map(lambda image: network.keypoints(image, 50), images))
     for image, found in zip(images, together, strict=True):
         assert np.array_equal(found.descriptors, network.keypoints(image, 50).descriptors)
+
+
+def test_a_wide_image_has_points_to_its_far_side(network):
+    assert network.keypoints(boxes(1100, 40), 2000).pixels[:, 0].max() > 1050

@@ -37,7 +37,8 @@ class FeatureMap:
 
     def keypoints(self, count: int, mask: Array | None = None) -> Keypoints:
         """The strongest `count` at most; with a mask of the image's size, only where that is not zero."""
-        odds = cv2.exp(self._corners - self._corners.max(axis=0))
+        logits = self._corners - self._corners.max(axis=0)
+        odds = cv2.exp(logits.reshape(len(logits), -1)).reshape(logits.shape)
         probability = _probability_image(odds)
         peaks = _peaks(probability, cv2.dilate(probability, np.ones((3, 3))), *self._seen_shape)
         cells = (peaks[:, 1::-1] + 0.5).astype(np.intp).T // CELL_PX
