@@ -13,6 +13,7 @@ sys.path.append(str(Path(__file__).parents[1] / "test"))
 import cv2
 import numpy as np
 from cad_scenes import SEQUENCES, VISP, errors, grade, hall_first_poses, hall_steps, visp_pose
+from plant_trials import MOUNT, PlantTrials
 
 from mono_nav.edges.localizer import EdgeTracker
 from mono_nav.edges.model import EdgeModel
@@ -22,7 +23,6 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import from_xy_yaw
 from mono_nav.io.cad.reader import read_model
 from mono_nav.sim.chassis import WHEEL_RADIUS_M
-from mono_nav.sim.plant_trials import MOUNT, PlantTrials
 from mono_nav.sim.sensors import fisheye
 from mono_nav.vision.frame import Frame
 from mono_nav.vision.gradients import Gradients

@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+from plant_trials import CAMERA_HEIGHT_M, MOUNT, PlantTrials
 
 from mono_nav.edges.localizer import EdgeTracker
 from mono_nav.edges.model import EdgeModel
@@ -15,7 +16,6 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import from_parts, invert, rotation_from_vector
 from mono_nav.geometry.vectors import unit
 from mono_nav.sim.plant import Part, shaded
-from mono_nav.sim.plant_trials import CAMERA_HEIGHT_M, MOUNT, PlantTrials
 from mono_nav.sim.renderer import Renderer
 from mono_nav.sim.solids import box
 from mono_nav.vision.frame import Frame

@@ -2,10 +2,11 @@
 
 import numpy as np
 from hall import MOUNT
+from imu_sensor import InertialSensor
 from scipy.spatial.transform import Rotation
 
 from mono_nav.geometry.pose import from_parts, from_xy_yaw, invert, vector_from_rotation, yaw_of
-from mono_nav.sim.sensors import InertialSensor, WheelOdometry
+from mono_nav.sim.sensors import WheelOdometry
 from mono_nav.slam.imu import Imu
 from mono_nav.slam.settings import ImuSettings
 from mono_nav.slam.wheels import Wheels

@@ -1,4 +1,4 @@
-"""The flaws of a real camera, of real wheel encoders and of a real IMU."""
+"""The flaws of a real camera and of real wheel encoders."""
 
 import math
 
@@ -7,7 +7,6 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.camera import Camera
-from mono_nav.geometry.pose import vector_from_rotation
 from mono_nav.vehicle.kinematics import PlanarPose
 
 _EXPOSURE_PERIODS_S = np.array([3.1, 7.7, 19.0])  # as of clouds and of an automatic exposure
@@ -24,11 +23,6 @@ _NOISE_FILTER_PX = 0.7  # The camera's own, which leaves a coarse grain.
 _METERED_GREY, _METERING_SHARE = 0.4, 0.3  # the mean that the gain seeks; how far it goes in a frame
 _RADIUS_ERROR, _RADIUS_MISMATCH = 0.01, 0.001  # the most, as shares of a wheel's radius
 _ENCODER_NOISE = 0.01  # as a share of each reading
-# A consumer's MEMS IMU. Each pair is of the gyroscope, in rad/s, and of the accelerometer, in m/s^2.
-_IMU_BIAS = np.repeat([0.005, 0.08], 3)  # standard deviations at power-on
-_IMU_WALK = np.repeat([2e-5, 1e-3], 3)  # of the biases, in a second
-_IMU_NOISE = np.repeat([2e-4, 2e-3], 3)  # of the mean over a second
-_GRAVITY = np.array([0.0, 0.0, -9.81])
 
 
 def fisheye() -> Camera:
@@ -109,21 +103,3 @@ class WheelOdometry:
             x + distance * math.cos(chord), y + distance * math.sin(chord), yaw + turn
         )
         self.speed, self.yaw_rate = distance / duration, turn / duration
-
-
-class InertialSensor:
-    """A gyroscope and an accelerometer, with noise and with biases that wander."""
-
-    def __init__(self, period: float, rng: np.random.Generator) -> None:
-        self._period, self._rng = period, rng
-        self.biases = rng.normal(0, _IMU_BIAS)
-
-    def measure(self, before: Array, now: Array, after: Array) -> Array:
-        """The turn rate and the specific force (6,), from its poses a period apart in a z-up world."""
-        period = self._period
-        rate = vector_from_rotation(before[:3, :3].T @ after[:3, :3]) / (2 * period)
-        force = now[:3, :3].T @ ((before - 2 * now + after)[:3, 3] / period**2 - _GRAVITY)
-        self.biases += self._rng.normal(0, _IMU_WALK * math.sqrt(period))
-        noise = self._rng.normal(0, _IMU_NOISE / math.sqrt(period))
-        reading: Array = np.concatenate([rate, force]) + self.biases + noise
-        return reading

@@ -5,11 +5,11 @@ from contextlib import closing
 
 import pytest
 from cad_scenes import errors, grade, hall_first_poses, hall_steps
+from plant_trials import MOUNT, PlantTrials
 
 from mono_nav.edges.localizer import EdgeTracker
 from mono_nav.edges.model import EdgeModel
 from mono_nav.geometry.pose import from_xy_yaw
-from mono_nav.sim.plant_trials import MOUNT, PlantTrials
 from mono_nav.vision.frame import Frame
 
 
