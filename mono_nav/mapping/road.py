@@ -7,6 +7,7 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.adjustment import OUTLIER_PX
+from mono_nav.mapping.compaction import MIN_SIGHTINGS
 from mono_nav.mapping.reconstruction import Reconstruction
 from mono_nav.mapping.travel import moving, step_lengths, usual_step
 
@@ -35,6 +36,10 @@ class Roadside(NamedTuple):
     offsets: Array  # (n, 3) in that camera's frame
     ranges: Array  # (n,) from the nearer of the first and last cameras that saw it
 
+    def part(self, rows: Array | slice) -> "Roadside":
+        """Some of the points."""
+        return Roadside(*(column[rows] for column in self))
+
     def strip(self, up: Array, left: Array, half_width: float) -> tuple[Array, Array]:
         """The indices of the points in a strip beneath the camera, and how far beneath it they are."""
         depths, aside = -self.offsets @ up, np.abs(self.offsets @ left)
@@ -51,7 +56,7 @@ def roadside(piece: Reconstruction, forward: Array) -> Roadside:
     ranges = np.linalg.norm(rays, axis=2)
     has_parallax = (rays[0] * rays[1]).sum(1) < np.cos(_MIN_PARALLAX_RAD) * ranges.prod(0)
     fits = np.maximum.reduceat(bundle.errors(), bundle.starts[:-1]) < OUTLIER_PX
-    sound = np.flatnonzero(has_parallax & fits)
+    sound = np.flatnonzero(has_parallax & fits & (np.diff(bundle.starts) >= MIN_SIGHTINGS))
     places, closest = places[sound], seers[ranges[:, sound].argmin(0), sound]
 
     passing = np.empty_like(closest)

@@ -18,6 +18,8 @@ _MIN_POINTS, _ENOUGH_POINTS = 30, 6000
 # How many times deeper than the opposite side the world must reach, for a side not to be the ground:
 # if it tails off there, as trees and roofs do; and if both sides end at a surface, as a room does.
 _OPEN_RATIO, _ROOM_RATIO = 2.5, 4.0
+_STRETCH, _MAX_STRETCHES = 20, 12  # key frames that vote together; the most votes
+_QUORUM, _OUTNUMBERING = 1 / 3, 3
 _WEDGE = 2.0  # the most that a point may lie aside, in its depths: farther out, terrain rises and falls
 _REACH, _BULK, _SHARP_END = 0.95, 0.75, 1.15  # two quantiles of depths, and their ratio at a surface
 _ROLLS_RAD = np.radians(np.arange(-45.0, 45.1, 1.0))
@@ -29,12 +31,12 @@ _NEGLIGIBLE_RAD = math.radians(2)  # A road's camber is as much.
 
 def measured_up(expected: Array, forward: Array, key_poses: Array, seen: Roadside) -> Array:
     """The unit vector in the camera's frame. It is `expected`, unless the run shows otherwise."""
-    seen = Roadside(*(column[:: len(column) // _ENOUGH_POINTS + 1] for column in seen))
     up = _across(expected, forward)
     axis, doubt = _turning_axis(key_poses, forward, up)
     if axis @ up < math.cos(doubt):
         up = axis
-    up = _away_from_ground(up, forward, seen, sideways=doubt > _ROLLS_RAD[-1])
+    up = _by_vote(up, forward, seen, len(key_poses), sideways=doubt > _ROLLS_RAD[-1])
+    seen = seen.part(slice(None, None, len(seen.offsets) // _ENOUGH_POINTS + 1))
     roll = _roll_of_ground(up, forward, seen, _ROLLS_RAD[np.abs(_ROLLS_RAD) < 2 * doubt])
     return _rolled(up, forward, roll) if abs(roll) > _NEGLIGIBLE_RAD else up
 
@@ -49,6 +51,20 @@ def _turning_axis(key_poses: Array, forward: Array, up: Array) -> tuple[Array, f
     return axis, _SIGNIFICANT * _BANKING_RAD / turning
 
 
+def _by_vote(up: Array, forward: Array, seen: Roadside, key_frames: int, sideways: bool) -> Array:
+    """Each stretch votes, so that neither a drifting scale nor one odd place decides.
+
+    Another way needs a good share of the stretches, and must far outnumber those that are clear for `up`.
+    """
+    count = int(np.clip(key_frames // _STRETCH, 1, _MAX_STRETCHES))
+    stretches = [seen.part(seen.key_frames * count // key_frames == index) for index in range(count)]
+    ways = np.array([_away_from_ground(up, forward, stretch, sideways) for stretch in stretches])
+    support = (ways @ ways.T > 0.5).sum(axis=1) * (ways @ up < 0.5)
+    against = sum(_away_from_ground(-up, forward, stretch, False) @ up > 0 for stretch in stretches)
+    is_carried = support.max() >= max(_QUORUM * count, _OUTNUMBERING * against)
+    return np.asarray(ways[support.argmax()]) if is_carried else up
+
+
 def _away_from_ground(up: Array, forward: Array, seen: Roadside, sideways: bool) -> Array:
     """`up`, or its opposite if the ground is clearly there; with `sideways`, or one of the sides."""
 
@@ -57,7 +73,7 @@ def _away_from_ground(up: Array, forward: Array, seen: Roadside, sideways: bool)
 
     def reach(way_up: Array, quantile: float = _REACH) -> float:
         beneath = depths(way_up, _WEDGE)
-        return float(np.quantile(beneath, quantile)) if len(beneath) >= _MIN_POINTS else math.nan
+        return float(np.quantile(beneath, quantile)) if len(beneath) >= _MIN_POINTS / 2 else math.nan
 
     def has_surface(way_up: Array) -> bool:
         beneath = depths(way_up, HALF_WIDTHS[0])
