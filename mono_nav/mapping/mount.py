@@ -68,9 +68,9 @@ def find_mount(pieces: list[Reconstruction], given: Array | None, odometry: Traj
         stated = _level_mount(up)
     elif _angle(up, expected) > _GROSS_RAD:  # The file overrules a scene that misleads.
         _log.warning(
-            "the scene says that the camera %s, but the vehicle file does not; if so, correct its roll "
-            "and map again, or a repeat will steer the wrong way",
-            "hangs upside down" if up @ expected < -math.cos(_GROSS_RAD) else "is tilted far over",
+            "the scene shows the camera %s from what the vehicle file says; if that is so, correct its "
+            "roll and map again, or a repeat will steer the wrong way",
+            "upside down" if up @ expected < -math.cos(_GROSS_RAD) else "tilted far over",
         )
         up = expected
     backs_up = _backs_up(keys, travel, odometry)

@@ -22,7 +22,7 @@ _STRETCH, _MAX_STRETCHES = 20, 12  # key frames that vote together; the most vot
 _QUORUM, _OUTNUMBERING = 1 / 3, 3
 _WEDGE = 2.0  # the most that a point may lie aside, in its depths: farther out, terrain rises and falls
 _REACH, _BULK, _SHARP_END = 0.95, 0.75, 1.15  # two quantiles of depths, and their ratio at a surface
-_ROLLS_RAD = np.radians(np.arange(-45.0, 45.1, 1.0))
+_ROLLS_RAD = np.radians(np.arange(-45.0, 45.1, 1.5))
 _FLAT = 0.02  # of its depth: how near the ground's points are to it, once the roll is right
 _LEAST_BREADTH = 0.15  # of its depth: the deviation of those points across the travel
 _RIVAL = 0.7  # of the greatest flatness: a road that has as much outranks a bank beside it
@@ -92,26 +92,29 @@ def _away_from_ground(up: Array, forward: Array, seen: Roadside, sideways: bool)
 
 
 def _roll_of_ground(up: Array, forward: Array, seen: Roadside, rolls: Array) -> float:
-    """The least of these rolls from `up` at which the nearest ground is flat; 0 if too little is seen."""
+    """The least roll from `up`, near one of these, at which the nearest ground is flat; 0 if it is unseen."""
     for half_width in HALF_WIDTHS:
-        flatness = np.array(
-            [_flatness(_rolled(up, forward, r), forward, seen, half_width) for r in rolls]
-        )
+        fits = [_ground_fit(_rolled(up, forward, roll), forward, seen, half_width) for roll in rolls]
+        flatness, slopes = np.transpose(fits)
         if flatness.any():
             flat = np.flatnonzero(flatness >= _RIVAL * flatness.max())
             peaks = np.split(flat, np.flatnonzero(np.diff(flat) > 2) + 1)
-            return min((float(np.average(rolls[p], weights=flatness[p] ** 4)) for p in peaks), key=abs)
+            return min((float(np.median((rolls + slopes)[peak])) for peak in peaks), key=abs)
     return 0.0
 
 
-def _flatness(up: Array, forward: Array, seen: Roadside, half_width: float) -> float:
-    """The share of a strip's points that lie at the depth of its ground. A sliver is flat at any roll."""
+def _ground_fit(up: Array, forward: Array, seen: Roadside, half_width: float) -> tuple[float, float]:
+    """The share of a strip's points that lie at the depth of its ground, and the roll that levels them."""
     left = np.cross(up, forward)
     inside, depths = seen.strip(up, left, half_width)
     ground = ground_depth(depths)
-    aside = seen.offsets[inside[np.abs(depths / ground - 1) < _FLAT]] @ left
-    is_broad = len(aside) >= _MIN_POINTS and aside.std() > _LEAST_BREADTH * ground
-    return len(aside) / len(depths) if is_broad else 0.0
+    flat = np.abs(depths / ground - 1) < _FLAT
+    aside = seen.offsets[inside[flat]] @ left
+    if (
+        len(aside) < _MIN_POINTS or aside.std() < _LEAST_BREADTH * ground
+    ):  # A sliver is flat at any roll.
+        return 0.0, 0.0
+    return float(flat.mean()), -float(np.polyfit(aside, depths[flat], 1)[0])
 
 
 def _rolled(up: Array, forward: Array, angle: float) -> Array:
