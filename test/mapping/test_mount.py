@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hall import FISHEYE, MOUNT, Hall, drive
+from hall import FISHEYE, MOUNT, TEACH, Hall, drive
 
 from mono_nav.errors import MappingError, RouteError
 from mono_nav.geometry.geodesy import GeoOrigin, GnssTrack
@@ -14,7 +14,8 @@ from mono_nav.georef.pipeline import georeference
 from mono_nav.localization.localizer import Localizer
 from mono_nav.mapping.builder import build_route
 from mono_nav.mapping.legs import legs_of
-from mono_nav.mapping.mount import mount_angles
+from mono_nav.mapping.mount import Mount, mount_angles
+from mono_nav.mapping.witnesses import check_handedness
 from mono_nav.vehicle.description import CameraMount, Vehicle
 from mono_nav.vision.frame import Frame
 
@@ -33,8 +34,7 @@ def degrees_between(one, other):
 @pytest.mark.parametrize(
     ("angles", "notice"),
     [
-        ((0, 25, 0), ""),
-        ((12, 5, 0), ""),
+        ((12, 25, 0), ""),
         ((180, 5, 0), "hangs upside down"),
         ((0, 10, 180), "looks backward"),
         ((0, 15, -90), "looks 90 degrees right"),
@@ -68,25 +68,36 @@ def test_a_rear_camera_that_its_file_describes_needs_no_notice(hall, caplog):
     assert "camera" not in caplog.text
 
 
-def test_a_file_with_the_wrong_pitch_is_named_and_the_map_is_level(hall_frames, caplog):
-    route = build_route(hall_frames[:21], FISHEYE, base_from_camera=mounted(x=1), path_length=6.0)
+def test_a_file_with_the_wrong_pitch_is_named_and_the_map_is_level(straight_run, caplog):
+    route = build_route(straight_run(), FISHEYE, base_from_camera=mounted(x=1), path_length=6.0)
     assert np.ptp(route.path.points[:, 2]) < 0.02
     assert "pitch 0.10" in caplog.text
 
 
-def test_a_file_that_has_an_upside_down_camera_upright_is_named(hall, caplog):
-    frames = hall.frames(FISHEYE, SHORT, mounted(roll=180))
-    build_route(frames, FISHEYE, base_from_camera=mounted(), path_length=6.0)
-    assert "hangs upside down, but the vehicle file does not" in caplog.text
+def test_a_file_that_has_the_camera_the_other_way_up_is_named(straight_run, caplog):
+    build_route(straight_run(), FISHEYE, base_from_camera=mounted(roll=180), path_length=6.0)
+    assert "upside down from what the vehicle file says" in caplog.text
 
 
-@pytest.mark.parametrize("witness", ["odometry", "gnss"])
-def test_mirrored_frames_are_refused_when_another_sensor_turned_the_other_way(hall_frames, witness):
-    frames = [Frame(frame.stamp, frame.image[:, ::-1].copy()) for frame in hall_frames[::2]]
-    truth = drive(np.linspace(0, 18, 61))
-    tenfold = Trajectory(truth.stamps, from_parts(truth.poses[:, :3, :3], 10 * truth.positions))
+def test_mirrored_frames_are_refused_when_the_odometry_turned_the_other_way(hall_frames):
+    frames = [Frame(frame.stamp, frame.image[:, ::-1].copy()) for frame in hall_frames[30::2]]
     with pytest.raises(MappingError, match="mirrored"):
-        build_route(frames, FISHEYE, **{witness: tenfold})
+        build_route(frames, FISHEYE, odometry=TEACH)
+
+
+def test_a_receivers_track_shows_a_mirror_image_too():
+    keys, mount = (
+        Trajectory(TEACH.stamps, TEACH.poses @ MOUNT),
+        Mount(MOUNT, True, 0.0, MOUNT[2, :3], True),
+    )
+    places = 10 * keys.positions + np.random.default_rng(0).normal(0, 2, (len(keys), 3))
+    true, mirrored = (
+        Trajectory(keys.stamps, from_parts(keys.poses[:, :3, :3], places * [1, side, 1]))
+        for side in (1, -1)
+    )
+    check_handedness([keys], mount, None, true)
+    with pytest.raises(MappingError, match="mirrored"):
+        check_handedness([keys], mount, None, mirrored)
 
 
 def test_a_run_that_backs_up_is_mapped_as_driven_and_repeated_only_to_the_cusp(hall):
@@ -106,9 +117,12 @@ def test_a_run_that_backs_up_is_mapped_as_driven_and_repeated_only_to_the_cusp(h
     np.testing.assert_allclose(placed.reversals.tolist(), [(4.5, 6.0)], atol=0.1)
 
 
-def test_a_run_that_is_all_in_reverse_is_not_taken_for_a_rear_camera(hall_frames):
-    frames = [Frame(0.1 * k, frame.image) for k, frame in enumerate(hall_frames[20::-1])]
-    route = build_route(frames, FISHEYE, base_from_camera=MOUNT, path_length=6.0)
+def test_travel_opposite_to_the_files_forward_is_reversing_unless_odometry_says_otherwise(straight_run):
+    given = {"base_from_camera": mounted(pitch=6, yaw=180), "path_length": 6.0}
+    route = build_route(straight_run(), FISHEYE, odometry=TEACH, **given)
+    assert abs(route.mount_yaw_error) == pytest.approx(math.pi, abs=0.01)
+    assert not len(route.reversals)
+    route = build_route(straight_run(), FISHEYE, **given)
     assert abs(route.mount_yaw_error) < 0.01
     with pytest.raises(RouteError, match="backing up"):
         route.path_to_drive()

@@ -55,26 +55,26 @@ def test_a_conflict_that_nothing_decides_stays_in_the_deviation():
 
 
 def test_odometry_of_twice_the_size_is_refused_against_the_height_and_outvoted_by_two(
-    hall_frames, caplog
+    straight_run, caplog
 ):
     given = {"base_from_camera": MOUNT, "odometry": driven(TEACH, 2), "camera_height": 1.2}
     with pytest.raises(InputError, match=r"12\.0 m by the odometry, 6\.0 m by the camera height"):
-        build_route(hall_frames[:21], FISHEYE, **given)
-    route = build_route(hall_frames[:21], FISHEYE, path_length=6.0, **given)
+        build_route(straight_run(), FISHEYE, **given)
+    route = build_route(straight_run(), FISHEYE, path_length=6.0, **given)
     assert route.scale_source == "path_length+camera_height"
     assert route.path.length == pytest.approx(6, abs=0.01)
     assert "12.0 m by the odometry" in caplog.text
 
 
-def test_a_source_that_measures_nothing_is_named_and_the_others_serve(hall_frames, caplog):
+def test_a_source_that_measures_nothing_is_named_and_the_others_serve(straight_run, caplog):
     late = Trajectory(TEACH.stamps + 3600, TEACH.poses)
-    route = build_route(hall_frames[:21], FISHEYE, odometry=late, camera_height=1.2)
+    route = build_route(straight_run(), FISHEYE, odometry=late, camera_height=1.2)
     assert route.scale_source == "camera_height"
     assert "the odometry is not used" in caplog.text
 
 
-def test_with_no_height_given_the_vehicle_files_is_a_witness(hall_frames, caplog):
-    build_route(hall_frames[:12], FISHEYE, base_from_camera=MOUNT, odometry=driven(TEACH, 2))
+def test_with_no_height_given_the_vehicle_files_is_a_witness(straight_run, caplog):
+    build_route(straight_run(), FISHEYE, base_from_camera=MOUNT, odometry=driven(TEACH, 2))
     assert "the camera is 2.4" in caplog.text
     assert "a height of 1.20 m" in caplog.text
 
@@ -101,12 +101,12 @@ def test_the_track_of_another_drive_gives_no_scale():
         by_gnss(cameras(TEACH), Trajectory(TEACH.stamps, from_parts(TEACH.poses[:, :3, :3], wandering)))
 
 
-def test_the_height_is_found_beside_a_road_that_has_no_texture(hall, hall_frames):
+def test_the_height_is_found_beside_a_road_that_has_no_texture(hall_frames):
     pixels = np.indices((300, 400))[::-1].reshape(2, -1).T
     rays = FISHEYE.rays(pixels) @ MOUNT[:3, :3].T
     beside = (np.abs(rays[:, 1]) > -1.8 * rays[:, 2]).reshape(300, 400)
-    route = build_route(hall_frames[:21], FISHEYE, camera_height=1.2, mask=beside)
-    assert route.path.length == pytest.approx(6, rel=0.02)
+    route = build_route(hall_frames[:14], FISHEYE, camera_height=1.2, mask=beside)
+    assert route.path.length == pytest.approx(3.9, rel=0.02)
     assert route.scale_sigma > 0.03  # A kerb could be there.
 
 
