@@ -12,9 +12,10 @@ localizer:
   corners: 1600                     # Corners sought in a frame
   landmarks: 250                    # Landmarks aligned in a frame
   min_inliers: 38                   # Fewest inliers of a fix
-  min_inlier_share: 0.1             # Least share of the landmarks sought that a fix must find
+  min_inlier_share: 0.1             # Least share of the patches sought that a fix must find
   max_position_sigma: 0.25          # Largest standard deviation of a fix's position, in metres
   max_coast: 0.0                    # Metres that odometry may carry the pose past the last fix
+  max_network_wait: 10.0            # Seconds that a frame which can be carried waits for the network
 
 slam:
   states: 1000                      # The most entries that the filter's state may have

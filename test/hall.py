@@ -64,6 +64,17 @@ class Hall:
         ]
 
 
+def at_night(frames, seed=0):
+    """Blurred, lit in pools, and so noisy that few patches can be recognised."""
+    rng = np.random.default_rng(seed)
+    light = cv2.resize(
+        rng.uniform(0.3, 0.7, (4, 5)), frames[0].image.shape[::-1], None, 0, 0, cv2.INTER_CUBIC
+    )
+    lit = (light * cv2.GaussianBlur(frame.image, (0, 0), 1.5) for frame in frames)
+    noisy = ((image + rng.normal(0, 18, image.shape)).clip(0, 255).astype(np.uint8) for image in lit)
+    return [Frame(frame.stamp, image) for frame, image in zip(frames, noisy, strict=True)]
+
+
 def drive(s, lateral=0.0, yaw=0.0):
     """The base at 10 Hz, at the distances `s` along 6 m of straight and then a left turn of 18 m radius."""
     poses = []

@@ -32,7 +32,8 @@ def error_figures(
     true_mapped = Trajectory(mapped.stamps, taught.at(mapped.stamps) @ route.base_from_camera)
     true_cameras = (repeated.at(stamps) @ route.base_from_camera)[:, :3, 3]
     scale = true_mapped.length / mapped.length
-    inside = np.abs(scale * lateral - left[fixed]) < _SIGMAS_90 * sigma
+    of_pose = np.sqrt(sigma**2 - (route.offset_sigma * lateral) ** 2)
+    inside = np.abs(scale * lateral - left[fixed]) < _SIGMAS_90 * of_pose
     moving = np.append(True, np.linalg.norm(np.diff(true_cameras, axis=0), axis=1) > _MOVING_M)
     distances, nearest = KDTree(mapped.positions).query(cameras)
     true_distances = np.linalg.norm(true_cameras - true_mapped.positions[nearest], axis=1)

@@ -5,6 +5,8 @@ decimetres while most matches still fit. A rolling shutter turns each row by its
 every frame. Both are solved for with the pose, so what they leave unknown is in its covariance.
 """
 
+import copy
+
 import numpy as np
 
 from mono_nav.arrays import Array, kernel
@@ -33,6 +35,12 @@ class CameraBelief:
     def shifts(self, pixels: Array, bearings: Array) -> tuple[Array, Array]:
         """How far the lens is believed to move pixels (n, 2); and the unknowns' shifts (n, 2, 11)."""
         return _shifts(pixels, bearings, self._image, self._mean, self._spread, self._shake)
+
+    def of_shutter(self) -> "CameraBelief":
+        """For comparing two frames of this camera, in which the lens's errors cancel."""
+        belief = copy.copy(self)
+        belief._mean, belief._spread = np.zeros(2), np.zeros((2, 2))
+        return belief
 
     def is_wrong_lens(self, fit: PoseFit) -> bool:
         """Whether this frame, by itself, asks for a lens far from the calibration."""

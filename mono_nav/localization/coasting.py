@@ -60,7 +60,9 @@ def prediction_of(carried: Predicted) -> Prediction:
     """Where to seek the landmarks."""
     variances = _of_camera(carried).diagonal()
     return Prediction(
-        carried.map_from_camera, math.sqrt(variances[:3].sum()), math.sqrt(variances[3:].sum())
+        carried.map_from_camera,
+        np.full(3, math.sqrt(variances[:3].max())),
+        math.sqrt(variances[3:].sum()),
     )
 
 

@@ -15,10 +15,13 @@ import numpy as np
 from mono_nav.arrays import Array, kernel
 
 SURE = math.log(1e6)  # the surprise of what chance does once in a million frames
+# The world repeats itself more than chance does, so more is asked of a pose that nothing else bears out;
+# and more again of one that is to stand with no second opinion.
+ALONE, PLAIN = 3 * SURE, 10 * SURE
 _NEIGHBOURS = 16
 _FREE_MATCHES = 3  # A pose can be put through any three.
 _COMPARABLE = (
-    100  # Two places' shares differ as if this few were sought: a wall is found, or missed, whole.
+    0.4  # of the landmarks count, when two places are compared: a wall is found, or missed, whole
 )
 
 
@@ -28,6 +31,7 @@ class Tally(NamedTuple):
     found: int
     sought: int
     chance: float
+    copies: int = 1  # how many of those sought stand for one thing in the world
 
     @property
     def share(self) -> float:
@@ -37,8 +41,9 @@ class Tally(NamedTuple):
     @property
     def surprise(self) -> float:
         """Less that of having tried a pose through every three landmarks."""
-        tries = math.log(max(math.comb(self.sought, _FREE_MATCHES), 1))
-        return surprise((self.found - _FREE_MATCHES) / self.sought, self.chance, self.sought) - tries
+        trials = self.sought // self.copies
+        tries = math.log(max(math.comb(trials, _FREE_MATCHES), 1))
+        return surprise((self.found - _FREE_MATCHES) / self.sought, self.chance, trials) - tries
 
 
 Evidence = Mapping[str, Tally]  # by the kind of feature
@@ -63,7 +68,8 @@ def outdoes(one: Evidence, other: Evidence) -> bool:
     lead = 0.0
     for kind in one.keys() & other.keys():
         ours, theirs = one[kind].share, other[kind].share
-        lead += surprise(ours, theirs, _COMPARABLE) - surprise(theirs, ours, _COMPARABLE)
+        trials = round(_COMPARABLE * min(one[kind].sought, other[kind].sought))
+        lead += surprise(ours, theirs, trials) - surprise(theirs, ours, trials)
     return lead > SURE
 
 

@@ -9,17 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.geometry.absolute_pose import PoseFit, agreeing, jackknife, refine_pose
+from mono_nav.geometry.absolute_pose import MIN_INLIERS, PoseFit, agreeing, jackknife, refine_pose
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.reprojection import whitened
 from mono_nav.localization.camera_belief import CameraBelief
 from mono_nav.localization.evidence import Evidence, Tally, beyond_chance, chance_from
 
-_PIXEL_SIGMA = 0.5  # of a match whose whitener is the identity, for the weights and the gate
+PATCHES, KEYPOINTS, BORROWED = "patches", "key points", "borrowed patches"  # the kinds of feature
+NO_LANDMARK = -1  # in place of a row of the route, for a feature of another kind than its patches
+PIXEL_SIGMA = 0.5  # of a match whose whitener is the identity, for the weights and the gate
 _LEAST_MISFIT = 0.3  # the least share of that which is believed
 _DECOYS = 0.5  # for each landmark that was missed: only there can chance have played a part
-_MOST_DECOYS = 200
-_DECOY_WAYS = np.exp(2.4j * np.arange(_MOST_DECOYS)).view(float).reshape(-1, 2)  # by the golden angle
+_GOLDEN_RAD = 2.39996  # between one decoy's direction and the next one's
 _COLUMNS, _ROWS = 5, 3  # of regions, each with as many matches, for the jackknife
 
 
@@ -34,6 +35,7 @@ class Search(NamedTuple):
     # From some landmarks' indices and pixels to start at: which were found, where, and their whiteners.
     find: Callable[[Array, Array], tuple[Array, Array, Array]]
     decoy_px: float  # a start this far off cannot lead to the landmark
+    copies: int = 1
 
 
 class Matches(NamedTuple):
@@ -58,6 +60,22 @@ class Registration:
     matches: Matches
     evidence: Evidence
     key_frame: int
+    look: int | None = None  # the one whose key points were found
+
+    @property
+    def is_by_patches(self) -> bool:
+        """Whether any of the route's own patches held."""
+        return PATCHES in self.evidence
+
+    @property
+    def is_borrowed(self) -> bool:
+        """Whether it rests on an earlier frame's patches alone."""
+        return BORROWED in self.evidence
+
+    @property
+    def inliers(self) -> int:
+        """How many matches agree with the pose."""
+        return int(np.count_nonzero(self.fit.inliers))
 
     @property
     def pose(self) -> Array:
@@ -71,7 +89,7 @@ class Registration:
 
     @property
     def landmarks(self) -> Array:
-        """The inliers' rows in the route."""
+        """The inliers' rows in the route's table of landmarks."""
         return self.matches.landmarks.compress(self.fit.inliers)
 
     @property
@@ -104,12 +122,13 @@ class Registration:
 class Fitter:
     """Fits the poses of one camera."""
 
-    def __init__(self, camera: Camera, steady: bool = False) -> None:
-        self.camera, self.belief = camera, CameraBelief(camera, steady)
+    def __init__(self, camera: Camera, belief: CameraBelief) -> None:
+        self.camera, self.belief = camera, belief
 
     def register(self, search: Search, start: Array, key_frame: int) -> Registration | None:
         """Seek the landmarks, measure chance, and fit the pose to the matches that it cannot explain."""
-        sought = len(search.pixels)
+        if (sought := len(search.pixels)) < MIN_INLIERS:
+            return None
         rows, pixels, whiteners = search.find(np.arange(sought), search.pixels)
         matches = Matches._make(
             [*(column.take(rows, axis=0) for column in search[1:4]), pixels, whiteners]
@@ -122,7 +141,7 @@ class Fitter:
         if len(counted) < len(inliers):
             matches = matches.take(counted)
             fit = self.fit(matches, fit.map_from_camera)
-        evidence = {search.kind: Tally(len(inliers), sought, chance)}
+        evidence = {search.kind: Tally(len(inliers), sought, chance, search.copies)}
         return fit and Registration(fit, matches, evidence, key_frame)
 
     def fit(self, matches: Matches, start: Array) -> PoseFit | None:
@@ -132,7 +151,13 @@ class Fitter:
         believed, shifts = self.belief.shifts(pixels, bearings)
         bearings[:, :2] += believed[:, :, None] * bearings[:, 2:]  # which moves each pixel back by that
         bearings = whitened(bearings, whiteners)
-        return refine_pose(bearings, positions, start, _PIXEL_SIGMA, covariances, whiteners @ shifts)
+        return refine_pose(bearings, positions, start, PIXEL_SIGMA, covariances, whiteners @ shifts)
+
+    def joined(self, one: Registration, other: Registration) -> Registration:
+        """One pose from the matches of both."""
+        matches = Matches._make(map(np.concatenate, zip(one.matches, other.matches, strict=True)))
+        fit, evidence = self.fit(matches, one.pose), {**one.evidence, **other.evidence}
+        return Registration(fit, matches, evidence, other.key_frame, one.look) if fit else one
 
     def displaced(self, pixels: Array, fit: PoseFit) -> Array:
         """Where the lens and the shutter put what the calibration puts at `pixels`, by this fit."""
@@ -142,14 +167,12 @@ class Fitter:
 
     def _chance(self, search: Search, pose: Array, missed: int) -> float:
         """Seek some landmarks beside their places, and count those that would have passed for inliers."""
-        count = min(math.ceil(_DECOYS * missed) + 1, _MOST_DECOYS)
-        rows, aside = (
-            np.arange(count) * len(search.pixels) // count,
-            search.decoy_px * _DECOY_WAYS[:count],
-        )
+        count = math.ceil(_DECOYS * missed) + 1
+        rows, turns = np.arange(count) * len(search.pixels) // count, _GOLDEN_RAD * np.arange(count)
+        aside = (search.decoy_px * np.exp(1j * turns)).view(float).reshape(-1, 2)
         found, pixels, whiteners = search.find(rows, search.pixels[rows] + aside)
         if not len(found):
             return chance_from(0, count)
         bearings, rows = whitened(self.camera.bearings(pixels - aside[found]), whiteners), rows[found]
-        passed = agreeing(bearings, search.positions[rows], pose, _PIXEL_SIGMA, search.covariances[rows])
+        passed = agreeing(bearings, search.positions[rows], pose, PIXEL_SIGMA, search.covariances[rows])
         return chance_from(int(passed.sum()), count)

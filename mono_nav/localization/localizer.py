@@ -62,3 +62,4 @@ class Localizer:
     def warm_up(self) -> None:
         """Compile or load every kernel now, so that no frame has to wait for one."""
         compile_kernels()
+        self._tracker.warm_up()

@@ -8,6 +8,7 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.errors import RouteError
 from mono_nav.geometry.pose import from_xy_yaw, invert, shift_covariance
+from mono_nav.localization.camera_belief import CameraBelief
 from mono_nav.localization.fitting import Fitter, Matches
 from mono_nav.localization.surroundings import Surroundings
 from mono_nav.route.path import Path
@@ -60,15 +61,16 @@ class Outlook(NamedTuple):
         gain, unit = (100, "cm") if in_metres else (1, "units")
         median, worst = gain * np.median(self.lateral_sigma), gain * self.lateral_sigma.max()
         weak = ", ".join(self.figures()["weak_stretches"])
+        at_worst = f"{worst:.2g}" if math.isfinite(worst) else "no fix"
         ending = f"weak at s = {weak}" if weak else "no weak stretch"
-        return f"expected lateral error {median:.2g} {unit} (one sigma), {worst:.2g} at worst; {ending}"
+        return f"expected lateral error {median:.2g} {unit} (one sigma), {at_worst} at worst; {ending}"
 
 
 def outlook(route: Route, path: Path | None = None) -> Outlook:
     """For the teach camera, along the taught path or along another."""
     detector = FeatureDetector(route.refined_camera, 1, route.focal / route.camera.focal)
     surroundings, mount = Surroundings(route, detector), route.mount_for(None)
-    fitter = Fitter(detector.camera, steady=True)
+    fitter = Fitter(detector.camera, CameraBelief(detector.camera, steady=True))
     key_bases, path = route.key_poses @ invert(mount), path or route.path
     rows, along = [], None
     for index in (

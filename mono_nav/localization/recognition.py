@@ -20,7 +20,7 @@ from mono_nav.vision.matching import keep_unique
 _VOTERS = 600
 _MAX_DISTANCE = 56  # bits of 256
 _PLACES = 6  # the most that are tried
-_RIVAL_VOTES = 0.3  # of the winner's: a place with fewer is not tried
+_RIVAL_SCORE = 0.3  # of the winner's: a place with less is not tried
 _SAME_PLACE = 3  # key frames either way
 
 
@@ -34,21 +34,17 @@ class PlaceIndex:
 
     def candidates(self, features: Features) -> Iterator[tuple[Array, int]]:
         """Rough poses, each with its key frame, likeliest first."""
-        descriptors = self.describe(features)
-        voters = np.argsort(features.ranks, kind="stable")[:_VOTERS]
-        votes = self._votes(descriptors[voters])
-        least = max(_RIVAL_VOTES * votes.max(), 1)
-        for _ in range(_PLACES):
-            key_frame = int(np.argmax(votes))
-            if votes[key_frame] < least:
-                return
-            _flatten_peak(votes, key_frame)
-            pose = self.pose_near(key_frame, descriptors, features.pixels)
-            if pose is not None:
+        descriptors = self._describe(features)
+        votes = self._votes(descriptors[np.argsort(features.ranks, kind="stable")[:_VOTERS]])
+        for key_frame in peaks(votes, _PLACES, _SAME_PLACE):
+            if (pose := self._pose_from(key_frame, descriptors, features.pixels)) is not None:
                 yield pose, key_frame
 
-    def describe(self, features: Features) -> Array:
-        """The descriptors of a frame's corners, at the route's angular size."""
+    def pose_near(self, key_frame: int, features: Features) -> Array | None:
+        """A rough pose from the corners that resemble what one key frame sees."""
+        return self._pose_from(key_frame, self._describe(features), features.pixels)
+
+    def _describe(self, features: Features) -> Array:
         return describe(features.image, self._camera, features.pixels, self._route.focal)
 
     def _votes(self, descriptors: Array) -> Array:
@@ -58,8 +54,7 @@ class PlaceIndex:
         running = np.concatenate([[0], np.cumsum(chosen[self._seen_views], dtype=np.int32)])
         return np.diff(running[self._route.key_frames["first_sighting"]], append=running[-1])
 
-    def pose_near(self, key_frame: int, descriptors: Array, pixels: Array) -> Array | None:
-        """A rough pose from the corners that resemble what one key frame sees."""
+    def _pose_from(self, key_frame: int, descriptors: Array, pixels: Array) -> Array | None:
         views = self._route.sightings_of(key_frame)["view"]
         corners, distances = nearest_descriptors(self._descriptors[views], descriptors)
         found, corners = keep_unique(corners, -distances, -_MAX_DISTANCE)
@@ -68,12 +63,17 @@ class PlaceIndex:
         return None if fit is None else fit.map_from_camera
 
 
-def _flatten_peak(votes: Array, peak: int) -> None:
-    """Remove a peak with its slopes, so that the next best is another place."""
-    ends = []
-    for way in (-1, 1):
-        end = min(max(peak + way * _SAME_PLACE, 0), len(votes) - 1)
-        while 0 <= end + way < len(votes) and votes[end + way] < votes[end]:
-            end += way
-        ends.append(end)
-    votes[ends[0] : ends[1] + 1] = 0
+def peaks(scores: Array, count: int, width: int) -> Iterator[int]:
+    """The highest places, at most `count`. Each is taken with its slopes, so that the next is another."""
+    scores, least = scores.copy(), _RIVAL_SCORE * scores.max()
+    for _ in range(count):
+        peak, ends = int(np.argmax(scores)), []
+        if scores[peak] <= least:
+            return
+        yield peak
+        for way in (-1, 1):
+            end = min(max(peak + way * width, 0), len(scores) - 1)
+            while 0 <= end + way < len(scores) and scores[end + way] < scores[end]:
+                end += way
+            ends.append(end)
+        scores[ends[0] : ends[1] + 1] = 0

@@ -50,8 +50,7 @@ class Fix:
     @property
     def lateral_sigma(self) -> float:
         """The standard deviation of `lateral`."""
-        along = float(yaw_of(self.map_from_base)) - self.heading
-        left = np.array([-math.sin(along), math.cos(along)])
+        left = _left_of_path(self.map_from_base, self.heading)
         return math.sqrt(left @ self.base_covariance[:2, :2] @ left)
 
     @property
@@ -89,10 +88,17 @@ def fix_on(
 ) -> Fix:
     """The fix of a camera near a key frame."""
     map_from_base, centre = map_from_camera @ camera_from_base, map_from_camera[:3, 3]
-    of_base = shift_covariance(covariance, map_from_base[:3, 3] - centre)
     deviation = _deviation(route, key_frame, map_from_base)
+    left = np.append(_left_of_path(map_from_base, deviation.heading), np.zeros(4))
+    covariance = covariance + (route.offset_sigma * deviation.lateral) ** 2 * np.outer(left, left)
+    of_base = shift_covariance(covariance, map_from_base[:3, 3] - centre)
     place = route.geography.place_of(centre, covariance, key_frame) if route.geography else None
     return Fix(stamp, map_from_camera, covariance, map_from_base, of_base, *deviation, pixels, place)
+
+
+def _left_of_path(map_from_base: Array, heading: float) -> Array:
+    along = float(yaw_of(map_from_base)) - heading
+    return np.array([-math.sin(along), math.cos(along)])
 
 
 def _deviation(route: Route, key_frame: int, map_from_base: Array) -> Deviation:

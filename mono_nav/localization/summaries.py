@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mono_nav.arrays import Array
+from mono_nav.arrays import Array, kernel
 from mono_nav.route.look import WORDS
 
 _SAMPLES, _ROUNDS = 20_000, 6  # of k-means
@@ -26,6 +26,18 @@ def summary(descriptors: Array, words: Array) -> Array:
     departures /= np.linalg.norm(departures, axis=1, keepdims=True) + 1e-9
     steps: Array = np.rint(departures.ravel() * (_STEPS / WORDS**0.5)).astype(np.int8)
     return steps
+
+
+@kernel
+def likenesses(summaries: Array, ours: Array) -> Array:
+    """The dot product of each stored summary with one more."""
+    products = np.zeros(len(summaries))
+    for i in range(len(summaries)):
+        total = np.int32(0)
+        for k in range(len(ours)):
+            total += np.int32(summaries[i, k]) * np.int32(ours[k])
+        products[i] = total
+    return products
 
 
 def _members(descriptors: Array, words: Array) -> Array:

@@ -5,15 +5,21 @@ import numpy as np
 from mono_nav.geometry.absolute_pose import solve_pose
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import scale_motion
+from mono_nav.localization.camera_belief import CameraBelief
 from mono_nav.localization.evidence import beyond_chance
 from mono_nav.localization.fitting import Fitter, Search
+from mono_nav.localization.look_search import likest_nearby
+from mono_nav.localization.summaries import likenesses
+from mono_nav.route.look import SHOT
 from mono_nav.vision.alignment import align
 from mono_nav.vision.descriptors import describe, nearest_descriptors
-from mono_nav.vision.ellipse_search import search_ellipses
+from mono_nav.vision.ellipse_search import position_spreads, search_ellipses
 from mono_nav.vision.features import FeatureDetector
+from mono_nav.vision.keypoints import rivalled_matches
+from mono_nav.vision.learned.network import installed_network
 from mono_nav.vision.matching import match_in_windows
-from mono_nav.vision.patches import PATCH_SIZE, warped_signatures
-from mono_nav.vision.warps import project_axes, stretches
+from mono_nav.vision.patches import PATCH_SIZE, cut_patches, warped_signatures
+from mono_nav.vision.warps import facing_axes, project_axes, stretches
 
 
 def compile_kernels() -> None:
@@ -44,6 +50,16 @@ def compile_kernels() -> None:
         lambda rows, at: (every[: len(rows)], at, whiteners[rows]),
         1.0,
     )
-    found = Fitter(camera).register(search, pose, 0)
+    found = Fitter(camera, CameraBelief(camera)).register(search, pose, 0)
     _ = found and (found.covariance, found.surprise)
     beyond_chance(pixels, every[::2].copy(), 0.5)
+    position_spreads(warped_signatures(cut_patches(features.image, pixels), whiteners))
+    facing_axes(bearings, pose, np.ones(count))
+    if network := installed_network():
+        keypoints = network.keypoints(image, 100)
+        rivalled_matches(keypoints.descriptors, keypoints, 1.0)
+        likest_nearby(
+            keypoints.descriptors, keypoints.pixels, keypoints.descriptors, keypoints.pixels, 1.0
+        )
+        summaries = np.zeros(2, SHOT)["summary"]
+        likenesses(summaries, summaries[0].copy())

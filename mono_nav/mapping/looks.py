@@ -13,11 +13,10 @@ from mono_nav.localization.summaries import summary, vocabulary
 from mono_nav.mapping.landmarks import spread_order
 from mono_nav.route.look import WORD, Look, point_rows, shot_rows
 from mono_nav.route.route import Route
+from mono_nav.vision.keypoints import zoom_for
 from mono_nav.vision.learned.feature_map import Keypoints
-from mono_nav.vision.learned.network import USUAL_PIXELS
 
-KEYPOINTS = 2000  # to ask of the network for each picture
-_POINTS = 600  # kept of each
+_POINTS = 600  # kept of each picture
 _NEIGHBOURS = 2  # shots either way in which a key point is sought
 _KEYPOINT_SIGMA_PX, _GATE = 1.2, 2.5  # between two pictures, in the network's pixels; sigmas
 _LEAST_LIKENESS = 0.75
@@ -49,7 +48,7 @@ def with_look(route: Route, described: Mapping[float, Keypoints]) -> Route:
 
 def look_of(route: Route, pictures: list[Picture], camera: Camera) -> Look | None:
     """From pictures in driving order. None if they give no depths."""
-    focal = camera.focal * min(math.sqrt(USUAL_PIXELS / (camera.width * camera.height)), 1.0)
+    focal = camera.focal * zoom_for(camera)
     rays = [camera.rays(picture.keypoints.pixels) for picture in pictures]
     depths = _depths(pictures, rays, _KEYPOINT_SIGMA_PX / focal)
     kept = _spaced(pictures, depths)

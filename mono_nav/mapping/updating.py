@@ -32,6 +32,12 @@ def updated(
         fix = tracker.track(frame)
         if not (isinstance(fix, Fix) and tracker.last):
             return None
-        return Placed(fix.map_from_camera, fix.camera_covariance, fix.pixels, tracker.last.landmarks)
+        taught = tracker.last.landmarks >= 0
+        return Placed(
+            fix.map_from_camera,
+            fix.camera_covariance,
+            fix.pixels[taught],
+            tracker.last.landmarks[taught],
+        )
 
     return update_route(route, frames, camera, localize, mask, mapping or MappingSettings())

@@ -1,5 +1,6 @@
 """A taught route. Every table is in driving order, so a stretch of route is a range of rows."""
 
+import math
 import os
 import pathlib
 from dataclasses import dataclass, field
@@ -31,6 +32,7 @@ SIGHTING = np.dtype([("view", "<i4"), ("pixel", "<f4", 2)])
 GAP = np.dtype([("begin", "<f8"), ("end", "<f8"), ("measured", "?")])
 STRETCH = np.dtype([("begin", "<f8"), ("end", "<f8")])
 _MAX_DRIVE_M = 50_000.0
+_USUAL_SIGMA = 0.01  # of a calibration's focal length, and of a scale whose own is not known
 _USUAL_CAMERA_HEIGHT_M = 1.5
 
 
@@ -84,6 +86,18 @@ class Route:
     def scaled(self) -> bool:
         """Whether lengths are in metres. If not, the unit is the mean distance between key frames."""
         return self.scale_source != UNSCALED
+
+    @property
+    def offset_sigma(self) -> float:
+        """The share by which a distance from the path may be off, however exact the pose.
+
+        The scale is measured along the route, and the focal length carries it across.
+        """
+        from_drive = self.lens_sigmas[0] if self.lens_sigmas else math.inf
+        focal = (
+            from_drive if self.camera_estimated and self.lens_sigmas else min(from_drive, _USUAL_SIGMA)
+        )
+        return math.hypot(self.scale_sigma or _USUAL_SIGMA, focal)
 
     @property
     def key_poses(self) -> Array:

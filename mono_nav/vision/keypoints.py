@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from mono_nav.arrays import Array, kernel
+from mono_nav.geometry.camera import Camera
 from mono_nav.vision.features import FeatureDetector
 from mono_nav.vision.learned.feature_map import Keypoints
 from mono_nav.vision.learned.matching import mutual_matches
@@ -19,14 +20,20 @@ _DISTINCT = 0.6  # the most that a match's shortfall from 1 may be, as a share o
 _SAME_SPOT = 12.0  # errors: nearer key points share their surroundings, and are no rivals
 
 
+def zoom_for(camera: Camera) -> float:
+    """By how much a camera's images are enlarged to find their key points."""
+    area = camera.width * camera.height
+    return math.sqrt(min(max(area, _LEAST_PIXELS), _MOST_PIXELS) / area)
+
+
 class KeypointDetector:
     """Describes the working images of a `FeatureDetector`, clear of its mask."""
 
     def __init__(self, detector: FeatureDetector) -> None:
         self._allows, self._network = detector.allows, installed_network()
         area = detector.camera.width * detector.camera.height
-        self._area = min(max(area, _LEAST_PIXELS), _MOST_PIXELS)
-        self._zoom = math.sqrt(self._area / area)
+        self._zoom = zoom_for(detector.camera)
+        self._area = round(area * self._zoom**2)
 
     @property
     def learned(self) -> bool:
@@ -54,23 +61,28 @@ def match_keypoints(one: Keypoints, other: Keypoints, error: float) -> tuple[Arr
     Two unrelated pictures have hundreds of mutual matches, and a tenth may fit one motion. Hardly any is
     distinct. So those are the evidence, and the others only add precision.
     """
-    ours, others = (np.asarray(side.descriptors, np.float32) for side in (one, other))
+    own, theirs, rivalry = rivalled_matches(one.descriptors, other, error)
+    return own, theirs, rivalry < _DISTINCT
+
+
+def rivalled_matches(descriptors: Array, other: Keypoints, error: float) -> tuple[Array, Array, Array]:
+    """The rows of mutual matches, and each one's shortfall from 1 as a share of its nearest rival's."""
+    ours, others = np.asarray(descriptors, np.float32), np.asarray(other.descriptors, np.float32)
     own, theirs = mutual_matches(ours, others)
-    likeness = ours[own] @ others.T
     columns = np.ascontiguousarray(other.pixels.T, np.float32)
-    return own, theirs, _distinct(likeness, theirs, columns, np.float32(_SAME_SPOT * error))
+    return own, theirs, _rivalry(ours[own] @ others.T, theirs, columns, np.float32(_SAME_SPOT * error))
 
 
 @kernel
-def _distinct(likeness: Array, choices: Array, pixels: Array, reach: np.float32) -> Array:
-    distinct, xs, ys = np.empty(len(choices), np.bool_), pixels[0], pixels[1]
+def _rivalry(likeness: Array, choices: Array, pixels: Array, reach: np.float32) -> Array:
+    rivalry, xs, ys = np.empty(len(choices)), pixels[0], pixels[1]
     for i in range(len(choices)):
-        row, x, y, rivals = likeness[i], xs[choices[i]], ys[choices[i]], 0
-        least = np.float32(1 - (1 - row[choices[i]]) / _DISTINCT)
+        row, x, y, rival = likeness[i], xs[choices[i]], ys[choices[i]], np.float32(-1)
         for j in range(len(row)):
-            rivals += (row[j] >= least) & (abs(xs[j] - x) + abs(ys[j] - y) > reach)
-        distinct[i] = rivals == 0
-    return distinct
+            if row[j] > rival and abs(xs[j] - x) + abs(ys[j] - y) > reach:
+                rival = row[j]
+        rivalry[i] = (1 - row[choices[i]]) / (1 - rival) if rival < 1 else 1.0
+    return rivalry
 
 
 def _root_sift(image: Array, zoom: float) -> Keypoints:

@@ -6,7 +6,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
-from hall import FISHEYE, MOUNT, PINHOLE, TEACH, Hall, drive
+from hall import FISHEYE, MOUNT, PINHOLE, TEACH, Hall, at_night, drive
 
 from mono_nav.errors import InputError
 from mono_nav.geometry.pose import from_xy_yaw
@@ -49,8 +49,8 @@ def test_one_image_finds_its_place_anywhere(hall, localizer, s, lateral, yaw):
 @pytest.mark.parametrize("camera", [PINHOLE, FISHEYE.resized(800, 600), FISHEYE.resized(280, 210)])
 def test_another_camera_on_another_mount_repeats_the_route(hall, hall_route, camera):
     mount = from_xy_yaw(-0.5, -0.3, 0.1) @ MOUNT
-    frames = hall.frames(camera, drive(S[:8], 0.4, 0.05), mount)
-    assert (errors(Localizer(hall_route, camera, mount), frames, S[:8]) < [0.04, 0.015, 0.006]).all()
+    frames = hall.frames(camera, drive(S[:7], 0.4, 0.05), mount)  # The path rounds off the turn at 6 m.
+    assert (errors(Localizer(hall_route, camera, mount), frames, S[:7]) < [0.04, 0.015, 0.006]).all()
 
 
 def test_the_calibration_is_the_frames_or_else_the_routes_at_any_size(hall, hall_route, repeat):
@@ -140,14 +140,11 @@ def test_a_wrong_calibration_gives_no_pose(hall_route, repeat):
 
 
 def test_the_covariance_grows_as_the_view_narrows_and_masked_pixels_are_unused(
-    hall_route, localizer, repeat
+    hall, hall_route, localizer
 ):
-    mask = np.zeros((300, 400), bool)
+    mask, (frame,) = np.zeros((300, 400), bool), hall.frames(FISHEYE, drive([4.5]))
     mask[:, 130:270] = True
-    wide, narrow = (
-        localizer.track(repeat[5]),
-        Localizer(hall_route, FISHEYE, mask=mask).track(repeat[5]),
-    )
+    wide, narrow = localizer.track(frame), Localizer(hall_route, FISHEYE, mask=mask).track(frame)
     assert np.abs(narrow.pixels[:, 0] - 200).max() < 70
     assert (np.linalg.eigvalsh(wide.base_covariance) > 0).all()
     assert narrow.base_covariance.trace() > 2 * wide.base_covariance.trace()
@@ -172,7 +169,7 @@ def test_a_hard_frame_is_surer_for_what_earlier_ones_showed_of_the_lens(hall_rou
 
 
 def test_nothing_is_compiled_after_warming_up(hall_route, repeat, tmp_path):
-    np.save(tmp_path / "images.npy", [frame.image for frame in repeat[:4]])
+    np.save(tmp_path / "images.npy", [frame.image for frame in [repeat[0], *at_night(repeat[:3])]])
     script = """
 import sys, numba.core.dispatcher, numpy
 from mono_nav.localization.localizer import Localizer
@@ -184,9 +181,9 @@ localizer.warm_up()
 numba.core.dispatcher.Dispatcher.compile = lambda kernel, types: sys.exit(f"{kernel} {types}")
 images = numpy.load(sys.argv[2])
 images.flags.writeable = False
-print([localizer.track(Frame(0.1 * k, image)).inliers for k, image in enumerate(images)])
+print([localizer.track(Frame(0.1 * k, image)).stamp for k, image in enumerate(images)])
 """
-    route = Path(__file__).parents[1] / "data" / "format-1.route"
+    route = Path(__file__).parents[1] / "data" / "format-2.route"
     run = subprocess.run(
         [sys.executable, "-c", script, route, tmp_path / "images.npy"], capture_output=True
     )
