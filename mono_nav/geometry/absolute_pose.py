@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mono_nav.arrays import Array, kernel
+from mono_nav.arrays import Array, inlined, kernel
+from mono_nav.geometry.least_squares import cauchy, covariance_of, descend, small_equations, solve_small
 from mono_nav.geometry.p3p import solve_p3p
 from mono_nav.geometry.reprojection import (
     Vector,
@@ -16,16 +17,14 @@ from mono_nav.geometry.reprojection import (
     reproject,
     row_of,
 )
-from mono_nav.geometry.small_matrix import invert_positive
 
 MIN_INLIERS = 12
 _CONFIDENCE = 0.999
 _MIN_SAMPLES = 12  # Three true matches can still be badly placed.
 _DRAWS = np.random.default_rng(0).random((600, 3))  # fixed, so that the same input gives the same pose
-_MAX_ITERATIONS = 12
-_WIDE_ITERATIONS = 2  # with a wider gate, as the start may be a few pixels off
 _SETTLED = 0.05  # the square of a step, in standard deviations, that ends the search
 _GATE = 3.5  # standard deviations beyond which a match is an outlier
+_GATES = np.repeat([3 * _GATE, _GATE], [2, 10])  # wide at first, as the start may be a few pixels off
 _CAUCHY = 2.0  # standard deviations at which a match has half its weight
 
 
@@ -107,9 +106,7 @@ def jackknife(equations: Array, amounts: Array, groups: Array) -> Array:
         whole[m, m], whole[m, size] = whole[m, m] + 1, whole[m, size] + amounts[m - 6]
     for group in range(count):
         rest = whole - parts[group]
-        inverse = rest[:size, :size].copy()
-        invert_positive(inverse)
-        move = (inverse[:6] * rest[:size, size]).sum(axis=1)
+        move = solve_small(rest[:size, :size].copy(), rest[:size, size].copy())[:6]
         covariance += np.outer(move, move) * ((count - 1) / count)
     return covariance
 
@@ -145,6 +142,20 @@ def _best_hypothesis(bearings: Array, points: Array, tolerance: float, draws: Ar
     return best
 
 
+class _Problem(NamedTuple):
+    """The matches, the unknowns as they now stand, and what the last step made of each match."""
+
+    bearings: Array
+    points: Array
+    spreads: Array
+    shifts: Array
+    sigma: float
+    pose: Array
+    amounts: Array
+    squares: Array  # (n,) of the errors, in standard deviations
+    rows: Array  # as `PoseFit.equations`
+
+
 @kernel
 def _refine(
     bearings: Array,
@@ -156,50 +167,46 @@ def _refine(
     sigma: float,
 ) -> tuple[Array, Array, Array]:
     """Move `pose` and `amounts` in place. Returns the squared errors, the covariance and the equations."""
+    squares, rows = np.empty(len(points)), np.empty((7 + len(amounts), 2 * len(points)))
+    problem = _Problem(bearings, points, spreads, shifts, sigma, pose, amounts, squares, rows)
+    _, hessian = descend(problem, _equations, solve_small, _moved, _GATES, _SETTLED)
+    return squares, covariance_of(hessian), rows
+
+
+@inlined
+def _equations(problem: _Problem, gate: float) -> tuple[Array, Array]:
+    bearings, points, spreads, shifts, sigma, pose, amounts, squares, rows = problem
     size = 6 + len(amounts)
-    squares, equations = np.empty(len(points)), np.empty((size + 1, 2 * len(points)))
-    inverse, slope, step = np.empty((size, size)), np.empty(size), np.empty(size)
-    for iteration in range(_MAX_ITERATIONS):
-        gate = _GATE if iteration >= _WIDE_ITERATIONS else 3 * _GATE
-        for i in range(len(points)):
-            offset = offset_from(pose, points, i)
-            x, y, by_x, by_y = reproject(bearings[i], pose, offset)
-            for k in range(len(amounts)):
-                x, y = x + shifts[i, 0, k] * amounts[k], y + shifts[i, 1, k] * amounts[k]
-            xx, yx, yy = _whitener(spreads[i], by_x, by_y, sigma)
-            squares[i] = (xx * x) ** 2 + (yx * x + yy * y) ** 2
-            if not squares[i] < gate**2:
-                equations[:, 2 * i : 2 * i + 2] = 0.0
-                continue
-            gain = 1 / math.sqrt(1 + squares[i] / _CAUCHY**2)
-            jx, jy = by_pose(by_x, offset, 1.0), by_pose(by_y, offset, 1.0)
-            for m in range(size + 1):
-                if m < 6:
-                    u, v = jx[m], jy[m]
-                else:
-                    u, v = (shifts[i, 0, m - 6], shifts[i, 1, m - 6]) if m < size else (x, y)
-                equations[m, 2 * i], equations[m, 2 * i + 1] = gain * xx * u, gain * (yx * u + yy * v)
-        for m in range(size):
-            slope[m] = -_product(equations[m], equations[size]) - (amounts[m - 6] if m >= 6 else 0.0)
-            for n in range(m + 1):
-                inverse[m, n] = inverse[n, m] = _product(equations[m], equations[n])
-            inverse[m, m] += m >= 6
-        invert_positive(inverse)
-        for m in range(size):
-            step[m] = _product(inverse[m], slope)
-        apply_step(pose, step[:6])
-        amounts += step[6:]
-        if iteration >= _WIDE_ITERATIONS and not _product(step, slope) > _SETTLED:
-            break
-    return squares, inverse, equations
+    for i in range(len(points)):
+        offset = offset_from(pose, points, i)
+        x, y, by_x, by_y = reproject(bearings[i], pose, offset)
+        for k in range(len(amounts)):
+            x, y = x + shifts[i, 0, k] * amounts[k], y + shifts[i, 1, k] * amounts[k]
+        xx, yx, yy = _whitener(spreads[i], by_x, by_y, sigma)
+        squares[i] = (xx * x) ** 2 + (yx * x + yy * y) ** 2
+        if not squares[i] < gate**2:
+            rows[:, 2 * i : 2 * i + 2] = 0.0
+            continue
+        gain = math.sqrt(cauchy(squares[i] / _CAUCHY**2))
+        jx, jy = by_pose(by_x, offset, 1.0), by_pose(by_y, offset, 1.0)
+        for m in range(size + 1):
+            if m < 6:
+                u, v = jx[m], jy[m]
+            else:
+                u, v = (shifts[i, 0, m - 6], shifts[i, 1, m - 6]) if m < size else (x, y)
+            rows[m, 2 * i], rows[m, 2 * i + 1] = gain * xx * u, gain * (yx * u + yy * v)
+    hessian, slope = small_equations(rows)
+    for m in range(6, size):  # the nuisances' priors
+        hessian[m, m], slope[m] = hessian[m, m] + 1, slope[m] - amounts[m - 6]
+    return hessian, slope
 
 
-@kernel
-def _product(first: Array, second: Array) -> float:
-    total = 0.0
-    for k in range(len(first)):
-        total += first[k] * second[k]
-    return total
+@inlined
+def _moved(problem: _Problem, step: Array) -> _Problem:
+    apply_step(problem.pose, step[:6])
+    for k in range(len(problem.amounts)):
+        problem.amounts[k] += step[6 + k]
+    return problem
 
 
 @kernel
