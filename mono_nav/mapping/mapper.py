@@ -12,17 +12,18 @@ from mono_nav.geometry.pose import vector_from_rotation
 from mono_nav.mapping.album import Album
 from mono_nav.mapping.keypoint_tracks import KeypointTracks, Matches
 from mono_nav.mapping.lens import Learner
+from mono_nav.mapping.van_ahead import VanAhead
 from mono_nav.mapping.pace import Pace, is_on_course, is_within_reach
 from mono_nav.mapping.patch_tracks import ADJUSTED, NO_TRACKS, ROUGH, TRACK, PatchTracks
 from mono_nav.mapping.reconstruction import MAX_AGE, KeyFrame, Reconstruction, TrackedFrame
 from mono_nav.mapping.settings import MappingSettings
-from mono_nav.mapping.start import MIN_TRACKS, first_motion
+from mono_nav.mapping.start import MIN_TRACKS, first_motion, passing, spread
 from mono_nav.mapping.teach_frame import TeachFrame
 from mono_nav.vision.alignment import USUAL_ERROR_PX
 from mono_nav.vision.features import FeatureDetector
 
 _NARROW_RAD, _WIDE_RAD = 0.06, 0.25  # search radii, with and without a good prediction
-_FADING = 0.25  # of the first frame's tracks
+_FADING, _NARROWED = 0.25, 0.6  # of the first frame's tracks, and of the area that they covered
 _KEY_FRAME_SURVIVAL = 0.6  # a key frame is due once fewer of the adjusted tracks are left
 _BROKEN = 0.5  # of the last frame's tracks: with fewer left, key points are matched too
 _PLENTY = 200  # adjusted tracks: a key frame with fewer needs key points
@@ -76,6 +77,8 @@ class Mapper:
         if not self.reconstruction.key_frames:
             return self._begin(frame)
         self._frames_on += 1
+        self._van.follow(frame.features)
+        frame.covers.append(self._van.covers)
         step = self._track(frame) if self.started else self._start(frame)
         if step is None:
             return not self.started and self._begin(frame)
@@ -99,7 +102,7 @@ class Mapper:
             None if self._calibrated else Learner(self._detector.camera),
         )
         self._keypoints = KeypointTracks(self.reconstruction)
-        self._pace = Pace()
+        self._pace, self._van = Pace(), VanAhead(self._patches, self.reconstruction)
         self._hidden = NO_TRACKS  # lost, but worth seeking again
         self._key_tracks = NO_TRACKS  # as the last key frame left them
         self._frames_on = 0  # since the last that was tracked
@@ -126,21 +129,29 @@ class Mapper:
         if len(tracks) < MIN_TRACKS:
             return None
         before, now = camera.bearings(tracks["key_pixel"]), camera.bearings(tracks["pixel"])
-        pose = first_motion(before, now, camera.focal, len(tracks) < _FADING * len(self._key_tracks))
+        pose = first_motion(before, now, camera.focal, self._are_fading(tracks))
         if pose is None:
             return _Step(frame, np.eye(4), tracks)
-        reconstruction.measure_depth(tracks["point"], now[:, 2], pose)
+        world = passing(before[:, 2], now[:, 2])
+        reconstruction.measure_depth(tracks["point"][world], now[world, 2], pose)
         tracks["depth"] = ROUGH
         tracks = tracks.compress(reconstruction.triangulate(tracks["point"], now[:, 2], pose))
         return _Step(frame, pose, self._patches.seen_from(tracks, pose))
+
+    def _are_fading(self, tracks: Array) -> bool:
+        first = self._key_tracks["pixel"]
+        narrowed = spread(tracks["key_pixel"]) < _NARROWED * spread(first)
+        return narrowed or len(tracks) < _FADING * len(first)
 
     def _start_by_keypoints(self, frame: TeachFrame, tracks: Array) -> _Step | None:
         reconstruction, camera = self.reconstruction, self.reconstruction.camera
         reconstruction.depth, matches = _FIRST_DEPTH, self._keypoints.match(frame)
         if not matches.distinct.any():
             return None
+        sure = matches.loose.only(matches.distinct)
+        sure = sure.only(passing(sure.directions, sure.rays))
         rough = solve_loose_pose(
-            matches.loose.only(matches.distinct), np.zeros(3), [np.eye(4)], 1.0, _FIRST_DEPTH
+            sure, np.zeros(3), [np.eye(4)], 1.0, _FIRST_DEPTH
         )[0]
         matches = self._keypoints.agreeing(matches, rough)
         if not matches.are_evident:
@@ -265,6 +276,11 @@ class Mapper:
         """Record the last frame, adjust the window that it ends, and start new tracks in it."""
         (frame, pose, tracks, matches), reconstruction = self._last, self.reconstruction
         features, index = frame.features, len(reconstruction.key_frames)
+        if index:
+            lost = self._key_tracks.compress(~np.isin(self._key_tracks["point"], tracks["point"]))
+            self._van.catch(lost, features, pose)
+            frame.covers.append(self._van.covers)
+        tracks = tracks.compress(~self._van.covers(tracks["pixel"]))
         tracks["depth"] = ADJUSTED
         reconstruction.key_frames.append(KeyFrame.empty(frame.stamp, pose))
         reconstruction.add_patches(tracks, tracks["view"])

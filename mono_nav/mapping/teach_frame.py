@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 
+import numpy as np
+
 from mono_nav.vision.attached import Attached, cleared
 from mono_nav.vision.features import FeatureDetector, Features
 from mono_nav.vision.frame import Frame
@@ -20,7 +22,8 @@ class TeachFrame:
 
     def __init__(self, stamp: float, features: Features, detector: KeypointDetector, attached: Attached):
         self.stamp, self.features, self.detector = stamp, features, detector
-        self._attached, self._lock = attached, threading.Lock()
+        self.covers = [attached.covers]  # Each tells which pixels show no scene, and get no key point.
+        self._lock = threading.Lock()
         self._keypoints: Keypoints | None = None
 
     @property
@@ -34,7 +37,7 @@ class TeachFrame:
         with self._lock:
             if self._keypoints is None:
                 pixels, descriptors = self.detector.detect(self.features.image)
-                clear = ~self._attached.covers(pixels)
+                clear = ~np.any([covers(pixels) for covers in self.covers], axis=0)
                 self._keypoints = Keypoints(pixels[clear], descriptors[clear])
             return self._keypoints
 
