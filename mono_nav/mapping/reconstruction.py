@@ -28,6 +28,10 @@ _NEAREST = 0.04  # times the scene's median depth
 _WINDOW = 5  # key frames that move in a local adjustment
 _WINDOW_SUPPORT = 7  # earlier ones, whose bearings hold it in place
 _WINDOW_ITERATIONS, _THOROUGH_ITERATIONS, _GLOBAL_ITERATIONS = 2, 6, 20
+# Key points lean towards where they were in the image before. Thousands of them do not average that out,
+# so they count as if they were this much noisier.
+_KEYPOINT_BIAS = 3.0
+_FEW_PATCHES = 20
 _USUAL_RESIDUAL_PX = 0.25  # the median, where the camera is as its model says
 _MAX_EXCESS_RAD = 0.002
 # A view, as the tracker cuts it.
@@ -164,7 +168,7 @@ class Reconstruction:
     def add_keypoints(self, index: int, points: Array, pixels: Array, error: float) -> None:
         """Add sightings to a key frame, with a standard deviation of `error` pixels."""
         none, same = np.full(len(points), -1), np.tile(np.eye(2), (len(points), 1, 1))
-        bearings, whiteners = self.camera.bearings(pixels), same * USUAL_ERROR_PX / self.widened(error)
+        bearings, whiteners = self.camera.bearings(pixels), same * USUAL_ERROR_PX / self.widened(_KEYPOINT_BIAS * error)
         key_frame = self.key_frames[index]
         key_frame.keep(key_frame.views >= 0, points, pixels, bearings, none, same, none, whiteners)
 
@@ -240,8 +244,10 @@ class Reconstruction:
         nearness = np.median(seen[:, INVERSE_DEPTH] / np.linalg.norm(offsets, axis=1))
         self.depth = float(1 / nearness) if nearness > 0 else self.depth
         misfits: Array = points[np.unique(bundle.owners[~(errors < OUTLIER_PX)])]
-        newest = errors[bundle.cameras == len(bundle.poses) - 1]
-        if len(newest):
+        last = self.key_frames[-1]
+        is_patch = np.isin(points, last.points[last.views >= 0])[bundle.owners]
+        newest = errors[is_patch & (bundle.cameras == len(bundle.poses) - 1)]
+        if len(newest) >= _FEW_PATCHES:
             error = self.widened(USUAL_ERROR_PX) * math.sqrt(np.median(newest) / _USUAL_RESIDUAL_PX)
             self.excess = min(
                 math.sqrt(max(error**2 - USUAL_ERROR_PX**2, 0)), _MAX_EXCESS_RAD * self.camera.focal
