@@ -5,6 +5,7 @@ import numpy as np
 
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_parts, from_xy_yaw, rotation_from_vector
+from mono_nav.geometry.similarity import fit_similarity
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.vision.frame import Frame
 
@@ -86,3 +87,20 @@ def drive(s, lateral=0.0, yaw=0.0):
 
 
 TEACH = drive(np.linspace(0, 18, 61))
+
+
+def steered(steps):
+    """The base at 10 Hz, after each step of so many metres and so many radians to the left."""
+    poses = [np.eye(4)]
+    for metres, turn in steps:
+        half = from_xy_yaw(0, 0, turn / 2)
+        poses.append(poses[-1] @ half @ from_xy_yaw(metres, 0, 0) @ half)
+    return Trajectory(100 + 0.1 * np.arange(len(poses)), np.array(poses))
+
+
+def shape_error(mapped, bases, mount=MOUNT):
+    """The RMS metres by which a route's or a piece's cameras miss the truth, after a similarity fit."""
+    own = mapped.trajectory
+    truth = (bases.at(own.stamps) @ mount)[:, :3, 3]
+    fitted = fit_similarity(own.positions, truth).apply(own.poses)[:, :3, 3]
+    return np.sqrt(((fitted - truth) ** 2).sum(1).mean())

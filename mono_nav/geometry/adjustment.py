@@ -15,9 +15,9 @@ from mono_nav.geometry.reprojection import apply_step, dot, row_of, unit
 OUTLIER_PX = 2.0
 _CAUCHY_PX = 0.5  # the error at which a bearing has half its weight
 _LEAST_DAMPING = 1e-12  # Drift is a very soft mode of a long chain: any more would freeze it.
-_IMMOVABLE = 1e20
 _DAMPING_RISE = 1e3
 _SETTLED = 1e-3  # the share of the cost that a whole step must remove to earn another
+_WILD_RAD = 1.0
 _SHARES = (1.0, 0.5, 0.2, 0.05)  # of a step, tried in turn: a long chain bends far from linearly
 
 
@@ -27,6 +27,11 @@ class Spans(NamedTuple):
     firsts: Array  # (n,) the earlier camera of each pair
     lengths: Array  # (n,)
     weights: Array  # (n,) the pixels of error that are as bad as a unit of length, squared
+
+    @classmethod
+    def along(cls, lengths: Array, usual: float, sigma: float = 0.01) -> "Spans":
+        """For every step. The share `sigma` of one, or of a `usual` one, is as bad as half a pixel."""
+        return cls(np.arange(len(lengths)), lengths, (0.5 / sigma / np.maximum(lengths, usual)) ** 2)
 
     def errors(self, poses: Array) -> tuple[Array, Array]:
         """How much too far apart each pair is, and the unit vectors between them."""
@@ -78,10 +83,9 @@ def adjust(
     iterations: int,
     spans: Spans = NO_SPANS,
     lens: LensFreedom | None = None,
-    held_last: int = 0,
     priors: PosePriors | None = None,
 ) -> Adjusted:
-    """Levenberg-Marquardt over the points, the lens if given, and all cameras but those held at the ends."""
+    """Levenberg-Marquardt over the points, the lens if given, and all but the first `held` cameras."""
     best, damping = _assessed(bundle, np.zeros(CORRECTIONS), spans, lens, priors), _LEAST_DAMPING
     for _ in range(iterations):
         weights = bearing_weights(best.errors)
@@ -90,7 +94,6 @@ def adjust(
         if priors:
             system.blocks[:, 0] += priors.weights[held:]
             system.slope[:] -= priors.pulls(best.bundle.poses)[held:]
-        system.blocks[len(system.blocks) - held_last :, 0] += _IMMOVABLE * np.eye(6)
         border = lens.border(best.bundle, weights, system, best.corrections) if lens else None
         step = _solve(system, border, held, damping)
         if step is None:
@@ -215,10 +218,15 @@ def _move(
                     point_steps[i, m] -= couplings[j, m, n] * camera_steps[cameras[j], n]
         first, second = tangents(points, i)
         shift, rho = row_of(camera_steps, cameras[starts[i]]), points[i, 6]
+        if point_steps[i, 0] == 0 and point_steps[i, 2] == 0:
+            rho = 0.0  # With no inlier to hold it, it goes along. Otherwise its depth could run away.
         along = dot(shift, (points[i, 3], points[i, 4], points[i, 5]))
         u, v = point_steps[i, 0] - rho * dot(shift, first), point_steps[i, 1] - rho * dot(shift, second)
+        nearer = point_steps[i, 2] + rho * rho * along
+        if not abs(u) + abs(v) < _WILD_RAD:  # The linear model says nothing of where it is now.
+            u = v = nearer = 0.0
         for m in range(3):
             points[i, m] += shift[m]
             points[i, 3 + m] += u * first[m] + v * second[m]
         points[i, 3], points[i, 4], points[i, 5] = unit((points[i, 3], points[i, 4], points[i, 5]))
-        points[i, 6] += point_steps[i, 2] + rho * rho * along
+        points[i, 6] += nearer

@@ -18,7 +18,7 @@ from mono_nav.geometry.small_matrix import invert_positive
 ANCHOR, DIRECTION, INVERSE_DEPTH = slice(0, 3), slice(3, 6), 6  # the columns of a point
 _POINT_DAMPING = 1e-6  # keeps a point with no inliers where it is
 _CONDITION = 1e-10  # of its own terms: one inlier leaves its equations singular
-_STILL_PX = 1.0  # With less parallax than this at the scene's depth, noise would decide a point's depth.
+_STILL_RAD = 0.0015  # With less parallax than this, noise would decide a point's depth.
 
 
 @dataclass
@@ -57,7 +57,7 @@ class Bundle:
         first, last = self.cameras[self.starts[:-1][seen]], self.cameras[self.starts[1:][seen] - 1]
         width = int((last - np.maximum(first, held)).max(initial=1)) + 1
         arrays = self.poses, self.points, self.starts, self.cameras, self.bearings
-        return ReducedSystem(*_reduce(*arrays, weights, held, width, (_STILL_PX * self.depth) ** 2))
+        return ReducedSystem(*_reduce(*arrays, weights, held, width, self.depth))
 
 
 class ReducedSystem(NamedTuple):
@@ -132,7 +132,7 @@ def _reduce(
     weights: Array,
     held: int,
     width: int,
-    stiffness: float,
+    depth: float,
 ) -> tuple[Array, Array, Array, Array, Array]:
     blocks, slope = np.zeros((len(poses) - held, width, 6, 6)), np.zeros((len(poses) - held, 6))
     covariances, steps = np.zeros((len(points), 3, 3)), np.zeros((len(points), 3))
@@ -167,6 +167,7 @@ def _reduce(
                     mixed[j - free, n, m] = wx * px[n] + wy * py[n]
         for m in range(3):
             hessian[m, m] += _POINT_DAMPING + _CONDITION * hessian[m, m]
+        stiffness = hessian[0, 0] / 4 * (_STILL_RAD * depth / max(depth * points[i, 6], 1.0)) ** 2
         invert_positive(hessian)
         if hessian[2, 2] * stiffness > 1:
             _stiffen_depth(hessian, stiffness - 1 / hessian[2, 2])

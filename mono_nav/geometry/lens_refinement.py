@@ -30,6 +30,7 @@ _CORRELATED_PX = 1.5
 _BIAS = (
     2.0  # What the model lacks, such as a rolling shutter, pulls the estimate by more than noise does.
 )
+_CHANCE_OF_ALL, _CHANCE_OF_ONE = 15.5, 3.84  # chi-squared, exceeded once in twenty times
 _NUDGE = 1e-5
 
 
@@ -39,12 +40,23 @@ class LensEvidence(NamedTuple):
     information: Array
     pull: Array
 
-    def under(self, prior: Array) -> tuple[Array, Array]:
-        """The likeliest corrections and their standard deviations, given those of a prior."""
-        covariance = np.linalg.inv(self.information / _CORRELATED_PX**2 + np.diag(prior**-2))
-        return covariance @ self.pull / _CORRELATED_PX**2, np.minimum(
-            _BIAS * np.sqrt(np.abs(covariance.diagonal())), prior
-        )
+    def sigmas(self, prior: Array) -> Array:
+        """The corrections' standard deviations, given those of a prior."""
+        return np.asarray(np.minimum(_BIAS * np.sqrt(np.abs(self._covariance(prior).diagonal())), prior))
+
+    def likeliest(self, prior: Array) -> Array:
+        """The corrections, given the standard deviations of a prior."""
+        return np.asarray(self._covariance(prior) @ self.pull / _CORRELATED_PX**2)
+
+    def contradicts_calibration(self, prior: Array) -> bool:
+        """Whether the likeliest corrections, or the focal length's alone, exceed a good calibration's."""
+        wanted = self.likeliest(prior)
+        spread = _BIAS**2 * self._covariance(prior) + np.diag(CALIBRATED**2)
+        together, focal = wanted @ np.linalg.solve(spread, wanted), wanted[0] ** 2 / spread[0, 0]
+        return bool(together > _CHANCE_OF_ALL or focal > _CHANCE_OF_ONE)
+
+    def _covariance(self, prior: Array) -> Array:
+        return np.linalg.inv(self.information / _CORRELATED_PX**2 + np.diag(prior**-2))
 
 
 def in_coefficients(camera: Camera, sigmas: Array) -> tuple[float, ...]:

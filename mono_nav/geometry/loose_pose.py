@@ -25,9 +25,9 @@ _LENGTHS = 2.0 ** np.arange(-3, 3.01, 0.25)  # tried for a step, as shares of th
 _STRIDE_SIGMA = 0.3  # of the logarithm of a step's length, where nothing else tells it
 _ITERATIONS = 8
 _NUDGE = 1e-6
-_PIVOT_LEAD = (
-    1.5  # Any shift soaks up a quarter of the noise, so it must beat a turn on the spot by more.
-)
+# The cost of a turn on the spot, over that of the best pose, below which there was no shift. A shift can
+# soak up half of the noise, so it must win by that much to end a standstill. A moving camera seldom stops.
+_STOPPING, _STAYING = 1.2, 2.3
 
 
 class LooseMatches(NamedTuple):
@@ -70,7 +70,12 @@ class LooseMatches(NamedTuple):
 
 
 def solve_loose_pose(
-    matches: LooseMatches, last: Array, guesses: list[Array], stride: float, depth: float
+    matches: LooseMatches,
+    last: Array,
+    guesses: list[Array],
+    stride: float,
+    depth: float,
+    standing: bool = False,
 ) -> list[Array]:
     """Poses that fit, the best first. `last` is the place of the camera that most matches come from.
 
@@ -81,7 +86,11 @@ def solve_loose_pose(
     poses = sorted(map(problem.refined, starts), key=problem.cost)
     turned = problem.refined(from_parts(poses[0][:3, :3], last), free=slice(3, 6))
     fitting = problem._replace(matches=matches.only(matches.fitting(poses[0], depth)))
-    return [turned, *poses] if fitting.cost(turned) <= _PIVOT_LEAD * fitting.cost(poses[0]) else poses
+    return (
+        [turned, *poses]
+        if fitting.cost(turned) <= (_STAYING if standing else _STOPPING) * fitting.cost(poses[0])
+        else poses
+    )
 
 
 class _Problem(NamedTuple):

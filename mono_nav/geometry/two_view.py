@@ -61,6 +61,16 @@ def fit_rotation(first: Array, second: Array) -> Array:
     return rotation
 
 
+def moving_as_one(before: Array, now: Array, tolerance: float) -> Array:
+    """The largest set of pixels (n, 2) that has only shifted, turned and grown, as a flat thing does."""
+    if len(before) < _MIN_RAYS:
+        return np.zeros(len(before), bool)
+    _, inliers = cv2.estimateAffinePartial2D(
+        before.astype(np.float32), now.astype(np.float32), ransacReprojThreshold=tolerance
+    )
+    return np.asarray(inliers[:, 0] > 0)
+
+
 @kernel
 def _triangulate(firsts: Array, seconds: Array, baselines: Array) -> tuple[Array, Array]:
     inverse_depths, misses = np.empty(len(firsts)), np.empty(len(firsts))

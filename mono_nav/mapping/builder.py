@@ -9,6 +9,7 @@ from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.mapping import checks
 from mono_nav.mapping.assembly import Assembly
 from mono_nav.mapping.chain import Link, key_trajectory
+from mono_nav.mapping.ground_scale import carry_scale, level_scale
 from mono_nav.mapping.lap import ends_at_its_start
 from mono_nav.mapping.lens import settle_lens
 from mono_nav.mapping.looks import with_look
@@ -61,6 +62,10 @@ def build_route(
     lens, lens_sigmas = settle_lens(run.pieces, detector.camera, calibrated, settings.refine_lens)
     mount = find_mount(run.pieces, base_from_camera, odometry)
     scale = scale if calibrated else replace(scale, focal_sigma=lens_sigmas[0])
+    for piece in run.pieces:
+        carry_scale(piece, mount.level_from_camera)
+        if not scale.is_measured_along:
+            level_scale(piece, mount.level_from_camera)
     joined = join_to_scale(run.pieces, lens, scale, mount)
     assembly = Assembly(
         joined, run.stamps, camera, lens, mount, detector, settings.landmarks_per_key_frame

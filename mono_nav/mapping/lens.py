@@ -14,17 +14,21 @@ from mono_nav.arrays import Array
 from mono_nav.errors import MappingError
 from mono_nav.geometry.adjustment import OUTLIER_PX
 from mono_nav.geometry.camera import Camera
-from mono_nav.geometry.lens_refinement import CALIBRATED, SUSPECT, UNKNOWN, in_coefficients
+from mono_nav.geometry.lens_refinement import (
+    CALIBRATED,
+    SUSPECT,
+    UNKNOWN,
+    in_coefficients,
+)
 from mono_nav.mapping.reconstruction import Reconstruction
 
 _USUAL_FOCAL = 0.8  # of the image's longer side: 64 degrees across
-_CONTRADICTED = 3.0  # standard deviations
 WELL_KNOWN = 0.03  # the focal length's standard deviation, as a share
 _CROPPED = 1.08  # times the given focal length
 _FISHEYE = 1.25  # the tangent of the corner's ray, over that without distortion
-_ROUNDS = 3  # Points that a wrong lens made outliers return as it mends.
+_ROUNDS = 6  # Points that a wrong lens made outliers return as it mends.
 _FIRST_LESSON, _FIRST_TURN_RAD = 5, 0.15  # key frames, and turning, after which the lens is first fitted
-_SETTLED = 0.003  # of the image's radius
+_SETTLED, _NOTABLE = 0.003, 0.006  # of the image's radius
 _MOST_MISFITS = 0.1
 
 _log = logging.getLogger(__name__)
@@ -78,19 +82,19 @@ def _check(piece: Reconstruction, given: Camera, refine: bool) -> Array:
     if not refine:
         piece.adjust_all(piece.first_baseline())
     evidence = piece.refine_lens(CALIBRATED, given.focal, take=refine)
-    sigmas, prior = evidence.under(SUSPECT)[1], SUSPECT.copy()
+    sigmas, prior = evidence.sigmas(SUSPECT), SUSPECT.copy()
     if sigmas[0] > WELL_KNOWN:  # With so little to go on, the least flaw of the model would decide it.
         prior[0] = CALIBRATED[0]
-    wanted, spreads = evidence.under(prior)
-    if (np.abs(wanted) < _CONTRADICTED * np.hypot(spreads, CALIBRATED)).all():
+    if not evidence.contradicts_calibration(prior):
         return sigmas
     if not refine:
         _log.warning(
             "the images contradict the calibration; calibrate again, or allow mapping.refine_lens"
         )
         return sigmas
-    _estimate(piece, prior, given.focal)
-    _report_correction(given, piece.camera)
+    sigmas = np.where(prior < SUSPECT, sigmas, _estimate(piece, prior, given.focal))
+    if _apart(given, piece.camera) > _NOTABLE:
+        _report_correction(given, piece.camera)
     return sigmas
 
 
@@ -112,7 +116,7 @@ def _estimate(piece: Reconstruction, prior: Array, focal: float) -> Array:
 def _refit(piece: Reconstruction, prior: Array, focal: float) -> Array:
     evidence = piece.refine_lens(prior, focal)
     piece.use_camera(_in_its_best_model(piece.camera))
-    return evidence.under(prior)[1]
+    return evidence.sigmas(prior)
 
 
 def _in_its_best_model(camera: Camera) -> Camera:

@@ -15,17 +15,19 @@ from mono_nav.geometry.pose import from_parts, invert
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.mapping.chain import Link, key_trajectory
 from mono_nav.mapping.revisits import Revisit
+from mono_nav.mapping.travel import step_lengths, usual_step
 
 # Standard deviations: of a shift, as a share of a length; of a turn; and of the logarithm of the scale.
 _STEP_SIGMAS = np.repeat([0.01, 0.002, 0.02], [3, 3, 1])  # of a step that `_USUAL_TIES` points hold
 _REVISIT_SIGMAS = np.repeat([0.001, 0.002, 0.03], [3, 3, 1])  # The length is the scene's depth.
 _NEAR = 0.1  # of the depth: the visits of a revisit that are so far apart have twice those deviations
-_USUAL_TIES = 200
+_USUAL_TIES = 200  # More do not help: what drift is left comes from the lens and the shutter.
 _MEASURED_SCALE = 0.1  # of the scale's freedom, where it was measured all along
 _GATE = 6.0  # standard deviations: a revisit that the others and the steps cannot bear is a look-alike
 _ITERATIONS = 6
 _MOST_REVISITS = 150
-_HELD, _SPAN_WEIGHT = 1e6, 50.0**2  # squared pixels: for a radian or a depth; for a step's whole length
+_HELD = 1e6  # squared pixels, for a radian or a depth
+_MEASURED_SIGMA, _FREE_SIGMA = 0.01, 0.05  # of a bent step's length
 
 
 class _Bent(NamedTuple):
@@ -56,9 +58,11 @@ def _step_sigmas(links: list[Link], scale_is_measured: bool) -> Array:
         own = [len(np.intersect1d(*pair)) for pair in zip(seen, seen[2:], strict=False)]
         counts = np.pad(own, 1, mode="edge") * (np.arange(len(seen)) > 0)
         ties.append(counts[link.owns(link.piece.trajectory.stamps)])
-    sigmas: Array = _STEP_SIGMAS * np.sqrt(_USUAL_TIES / (np.concatenate(ties)[1:, None] + 1))
-    lengths = np.linalg.norm(np.diff(key_trajectory(links).positions, axis=0), axis=1)
-    sigmas[:, :3] *= np.maximum(lengths, np.median(lengths))[:, None]
+    sigmas: Array = _STEP_SIGMAS * np.sqrt(
+        _USUAL_TIES / np.concatenate(ties)[1:, None].clip(1, _USUAL_TIES)
+    )
+    lengths = step_lengths(key_trajectory(links).positions)
+    sigmas[:, :3] *= np.maximum(lengths, usual_step(lengths))[:, None]
     sigmas[:, 6] *= _MEASURED_SCALE if scale_is_measured else 1.0
     return sigmas
 
@@ -117,8 +121,10 @@ def _adjust(link: Link, keys: Trajectory, bent: _Bent, held: Array, scale_is_mea
     link.piece.bend(poses, scales)
     fixed = np.isin(own.stamps, held) | ~link.owns(own.stamps)
     fixed[[0, -1]] = True
-    lengths = np.linalg.norm(np.diff(poses[:, :3, 3], axis=0), axis=1)
-    weights = (_SPAN_WEIGHT if scale_is_measured else 1.0) / np.maximum(lengths, np.median(lengths)) ** 2
+    lengths = step_lengths(poses[:, :3, 3])
+    spans = Spans.along(
+        lengths, usual_step(lengths), _MEASURED_SIGMA if scale_is_measured else _FREE_SIGMA
+    )
     stiffness = _HELD * np.diag(np.repeat([link.piece.depth**-2, 1.0], 3))
     priors = PosePriors(poses, fixed[:, None, None] * stiffness)
-    link.piece.tie_to(priors, Spans(np.arange(len(lengths)), lengths, weights))
+    link.piece.tie_to(priors, spans)

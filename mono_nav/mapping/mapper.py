@@ -12,13 +12,13 @@ from mono_nav.geometry.pose import vector_from_rotation
 from mono_nav.mapping.album import Album
 from mono_nav.mapping.keypoint_tracks import KeypointTracks, Matches
 from mono_nav.mapping.lens import Learner
-from mono_nav.mapping.van_ahead import VanAhead
 from mono_nav.mapping.pace import Pace, is_on_course, is_within_reach
 from mono_nav.mapping.patch_tracks import ADJUSTED, NO_TRACKS, ROUGH, TRACK, PatchTracks
 from mono_nav.mapping.reconstruction import MAX_AGE, KeyFrame, Reconstruction, TrackedFrame
 from mono_nav.mapping.settings import MappingSettings
-from mono_nav.mapping.start import MIN_TRACKS, first_motion, passing, spread
+from mono_nav.mapping.start import MIN_TRACKS, first_motion, spread, surrounding
 from mono_nav.mapping.teach_frame import TeachFrame
+from mono_nav.mapping.van_ahead import RIGID_PX, VanAhead
 from mono_nav.vision.alignment import USUAL_ERROR_PX
 from mono_nav.vision.features import FeatureDetector
 
@@ -29,6 +29,10 @@ _BROKEN = 0.5  # of the last frame's tracks: with fewer left, key points are mat
 _PLENTY = 200  # adjusted tracks: a key frame with fewer needs key points
 _NEW_VIEW_BASELINES, _NEW_VIEW_RAD = 0.1, 0.03  # With less travel and turn, a key frame adds nothing.
 _PATIENCE = 2  # frames in a row, after which a pose that is off course is believed
+_LEAST_STRIDE = 0.01  # of the scene's depth
+_MATCH_SIGMA_PX = (
+    0.5  # The start takes key points in pixels so large that their matches have this noise.
+)
 _FIRST_DEPTH = 15.0  # baselines, until it is measured
 
 
@@ -119,21 +123,23 @@ class Mapper:
 
     def _start(self, frame: TeachFrame) -> _Step | None:
         """Follow the first frame's corners. The pose stays put until the five-point method can work."""
-        reconstruction, camera = self.reconstruction, self.reconstruction.camera
-        tracks = self._patches.follow_blind(
-            self._last.tracks, frame.features, _WIDE_RAD / 2 * camera.focal
-        )
+        radius = _WIDE_RAD / 2 * self.reconstruction.camera.focal
+        tracks = self._patches.follow_blind(self._last.tracks, frame.features, radius)
         broken = len(tracks) < max(_PLENTY, _BROKEN * len(self._last.tracks))
-        if broken and (step := self._start_by_keypoints(frame, tracks)):
-            return step
-        if len(tracks) < MIN_TRACKS:
-            return None
+        matched = self._start_by_keypoints(frame, tracks) if broken else None
+        if (matched and matched.pose[:3, 3].any()) or len(tracks) < MIN_TRACKS:
+            return matched
+        followed = self._start_by_patches(frame, tracks, not matched and self._are_fading(tracks))
+        return followed or matched or _Step(frame, np.eye(4), tracks)
+
+    def _start_by_patches(self, frame: TeachFrame, tracks: Array, fading: bool) -> _Step | None:
+        reconstruction, camera = self.reconstruction, self.reconstruction.camera
         before, now = camera.bearings(tracks["key_pixel"]), camera.bearings(tracks["pixel"])
-        pose = first_motion(before, now, camera.focal, self._are_fading(tracks))
+        scene = surrounding(tracks["key_pixel"], tracks["pixel"], RIGID_PX)
+        pose = first_motion(before[scene], now[scene], camera.focal, fading)
         if pose is None:
-            return _Step(frame, np.eye(4), tracks)
-        world = passing(before[:, 2], now[:, 2])
-        reconstruction.measure_depth(tracks["point"][world], now[world, 2], pose)
+            return None
+        reconstruction.measure_depth(tracks["point"][scene], now[scene, 2], pose)
         tracks["depth"] = ROUGH
         tracks = tracks.compress(reconstruction.triangulate(tracks["point"], now[:, 2], pose))
         return _Step(frame, pose, self._patches.seen_from(tracks, pose))
@@ -149,19 +155,23 @@ class Mapper:
         if not matches.distinct.any():
             return None
         sure = matches.loose.only(matches.distinct)
-        sure = sure.only(passing(sure.directions, sure.rays))
-        rough = solve_loose_pose(
-            sure, np.zeros(3), [np.eye(4)], 1.0, _FIRST_DEPTH
-        )[0]
+        sure = sure.only(
+            surrounding(
+                camera.project(sure.directions), camera.project(sure.rays), 3 * frame.detector.error
+            )
+        )
+        rough = solve_loose_pose(sure, np.zeros(3), [np.eye(4)], 1.0, _FIRST_DEPTH)[0]
         matches = self._keypoints.agreeing(matches, rough)
         if not matches.are_evident:
             return None
-        focal = USUAL_ERROR_PX / matches.loose.sigmas[0] * 1.4
+        focal = _MATCH_SIGMA_PX / matches.loose.sigmas[0]
         before, now = (
             camera.bearings_along(rays) * np.c_[[focal / camera.focal] * 2 + [1]]
             for rays in (matches.loose.directions, matches.loose.rays)
         )
-        pose = first_motion(before, now, focal, len(matches.points) < _PLENTY)
+        pose = first_motion(
+            before, now, focal, len(matches.points) < _FADING * len(frame.keypoints.pixels)
+        )
         if pose is None:
             return _Step(frame, np.eye(4), tracks, matches)
         reconstruction.measure_depth(matches.points, matches.loose.rays, pose)
@@ -202,11 +212,11 @@ class Mapper:
             return None
         loose, guesses = matches.loose.only(matches.distinct), [self._expected(frame)[1]]
         depth = self.reconstruction.depth
-        stride = max(math.dist(guesses[0][:3, 3], key_pose[:3, 3]), 1e-3 * depth)
+        stride = max(math.dist(guesses[0][:3, 3], key_pose[:3, 3]), _LEAST_STRIDE * depth)
         if followed:
             loose = LooseMatches.joined([loose, self._patches.loose(followed.tracks, key_pose[:3, 3])])
             guesses.append(followed.pose)
-        poses = solve_loose_pose(loose, key_pose[:3, 3], guesses, stride, depth)
+        poses = solve_loose_pose(loose, key_pose[:3, 3], guesses, stride, depth, self.standing)
         if self._frames_on <= _PATIENCE:
             poses = [pose for pose in poses if is_on_course(pose, self._last.pose, guesses[0], depth)]
         if not poses:
@@ -278,7 +288,7 @@ class Mapper:
         features, index = frame.features, len(reconstruction.key_frames)
         if index:
             lost = self._key_tracks.compress(~np.isin(self._key_tracks["point"], tracks["point"]))
-            self._van.catch(lost, features, pose)
+            self._van.catch(lost, tracks, features, pose)
             frame.covers.append(self._van.covers)
         tracks = tracks.compress(~self._van.covers(tracks["pixel"]))
         tracks["depth"] = ADJUSTED

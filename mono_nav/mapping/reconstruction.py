@@ -168,7 +168,10 @@ class Reconstruction:
     def add_keypoints(self, index: int, points: Array, pixels: Array, error: float) -> None:
         """Add sightings to a key frame, with a standard deviation of `error` pixels."""
         none, same = np.full(len(points), -1), np.tile(np.eye(2), (len(points), 1, 1))
-        bearings, whiteners = self.camera.bearings(pixels), same * USUAL_ERROR_PX / self.widened(_KEYPOINT_BIAS * error)
+        bearings, whiteners = (
+            self.camera.bearings(pixels),
+            same * USUAL_ERROR_PX / self.widened(_KEYPOINT_BIAS * error),
+        )
         key_frame = self.key_frames[index]
         key_frame.keep(key_frame.views >= 0, points, pixels, bearings, none, same, none, whiteners)
 
@@ -254,10 +257,10 @@ class Reconstruction:
             )
         return misfits
 
-    def adjust_all(self, spans: Spans, held: int = 1, held_last: int = 0) -> None:
-        """Adjust all but the key frames that are held at either end, with the scale that `spans` give."""
+    def adjust_all(self, spans: Spans) -> None:
+        """Adjust all but the first key frame, with the scale that `spans` give."""
         bundle, points = self.bundle()
-        self._take(adjust(bundle, held, _GLOBAL_ITERATIONS, spans, held_last=held_last).bundle, points)
+        self._take(adjust(bundle, 1, _GLOBAL_ITERATIONS, spans).bundle, points)
 
     def refine_lens(self, prior: Array, focal: float, take: bool = True) -> LensEvidence:
         """Adjust everything, the calibration too. The `prior` is about this `focal` length.

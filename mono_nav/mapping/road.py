@@ -69,7 +69,9 @@ def roadside(piece: Reconstruction, forward: Array) -> Roadside:
     return Roadside(passing[passed], offsets[passed], ranges.min(0)[sound][passed])
 
 
-def road_heights(piece: Reconstruction, level_from_camera: Array) -> tuple[Array, float]:
+def road_heights(
+    piece: Reconstruction, level_from_camera: Array, half_widths: tuple[float, ...] = HALF_WIDTHS
+) -> tuple[Array, float]:
     """The camera's height at each step, in the piece's unit, and the relative deviation of them all.
 
     A height is NaN where too little road was seen. `level_from_camera` (3, 3) is a level base's mount.
@@ -77,7 +79,7 @@ def road_heights(piece: Reconstruction, level_from_camera: Array) -> tuple[Array
     forward, left, up = level_from_camera
     seen = roadside(piece, forward)
     along = np.concatenate([[0], np.cumsum(moving(step_lengths(piece.trajectory.positions)))])
-    for half_width in HALF_WIDTHS:
+    for half_width in half_widths:
         inside, depths = seen.strip(up, left, half_width)
         order = np.argsort(seen.key_frames[inside])
         places, depths = along[seen.key_frames[inside[order]]], depths[order]

@@ -27,7 +27,6 @@ from mono_nav.mapping.travel import step_lengths, usual_step
 from mono_nav.mapping.witnesses import Odometer, check_handedness
 from mono_nav.route.route import UNSCALED
 
-_SPAN_WEIGHT = (0.5 / 0.01) ** 2  # A step that is 1% off is as bad as half a pixel.
 _PATH_LENGTH_SIGMA = 0.01
 _GAP_SIGMA = 0.5  # of a distance that is guessed from the speeds on either side
 _DRIFT = 0.003  # of the scale, at random, from one key frame to the next
@@ -192,5 +191,4 @@ def _adjust_to(piece: Reconstruction, measures: dict[str, Measure]) -> None:
     metres = blended(without_local_conflicts(measures, steps), steps)
     lengths = metres * steps
     piece.move(np.eye(4), float(np.median(metres)))
-    weights = _SPAN_WEIGHT / np.maximum(lengths, usual_step(lengths)) ** 2
-    piece.adjust_all(Spans(np.arange(len(lengths)), lengths, weights))
+    piece.adjust_all(Spans.along(lengths, usual_step(lengths)))

@@ -12,7 +12,13 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.adjustment import Spans, adjust
 from mono_nav.geometry.bundle import Bundle
 from mono_nav.geometry.pose import from_parts
-from mono_nav.geometry.two_view import angle_between, fit_rotation, solve_relative_pose, triangulate
+from mono_nav.geometry.two_view import (
+    angle_between,
+    fit_rotation,
+    moving_as_one,
+    solve_relative_pose,
+    triangulate,
+)
 
 MIN_TRACKS = 50
 _PARALLAX_RAD, _PARALLAX_PX = 0.008, 3.0
@@ -20,7 +26,6 @@ _TOLERANCE_PX = 0.7
 _SUBSETS = 3  # of the tracks, each with its own run of the five-point method
 _SAME_DIRECTION = math.cos(math.radians(10))
 _CLEAR_WIN = 1.25  # the least ratio of another answer's cost to the best's
-_BRISK = 0.8  # the quantile of the flow, half of which is fast
 _ITERATIONS = 15
 _UNIT_BASELINE = Spans(np.array([0]), np.array([1.0]), np.array([1e4]))
 
@@ -31,8 +36,6 @@ def first_motion(before: Array, now: Array, focal: float, fading: bool) -> Array
     Half of the scene must have moved, so that passing traffic starts nothing. If the tracks are
     `fading`, waiting will not help: a far scene's few near points must do, and so must a narrow win.
     """
-    world = passing(before[:, 2], now[:, 2])
-    before, now = before[world], now[world]
     first, second = before[:, 2], now[:, 2]
     rotation = fit_rotation(first, second)
     parallax = np.quantile(angle_between(first, second @ rotation.T), 0.8 if fading else 0.5)
@@ -53,16 +56,18 @@ def first_motion(before: Array, now: Array, focal: float, fading: bool) -> Array
 
 
 def spread(places: Array) -> float:
-    """In proportion to the area that pixels or rays (n, 2) extend over."""
+    """In proportion to the area that pixels (n, 2) extend over."""
     return math.sqrt(max(np.linalg.det(np.cov(places.T)), 0)) if len(places) > 2 else 0.0
 
 
-def passing(first: Array, second: Array) -> Array:
-    """The rays that move fast, if they surround the slow: those tell least, and may be a van ahead."""
-    flow = angle_between(first, second)
-    fast: Array = flow > np.quantile(flow, _BRISK) / 2
-    surround = fast.sum() >= MIN_TRACKS and spread(first[fast, :2]) > spread(first[~fast, :2])
-    return fast if surround else np.ones(len(flow), bool)
+def surrounding(before: Array, now: Array, tolerance: float) -> Array:
+    """Which pixels (n, 2) lie around the largest flat thing in view; all, if too few surround it.
+
+    That thing may be a van ahead. If it is the far end of the road, it tells least of the motion anyway.
+    """
+    rest: Array = ~moving_as_one(before, now, tolerance)
+    surround = rest.sum() >= MIN_TRACKS and spread(before[rest]) > spread(before[~rest])
+    return rest if surround else np.ones(len(rest), bool)
 
 
 def _adjusted(before: Array, now: Array, guess: Array) -> tuple[Array, Array]:

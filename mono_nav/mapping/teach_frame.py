@@ -2,12 +2,13 @@
 
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 
 import numpy as np
 
+from mono_nav.arrays import Array
 from mono_nav.vision.attached import Attached, cleared
 from mono_nav.vision.features import FeatureDetector, Features
 from mono_nav.vision.frame import Frame
@@ -22,7 +23,8 @@ class TeachFrame:
 
     def __init__(self, stamp: float, features: Features, detector: KeypointDetector, attached: Attached):
         self.stamp, self.features, self.detector = stamp, features, detector
-        self.covers = [attached.covers]  # Each tells which pixels show no scene, and get no key point.
+        # Each tells which pixels show no scene, and so get no key point.
+        self.covers: list[Callable[[Array], Array]] = [attached.covers]
         self._lock = threading.Lock()
         self._keypoints: Keypoints | None = None
 

@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 
 from mono_nav.arrays import Array
+from mono_nav.geometry.two_view import moving_as_one
 from mono_nav.mapping.patch_tracks import NO_TRACKS, TRACK, PatchTracks
 from mono_nav.mapping.reconstruction import Reconstruction
 from mono_nav.vision.features import Features
@@ -20,8 +21,9 @@ from mono_nav.vision.patches import PATCH_SIZE, cut_patches
 _DRIFT_RAD = 0.03  # across the image, from one look to the next
 _SUSPECTS = 300  # lost tracks that are looked at, at a key frame
 _CAUGHT = 4.0  # standard deviations by which one must contradict the pose
-_RIGID_PX = 1.0
+RIGID_PX = 1.0
 _MIN_POINTS = 20  # that move as one. Fewer are false matches, or a reflection.
+_GROWTH_PX = 3 * PATCH_SIZE
 _DENSE = 0.15  # of the corners within their outline, that a new thing's points must be
 _PATIENCE = 40  # key frames for which it may pass for part of the scene, before it is taken for one
 
@@ -44,21 +46,26 @@ class VanAhead:
         if len(self._tracks):
             self._tracks = _rigid(self._patches.follow_blind(self._tracks, features, self._radius))
 
-    def catch(self, lost: Array, features: Features, pose: Array) -> None:
-        """Take those of the last key frame's `lost` tracks that are still there, where no scene could be."""
-        found = self._patches.follow_blind(lost[:: len(lost) // _SUSPECTS + 1], features, self._radius)
+    def catch(self, lost: Array, kept: Array, features: Features, pose: Array) -> None:
+        """At a key frame, with the last one's tracks: the `lost` may be still there, where no scene could be.
+
+        Of those that were `kept`, the ones beside it join it too, if they have moved as it has.
+        """
+        stride = len(lost) // _SUSPECTS + 1
+        found = self._patches.follow_blind(lost[::stride], features, self._radius)
         errors = self._patches.loose(found).errors(pose, self._reconstruction.depth)
-        caught = found.compress((errors**2).sum(1) > _CAUGHT**2)
-        known = len(self._tracks)
-        pixels = _rigid(np.concatenate([self._tracks, caught], dtype=TRACK))["pixel"]
+        caught, known = found.compress((errors**2).sum(1) > _CAUGHT**2), self._tracks
+        sure = _rigid(np.concatenate([known, caught], dtype=TRACK))
+        beside = kept.compress(_within(sure["pixel"], _GROWTH_PX, kept["pixel"]))
+        pixels = _rigid(np.concatenate([sure, beside], dtype=TRACK))["pixel"]
         corners = features.pixels[_within(pixels, 0, features.pixels)]
-        self._patience = _PATIENCE if len(pixels) >= known + _MIN_POINTS / 2 else self._patience - 1
-        if self._patience <= 0 or (not known and len(pixels) * (len(lost) // _SUSPECTS + 1) < _DENSE * len(corners)):
+        self._patience = _PATIENCE if len(sure) >= len(known) + _MIN_POINTS / 2 else self._patience - 1
+        is_solid = len(known) or stride * len(sure) >= _DENSE * len(corners)
+        if not (len(pixels) and is_solid and self._patience > 0):
             self._tracks = NO_TRACKS
             return
-        if len(pixels):
-            outline = cv2.convexHull(pixels.astype(np.float32))[:, 0]
-            pixels = np.vstack([outline, corners[:: len(corners) // _SUSPECTS + 1]])
+        outline = cv2.convexHull(pixels.astype(np.float32))[:, 0]
+        pixels = np.vstack([outline, corners[:: len(corners) // _SUSPECTS + 1]])
         self._tracks = np.zeros(len(pixels), TRACK)
         self._tracks["pixel"] = self._tracks["key_pixel"] = pixels
         self._tracks["patch"] = cut_patches(features.image, self._tracks["pixel"].copy())
@@ -67,11 +74,8 @@ class VanAhead:
 
 def _rigid(tracks: Array) -> Array:
     """The largest set that has moved as one since the last key frame."""
-    if len(tracks) < _MIN_POINTS:
-        return NO_TRACKS
-    before, now = (tracks[name].astype(np.float32) for name in ("key_pixel", "pixel"))
-    _, inliers = cv2.estimateAffinePartial2D(before, now, ransacReprojThreshold=_RIGID_PX)
-    return tracks.compress(inliers[:, 0]) if np.count_nonzero(inliers) >= _MIN_POINTS else NO_TRACKS
+    together = tracks.compress(moving_as_one(tracks["key_pixel"], tracks["pixel"], RIGID_PX))
+    return together if len(together) >= _MIN_POINTS else NO_TRACKS
 
 
 def _within(points: Array, margin: float, pixels: Array) -> Array:
@@ -82,4 +86,6 @@ def _within(points: Array, margin: float, pixels: Array) -> Array:
     sides = np.roll(corners, -1, axis=0) - corners
     outward = sides[:, ::-1] * [1, -1] / (np.linalg.norm(sides, axis=1, keepdims=True) + 1e-9)
     inside = (pixels @ outward.T - (corners * outward).sum(1) <= margin).all(1)
-    return np.asarray(inside & (np.abs(pixels - corners.mean(0)) <= np.ptp(corners, axis=0) + margin).all(1))
+    return np.asarray(
+        inside & (np.abs(pixels - corners.mean(0)) <= np.ptp(corners, axis=0) + margin).all(1)
+    )
