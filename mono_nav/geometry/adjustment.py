@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.bundle import Bundle, ReducedSystem, tangents
+from mono_nav.geometry.least_squares import cauchy
 from mono_nav.geometry.lens_refinement import CORRECTIONS, MAX_CORRECTIONS, LensEvidence, LensFreedom
 from mono_nav.geometry.reprojection import apply_step, dot, row_of, unit
 
@@ -124,7 +125,7 @@ def adjust(
 
 def bearing_weights(errors: Array) -> Array:
     """Cauchy's weights; none for an outlier, which may return once the rest has moved."""
-    return np.where(errors < 2 * OUTLIER_PX, 1 / (1 + (errors / _CAUCHY_PX) ** 2), 0.0)
+    return np.where(errors < 2 * OUTLIER_PX, cauchy((errors / _CAUCHY_PX) ** 2), 0.0)
 
 
 def _assessed(

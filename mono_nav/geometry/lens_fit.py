@@ -15,6 +15,7 @@ from scipy.spatial.transform import Rotation
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
+from mono_nav.geometry.least_squares import huber
 
 LEAST_VIEWS = 6
 _CANDIDATES = (("plumb_bob", 4), ("plumb_bob", 5), ("equidistant", 4))  # the simplest first
@@ -133,7 +134,7 @@ class _Problem:
             self._residuals(lens + d[:count], poses + d[count:]) for d in _STEP * np.eye(count + 6)
         ]
         rows = np.stack([*((other - residuals) / _STEP for other in nudged), residuals], axis=2)
-        weights = used * _HUBER_PX / np.maximum(np.linalg.norm(residuals, axis=1), _HUBER_PX)
+        weights = used * huber((residuals**2).sum(axis=1) / _HUBER_PX**2)
         rows *= np.sqrt(weights)[:, None, None]
         system = np.zeros((count + poses.size + 1,) * 2)
         for view in range(len(poses)):

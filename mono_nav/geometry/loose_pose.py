@@ -13,6 +13,7 @@ import numpy as np
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.absolute_pose import solve_pose
 from mono_nav.geometry.bundle import ANCHOR, DIRECTION, INVERSE_DEPTH
+from mono_nav.geometry.least_squares import cauchy, descend, small_equations, solve_small
 from mono_nav.geometry.pose import from_parts
 from mono_nav.geometry.reprojection import apply_step, cross, dot, row_of, unit
 from mono_nav.geometry.two_view import fit_rotation, solve_relative_pose
@@ -23,7 +24,7 @@ _NEAREST = 0.02  # of the scene's depth
 _KNOWN_PARALLAX = 4.0  # standard deviations: a point that has shown so much can serve P3P
 _LENGTHS = 2.0 ** np.arange(-3, 3.01, 0.25)  # tried for a step, as shares of the stride
 _STRIDE_SIGMA = 0.3  # of the logarithm of a step's length, where nothing else tells it
-_ITERATIONS = 8
+_GATES = np.geomspace(4 * GATE, GATE, 8)
 _NUDGE = 1e-6
 # The cost of a turn on the spot, over that of the best pose, below which there was no shift. A shift can
 # soak up half of the noise, so it must win by that much to end a standstill. A moving camera seldom stops.
@@ -119,17 +120,21 @@ class _Problem(NamedTuple):
 
     def refined(self, start: Array, free: slice = slice(0, 6)) -> Array:
         """Robust Gauss-Newton, with a gate that narrows. The errors have corners, so slopes are numeric."""
-        pose, units = start.copy(), np.diag([self.depth] * 3 + [1.0] * 3)[free]
-        for gate in np.geomspace(4 * GATE, GATE, _ITERATIONS):
+        units = np.diag([self.depth] * 3 + [1.0] * 3)[free]
+
+        def equations(pose: Array, gate: float) -> tuple[Array, Array]:
             errors = self._residuals(pose)
             squares = np.repeat((errors.reshape(-1, 2) ** 2).sum(1), 2)
-            weights = (squares < gate**2) / (1 + squares / _CAUCHY**2)
-            slopes = np.array(
-                [self._residuals(_stepped(pose, _NUDGE * axis)) - errors for axis in units]
-            )
-            weighted = slopes * weights / _NUDGE**2
-            hessian = weighted @ slopes.T + np.eye(len(units))
-            pose = _stepped(pose, -np.linalg.solve(hessian, _NUDGE * weighted @ errors) @ units)
+            slopes = [
+                (self._residuals(_stepped(pose, _NUDGE * axis)) - errors) / _NUDGE for axis in units
+            ]
+            roots = np.sqrt((squares < gate**2) * cauchy(squares / _CAUCHY**2))
+            hessian, slope = small_equations(np.array([*slopes, errors]) * roots)
+            return hessian + np.eye(len(units)), slope
+
+        pose, _ = descend(
+            start, equations, solve_small, lambda pose, step: _stepped(pose, step @ units), _GATES
+        )
         return min(start, pose, key=self.cost)
 
     def _residuals(self, pose: Array) -> Array:
