@@ -100,7 +100,9 @@ def adjust(
         if step is None:
             damping *= _DAMPING_RISE
             continue
-        if lens and step.lens_equations and damping == _LEAST_DAMPING:  # Damping passes for evidence.
+        if (
+            lens and step.lens_equations and (damping == _LEAST_DAMPING or not best.lens)
+        ):  # Damping passes for evidence.
             best = best._replace(lens=lens.evidence(*step.lens_equations, best.corrections))
         for share in _SHARES:
             corrections = best.corrections + share * step.corrections

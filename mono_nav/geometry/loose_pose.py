@@ -25,9 +25,10 @@ _KNOWN_PARALLAX = 4.0  # standard deviations: a point that has shown so much can
 _LENGTHS = 2.0 ** np.arange(-3, 3.01, 0.25)  # tried for a step, as shares of the stride
 _STRIDE_SIGMA = 0.3  # of the logarithm of a step's length, where nothing else tells it
 _GATES = np.geomspace(4 * GATE, GATE, 8)
+_ENOUGH = 500  # matches
 _NUDGE = 1e-6
 # The cost of a turn on the spot, over that of the best pose, below which there was no shift. A shift can
-# soak up half of the noise, so it must win by that much to end a standstill. A moving camera seldom stops.
+# soak up half of the noise, so it must win by that much to end such a turn. A moving camera seldom stops.
 _STOPPING, _STAYING = 1.2, 2.3
 
 
@@ -76,12 +77,13 @@ def solve_loose_pose(
     guesses: list[Array],
     stride: float,
     depth: float,
-    standing: bool = False,
+    pivoting: bool = False,
 ) -> list[Array]:
     """Poses that fit, the best first. `last` is the place of the camera that most matches come from.
 
     `stride` is how far from there the camera should have come, if the depths cannot tell.
     """
+    matches = matches.only(np.arange(0, len(matches.rays), len(matches.rays) // _ENOUGH + 1))
     problem = _Problem(matches, last, stride, depth)
     starts = [*guesses, *_by_three_points(matches), *problem.by_five_points()]
     poses = sorted(map(problem.refined, starts), key=problem.cost)
@@ -89,7 +91,7 @@ def solve_loose_pose(
     fitting = problem._replace(matches=matches.only(matches.fitting(poses[0], depth)))
     return (
         [turned, *poses]
-        if fitting.cost(turned) <= (_STAYING if standing else _STOPPING) * fitting.cost(poses[0])
+        if fitting.cost(turned) <= (_STAYING if pivoting else _STOPPING) * fitting.cost(poses[0])
         else poses
     )
 

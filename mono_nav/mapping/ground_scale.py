@@ -19,7 +19,7 @@ from mono_nav.mapping.road import HALF_WIDTHS, ground_depth, road_heights, roads
 from mono_nav.mapping.travel import moving, step_lengths, usual_step, usual_travel
 
 _MIN_TIES = 8  # points with parallax both before and after a key frame
-_SEEN = 0.6  # of the way
+_SEEN, _PLENTY = 0.4, 5  # of the way; points on the ground for each key frame
 _PLAIN_DRIFT = 1.2  # Camber, kerbs and a load change the height by less.
 _SIDE = 15  # key frames on either side, that are compared
 
@@ -42,7 +42,9 @@ def carry_scale(piece: Reconstruction, level_from_camera: Array) -> None:
 def level_scale(piece: Reconstruction, level_from_camera: Array) -> None:
     """Take out a drift of the scale, where the ground right beneath a wheeled camera shows it plainly."""
     keys = piece.trajectory
-    if usual_travel(keys.poses) is None:
+    forward, left, up = level_from_camera
+    beneath, _ = roadside(piece, forward).strip(up, left, HALF_WIDTHS[0])
+    if usual_travel(keys.poses) is None or len(beneath) < _PLENTY * len(keys):
         return
     try:
         heights, _ = road_heights(piece, level_from_camera, HALF_WIDTHS[:1])

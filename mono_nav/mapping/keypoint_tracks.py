@@ -14,6 +14,7 @@ from mono_nav.vision.keypoints import match_keypoints
 
 _RECENT = 3  # key frames that a frame is matched with: one or two may be blurred, blocked or torn
 _MIN_DISTINCT, _DISTINCT_SHARE = 25, 0.15
+_PLENTY = 250
 _MATCH_ERROR = 2**0.5  # of a key point's: both ends of a match have one
 
 
@@ -70,8 +71,10 @@ class KeypointTracks:
         return self._match(frame, list(self._recent))
 
     def agreeing(self, matches: Matches, pose: Array) -> Matches:
-        """Those that fit a pose."""
-        return matches.chosen(matches.loose.fitting(pose, self._reconstruction.depth))
+        """Those that fit a pose; of plenty, only the distinct."""
+        fitting = matches.loose.fitting(pose, self._reconstruction.depth)
+        distinct = matches.chosen(fitting & matches.distinct)
+        return distinct if len(distinct.points) >= _PLENTY else matches.chosen(fitting)
 
     def _match(self, frame: TeachFrame, earlier: list[_Recent]) -> Matches:
         reconstruction, keypoints = self._reconstruction, frame.keypoints

@@ -4,6 +4,7 @@ Every step between key frames may be turned, shifted and stretched a little. The
 that satisfy the revisits bend the map near to its answer, and bundle adjustment does the rest.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,8 @@ _MEASURED_SCALE = 0.1  # of the scale's freedom, where it was measured all along
 _GATE = 6.0  # standard deviations: a revisit that the others and the steps cannot bear is a look-alike
 _ITERATIONS = 6
 _MOST_REVISITS = 150
-_HELD = 1e6  # squared pixels, for a radian or a depth
+_FEW_PATCHES = 100
+_HELD = 1e9  # squared pixels, for a radian or a depth
 _MEASURED_SIGMA, _FREE_SIGMA = 0.01, 0.05  # of a bent step's length
 
 
@@ -113,13 +115,18 @@ def _corrected(poses: Array, corrections: Array) -> _Bent:
 
 
 def _adjust(link: Link, keys: Trajectory, bent: _Bent, held: Array, scale_is_measured: bool) -> None:
-    """Bend one piece, and adjust it with its ends and its revisited key frames held."""
+    """Bend one piece, and adjust it with its ends and its revisited key frames held.
+
+    If it has a weak step, all are held. The adjustment would put all the strain there, and break it.
+    """
     own = link.piece.trajectory
     nearest = np.searchsorted(keys.stamps, own.stamps).clip(0, len(keys) - 1)
     beside, scales = invert(keys.poses[nearest]) @ own.poses, bent.scales[nearest]
     poses = bent.poses[nearest] @ from_parts(beside[:, :3, :3], scales[:, None] * beside[:, :3, 3])
     link.piece.bend(poses, scales)
     fixed = np.isin(own.stamps, held) | ~link.owns(own.stamps)
+    patches = [key_frame.points[key_frame.views >= 0] for key_frame in link.piece.key_frames]
+    fixed |= any(len(np.intersect1d(*pair)) < _FEW_PATCHES for pair in pairwise(patches))
     fixed[[0, -1]] = True
     lengths = step_lengths(poses[:, :3, 3])
     spans = Spans.along(

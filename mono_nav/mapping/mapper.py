@@ -216,7 +216,7 @@ class Mapper:
         if followed:
             loose = LooseMatches.joined([loose, self._patches.loose(followed.tracks, key_pose[:3, 3])])
             guesses.append(followed.pose)
-        poses = solve_loose_pose(loose, key_pose[:3, 3], guesses, stride, depth, self.standing)
+        poses = solve_loose_pose(loose, key_pose[:3, 3], guesses, stride, depth, self._pace.pivoting)
         if self._frames_on <= _PATIENCE:
             poses = [pose for pose in poses if is_on_course(pose, self._last.pose, guesses[0], depth)]
         if not poses:

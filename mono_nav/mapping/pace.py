@@ -1,12 +1,15 @@
 """How the camera of a teach run has been moving, and so where it may be next."""
 
+import math
+
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.geometry.pose import invert, scale_motion
+from mono_nav.geometry.pose import invert, scale_motion, vector_from_rotation
 
 _MAX_EXTRAPOLATION = 12.0  # steps
 _MAX_SPEEDUP, _SWERVE, _JOLT = 2.0, 0.3, 0.015  # of the expected step; of the step made; of the depth
+_TURNING_RAD = 0.003
 _STANDING = 0.001  # of the depth: a shorter step is a repeated picture, or a vehicle at rest
 
 
@@ -24,6 +27,11 @@ class Pace:
         self.standing = bool(np.linalg.norm(self._step[:3, 3]) < _STANDING * depth * frames)
         if not self.standing:
             self._stride = scale_motion(self._step, 1 / frames)
+
+    @property
+    def pivoting(self) -> bool:
+        """Whether the last step was a turn on the spot."""
+        return self.standing and math.hypot(*vector_from_rotation(self._step[:3, :3])) > _TURNING_RAD
 
     def expected(self, last: Array, seconds: float, frames: int) -> tuple[Array, Array]:
         """The next pose by the clock, and by the count of frames."""

@@ -31,7 +31,8 @@ _WINDOW_ITERATIONS, _THOROUGH_ITERATIONS, _GLOBAL_ITERATIONS = 2, 6, 20
 # Key points lean towards where they were in the image before. Thousands of them do not average that out,
 # so they count as if they were this much noisier.
 _KEYPOINT_BIAS = 3.0
-_FEW_PATCHES = 20
+_FEW = 20  # points, for a median
+_LEAST_BASELINE = 0.004  # of the depth
 _USUAL_RESIDUAL_PX = 0.25  # the median, where the camera is as its model says
 _MAX_EXCESS_RAD = 0.002
 # A view, as the tracker cuts it.
@@ -231,31 +232,36 @@ class Reconstruction:
     def adjust_window(self, thorough: bool) -> Array:
         """Adjust the newest key frames. Returns the points that then fail to fit one of their bearings."""
         moving = max(len(self.key_frames) - _WINDOW, 1)
-        first = max(moving - _WINDOW_SUPPORT, 0)
-        starting = moving == 1
+        first, starting = max(moving - _WINDOW_SUPPORT, 0), moving == 1
         spans = self.first_baseline() if starting else NO_SPANS
         bundle, points = self.bundle(first, moving)
-        iterations = (
-            _GLOBAL_ITERATIONS if starting else _THOROUGH_ITERATIONS if thorough else _WINDOW_ITERATIONS
+        iterations = _THOROUGH_ITERATIONS if thorough else _WINDOW_ITERATIONS
+        adjusted = adjust(bundle, moving - first, _GLOBAL_ITERATIONS if starting else iterations, spans)
+        self._take(adjusted.bundle, points)
+        last, owners = self.key_frames[-1], points[bundle.owners]
+        newest = bundle.cameras == len(bundle.poses) - 1
+        self._renew_depth(owners[newest])
+        self._renew_excess(
+            adjusted.errors[newest][np.isin(owners[newest], last.points[last.views >= 0])]
         )
-        bundle, _, errors, *_ = adjust(bundle, moving - first, iterations, spans)
-        self._take(bundle, points)
-        seen = self.points[np.intersect1d(points, self.key_frames[-1].points, assume_unique=True)]
-        offsets = seen[:, DIRECTION] + seen[:, INVERSE_DEPTH, None] * (
-            seen[:, ANCHOR] - bundle.poses[-1, :3, 3]
-        )
-        nearness = np.median(seen[:, INVERSE_DEPTH] / np.linalg.norm(offsets, axis=1))
-        self.depth = float(1 / nearness) if nearness > 0 else self.depth
-        misfits: Array = points[np.unique(bundle.owners[~(errors < OUTLIER_PX)])]
-        last = self.key_frames[-1]
-        is_patch = np.isin(points, last.points[last.views >= 0])[bundle.owners]
-        newest = errors[is_patch & (bundle.cameras == len(bundle.poses) - 1)]
-        if len(newest) >= _FEW_PATCHES:
-            error = self.widened(USUAL_ERROR_PX) * math.sqrt(np.median(newest) / _USUAL_RESIDUAL_PX)
-            self.excess = min(
-                math.sqrt(max(error**2 - USUAL_ERROR_PX**2, 0)), _MAX_EXCESS_RAD * self.camera.focal
-            )
-        return misfits
+        return np.unique(owners[~(adjusted.errors < OUTLIER_PX)])
+
+    def _renew_depth(self, seen: Array) -> None:
+        """From those of the newest key frame's points that it sees from a new place."""
+        state = self.points[seen]
+        levers = state[:, ANCHOR] - self.key_frames[-1].pose[:3, 3]
+        ranges = np.linalg.norm(state[:, DIRECTION] + state[:, INVERSE_DEPTH, None] * levers, axis=1)
+        measured = np.linalg.norm(levers, axis=1) > _LEAST_BASELINE * self.depth
+        if np.count_nonzero(measured) >= _FEW:
+            nearness = float(np.median((state[:, INVERSE_DEPTH] / ranges)[measured]))
+            self.depth = 1 / nearness if nearness > 0 else self.depth
+
+    def _renew_excess(self, errors: Array) -> None:
+        """Go halfway to the excess at which the newest patches' errors would be the usual."""
+        if len(errors) >= _FEW:
+            error = self.widened(USUAL_ERROR_PX) * math.sqrt(np.median(errors) / _USUAL_RESIDUAL_PX)
+            excess = math.sqrt(max(error**2 - USUAL_ERROR_PX**2, 0))
+            self.excess = min(excess, _MAX_EXCESS_RAD * self.camera.focal)
 
     def adjust_all(self, spans: Spans) -> None:
         """Adjust all but the first key frame, with the scale that `spans` give."""

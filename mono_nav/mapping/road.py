@@ -17,7 +17,7 @@ HALF_WIDTHS = (0.8, 1.6, 3.2, 6.4)
 _MAX_RANGE = 20.0  # Points that were never nearer are too uncertain.
 _LAYER = 0.12  # the thickness within which the road's points lie
 _MIN_POINTS = 8
-_CLEAR_LAYER = 3  # times as many points as just above it, and as anywhere beneath it
+_CLEAR_LAYER = 3  # times as many points as just above it, and as in any layer beneath it
 _MIN_PARALLAX_RAD = 0.02
 _PASSING = 40  # key frames either way of its sightings, among which the nearest to a point is sought
 _OVERHANG = 4  # steps beyond either end of the run, within which a point counts as passed
@@ -100,7 +100,11 @@ def ground_depth(depths: Array) -> float:
     logs = np.sort(np.log(depths))
     ends = np.searchsorted(logs, logs + _LAYER)
     first = int(np.argmax(ends - np.arange(len(logs))))
-    count, beneath = ends[first] - first, len(logs) - ends[first]
+    counts = ends - np.arange(len(logs))
+    count, beneath = (
+        counts[first],
+        counts[ends[first] :].max(initial=0),
+    )  # A glossy floor has reflections.
     just_above = first - np.searchsorted(logs, logs[first] - _LAYER)
     is_ground = 2 * count >= len(logs) or count >= _CLEAR_LAYER * max(just_above, beneath)
     is_known = is_ground and count >= _MIN_POINTS
