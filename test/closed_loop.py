@@ -24,6 +24,8 @@ class Base:
     lag: float = 0.25
     steering_gain: float = 1.0
     steering_offset: float = 0.0
+    backlash: float = 0.0
+    understeer: float = 0.0
     speed_gain: float = 1.0
     speed_lag: float = 0.2
     acceleration: float = 3.0
@@ -50,7 +52,7 @@ class ClosedLoop:
         self._periods, self._periods_a_pose = 0, round(frame_period / PERIOD_S)
         self._rng, self._in_transit = np.random.default_rng(0), deque()
         self._orders, self._aim = deque([(0.0, 0.0)] * round(self.base.delay / PERIOD_S)), 0.0
-        self._odometry = np.array([7.0, -3.0, 2.0])
+        self._linkage, self._odometry = 0.0, np.array([7.0, -3.0, 2.0])
 
     @property
     def now(self):
@@ -109,8 +111,14 @@ class ClosedLoop:
             pull = (base.speed_gain * speed - self.speed) / base.speed_lag
             self.speed += step * min(max(pull, -base.braking), base.acceleration)
             self.steering += step * min(max((aim - self.steering) / base.lag, -0.6), 0.6)
-            wheels = base.steering_gain * self.steering + base.steering_offset
-            _roll(self.pose, step * self.speed, math.tan(wheels) / wheelbase)
+            play = base.backlash / 2
+            self._linkage = min(max(self._linkage, self.steering - play), self.steering + play)
+            wheels = base.steering_gain * self._linkage + base.steering_offset
+            _roll(
+                self.pose,
+                step * self.speed,
+                math.tan(wheels) / (wheelbase + base.understeer * self.speed**2),
+            )
             if base.odometry_gain is not None:
                 metres = base.odometry_gain * step * self.speed
                 _roll(self._odometry, metres, math.tan(self.steering) / wheelbase)

@@ -71,7 +71,7 @@ class Controller:
         # Where the vehicle would come to rest. That point moves at the commanded speed, with no lag.
         resting = deviation.s + actuators.speed * self._vehicle.speed_lag
         if law.is_valid(deviation, self._curvature_at(deviation.s)[0]):
-            lag_distance = _SETTLING_LAGS * self._vehicle.steering_lag * actuators.speed
+            lag_distance = _SETTLING_LAGS * self._motion.handling.lag * actuators.speed
             gains = law.gains(max(self._settling_distance, lag_distance))
             period = min(max(now - self._motion.last_stamp, _PERIOD_RANGE_S[0]), _PERIOD_RANGE_S[1])
             self._advance(deviation, gains)
@@ -142,13 +142,15 @@ class Controller:
         self, pose: PlanarPose, actuators: Actuation, gains: law.Gains, period: float
     ) -> float:
         """Aim at the angle that the law will want by the time the wheels can have it."""
-        vehicle = self._vehicle
-        response = max(_RESPONSE_SHARE * vehicle.steering_lag, period)
-        ahead = self._deviation(roll(vehicle, pose, actuators, response))
-        wanted = vehicle.steering(self._law(ahead, gains))
-        overdrive = math.expm1(-period / response) / math.expm1(-period / vehicle.steering_lag)
+        vehicle, handling = self._vehicle, self._motion.handling
+        response = max(_RESPONSE_SHARE * handling.lag, period)
+        ahead = self._deviation(
+            roll(pose, actuators.speed * response, handling.curvature(vehicle, actuators))
+        )
+        wanted = handling.steering(vehicle, self._law(ahead, gains), actuators.speed)
+        overdrive = math.expm1(-period / response) / math.expm1(-period / handling.lag)
         # Any greater step would only ask for more than the rate limit.
-        reach = vehicle.max_steering_rate * period / -math.expm1(-period / vehicle.steering_lag)
+        reach = vehicle.max_steering_rate * period / -math.expm1(-period / handling.lag)
         step = min(max(overdrive * (wanted - actuators.steering), -reach), reach)
         return min(max(actuators.steering + step, -vehicle.max_steering), vehicle.max_steering)
 

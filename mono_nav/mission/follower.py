@@ -12,7 +12,8 @@ from mono_nav.safety.settings import SafetySettings
 from mono_nav.safety.stage import SafetyStage
 from mono_nav.settings import Settings, setting
 from mono_nav.vehicle.description import Vehicle
-from mono_nav.vehicle.kinematics import MotionModel
+from mono_nav.vehicle.kinematics import Handling, MotionModel
+from mono_nav.vehicle.learning import HandlingLearner
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Follower:
     def __init__(self, vehicle: Vehicle, settings: FollowerSettings) -> None:
         self._motion, self._settling_distance = MotionModel(vehicle), settings.settling_distance
         self.vehicle = vehicle
+        self._learner = HandlingLearner(self._motion)
         self._controller: Controller | None = None
         self.safety = SafetyStage(self._motion, settings.safety, settings.obstacles)
         self.speed = settings.speed  # may be changed on the way
@@ -43,6 +45,7 @@ class Follower:
 
     def command(self, now: float) -> Command:
         """What the vehicle must do from `now`. Call it ten times a second or more."""
+        self._learn()
         pose, controller, proposal = self.safety.pose(now), self._controller, None
         if pose and controller:
             proposal = controller.propose(pose, now, self.speed, self.safety.poses.caution)
@@ -60,6 +63,11 @@ class Follower:
     def progress(self) -> float:
         """Metres along the path."""
         return self._controller.progress if self._controller else 0.0
+
+    @property
+    def handling(self) -> Handling:
+        """As it has been learned so far."""
+        return self._motion.handling
 
     def set_path(self, path: Path | None) -> None:
         """Change path, also while driving. No path, or one that is refused, stops the vehicle."""
@@ -98,3 +106,11 @@ class Follower:
         self.safety.stand(self._no_path or StopCause.STOPPED)
         if self._controller is not None:
             self._controller.finished = True
+
+    def _learn(self) -> None:
+        if estimate := self.safety.vouched_for:
+            self._learner.learn(estimate.stamp, estimate.pose, estimate.covariance[5, 5])
+        elif self.phase is Phase.HALTED:
+            self._learner.doubt()
+        else:
+            self._learner.interrupt()

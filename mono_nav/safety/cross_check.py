@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.geometry.pose import wrap_angle
 from mono_nav.safety.causes import StopCause
-from mono_nav.vehicle.kinematics import PlanarPose
+from mono_nav.vehicle.kinematics import PlanarPose, advance
 
 _SHARE = 0.5
 _SHARE_OF_COMMAND = 0.25  # A base may gather speed far more slowly than it is asked to.
@@ -32,12 +31,6 @@ class Travel(NamedTuple):
     seen: float = 0.0
     wheels: float = 0.0
     commanded: float = 0.0
-
-
-def advance(start: PlanarPose, end: PlanarPose) -> float:
-    """Metres along the mean heading, which is the same for every point on the vehicle's centre line."""
-    heading = start.yaw + wrap_angle(end.yaw - start.yaw) / 2
-    return (end.x - start.x) * math.cos(heading) + (end.y - start.y) * math.sin(heading)
 
 
 class Odometer:
@@ -82,6 +75,11 @@ class CrossCheck:
 
     def __init__(self) -> None:
         self._disputed: dict[StopCause, Travel] = {}
+
+    @property
+    def is_calm(self) -> bool:
+        """Whether the witnesses agree."""
+        return not self._disputed
 
     def fault(self, step: Travel, max_metres: float, max_seconds: float) -> StopCause | None:
         """Add the travel between two poses. A dispute that outlasts both limits is a fault."""

@@ -90,7 +90,9 @@ class ObstacleGuard:
         ahead = proposal.ahead(self._reach(proposal.cruise, now))
         origin = np.array([proposal.pose])
         sweep = np.column_stack([seen_from(origin, ahead[:, :2])[0], ahead[:, 2] - origin[0, 2]])
-        moved = self._motion.predict(PlanarPose(0.0, 0.0, 0.0), scan.stamp, now)
+        moved = self._motion.predict(
+            PlanarPose(0.0, 0.0, 0.0), scan.stamp, now + self._motion.handling.delay
+        )
         echoes = seen_from(np.array([moved]), self._echoes)[0]
         echoes = echoes[echoes[:, 0] > 0]  # What is behind the rear axle has been passed.
         rear, front, side = self._vehicle.extent

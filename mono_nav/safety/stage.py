@@ -5,12 +5,12 @@ from mono_nav.errors import InputError
 from mono_nav.safety.braking import Braking
 from mono_nav.safety.causes import Phase, StopCause
 from mono_nav.safety.command import Command
-from mono_nav.safety.cross_check import CrossCheck, Odometer, Travel, advance
+from mono_nav.safety.cross_check import CrossCheck, Odometer, Travel
 from mono_nav.safety.interlocks import Interlocks
 from mono_nav.safety.obstacles import ObstacleGuard, ObstacleSettings
 from mono_nav.safety.poses import Estimate, PoseMonitor, has_jumped
 from mono_nav.safety.settings import SafetySettings
-from mono_nav.vehicle.kinematics import Actuation, MotionModel, PlanarPose
+from mono_nav.vehicle.kinematics import Actuation, MotionModel, PlanarPose, advance
 
 _SIGMAS = 3.0  # of a pose's position, which the cross-check allows for
 
@@ -56,6 +56,12 @@ class SafetyStage:
         """Whether the vehicle drives, may drive on by itself, or has yet to be brought to rest."""
         return self.phase.active or self._was_driving or self._braking is not None
 
+    @property
+    def vouched_for(self) -> Estimate | None:
+        """The last pose, if the vehicle is driving, the pose is sharp, and no witness disputes it."""
+        is_sure = self.phase is Phase.DRIVING and self.poses.caution == 1 and self._cross_check.is_calm
+        return self.poses.estimate if is_sure else None
+
     def start(self) -> None:
         """Let the vehicle drive as soon as nothing forbids it."""
         if (veto := self.interlocks.veto(self._motion.last_stamp)) is not None:
@@ -79,7 +85,7 @@ class SafetyStage:
             self._halt(cause)
 
     def pose(self, now: float) -> PlanarPose | None:
-        """Where the vehicle is at this instant, if it is to be steered.
+        """Where the vehicle will be when a command that is sent now takes effect, if it is to be steered.
 
         With no pose to trust, a stop is steered by dead reckoning from the last that was.
         """
@@ -92,7 +98,8 @@ class SafetyStage:
             pose, stamp = self._steered_from
         else:
             return None
-        self._steered_from = self._motion.predict(pose, stamp, now), now
+        then = now + self._motion.handling.delay
+        self._steered_from = self._motion.predict(pose, stamp, then), then
         return self._steered_from[0]
 
     def _contradiction(self, last: Estimate, new: Estimate, now: float) -> StopCause | None:

@@ -45,27 +45,60 @@ class _Sent(NamedTuple):
     actuators: Actuation
 
 
-def respond(vehicle: Vehicle, actuators: Actuation, command: Actuation, duration: float) -> Actuation:
-    """The actuators after a short `duration` of obeying `command`."""
+class Handling(NamedTuple):
+    """How a vehicle really answers its steering commands."""
+
+    lag: float  # seconds to make 63% of a small step
+    delay: float = (
+        0.0  # seconds until it begins to; with them, any by which the camera's stamps are late
+    )
+    gain: float = 1.0  # the wheels' angle over the commanded one
+    offset: float = 0.0  # radians of the wheels at a command of zero
+    understeer: float = 0.0  # radians that are lost for each m/s^2 sideways
+
+    def curvature(self, vehicle: Vehicle, actuators: Actuation) -> float:
+        """Of the rear axle's track."""
+        wheels = self.gain * actuators.steering + self.offset
+        return math.tan(wheels) / (vehicle.wheelbase + self.understeer * actuators.speed**2)
+
+    def steering(self, vehicle: Vehicle, curvature: float, speed: float) -> float:
+        """The angle to command for a curvature, or full lock if none gives it."""
+        wheels = math.atan(curvature * (vehicle.wheelbase + self.understeer * speed**2))
+        return min(max((wheels - self.offset) / self.gain, -vehicle.max_steering), vehicle.max_steering)
+
+
+def respond(
+    vehicle: Vehicle,
+    actuators: Actuation,
+    command: Actuation,
+    duration: float,
+    steering_lag: float = 0.0,
+) -> Actuation:
+    """The actuators after a short `duration` of obeying `command`; with the file's lag, if none is given."""
 
     def change(gap: float, lag: float, rate: float) -> float:
         return min(max(-gap * math.expm1(-duration / lag), -rate * duration), rate * duration)
 
-    speed, steering = actuators
+    (speed, steering), lag = actuators, steering_lag or vehicle.steering_lag
     return Actuation(
         speed + change(command.speed - speed, vehicle.speed_lag, vehicle.max_braking),
-        steering + change(command.steering - steering, vehicle.steering_lag, vehicle.max_steering_rate),
+        steering + change(command.steering - steering, lag, vehicle.max_steering_rate),
     )
 
 
-def roll(vehicle: Vehicle, pose: PlanarPose, actuators: Actuation, duration: float) -> PlanarPose:
-    """The pose after a short `duration` at a constant speed and steering angle."""
-    distance = actuators.speed * duration
-    turn = distance * vehicle.curvature(actuators.steering)
+def roll(pose: PlanarPose, distance: float, curvature: float) -> PlanarPose:
+    """The pose a short `distance` along an arc."""
+    turn = distance * curvature
     chord = pose.yaw + turn / 2
     return PlanarPose(
         pose.x + distance * math.cos(chord), pose.y + distance * math.sin(chord), pose.yaw + turn
     )
+
+
+def advance(start: PlanarPose, end: PlanarPose) -> float:
+    """Metres along the mean heading, which is the same for every point on the vehicle's centre line."""
+    heading = start.yaw + math.remainder(end.yaw - start.yaw, math.tau) / 2
+    return (end.x - start.x) * math.cos(heading) + (end.y - start.y) * math.sin(heading)
 
 
 def seen_from(poses: Array, points: Array) -> Array:
@@ -79,7 +112,7 @@ class MotionModel:
     """Remembers the recent commands, and where they have taken the vehicle."""
 
     def __init__(self, vehicle: Vehicle) -> None:
-        self.vehicle = vehicle
+        self.vehicle, self.handling = vehicle, Handling(vehicle.steering_lag)
         self._sent: deque[_Sent] = deque()
 
     @property
@@ -103,14 +136,25 @@ class MotionModel:
             self._sent.popleft()
 
     def actuators(self, stamp: float) -> Actuation:
-        """The actual speed and steering angle at `stamp`."""
+        """The speed and the steering angle that a command of that time finds when it takes effect."""
         return self._state_at(stamp)[1]
 
     def predict(self, pose: PlanarPose, start: float, end: float) -> PlanarPose:
         """The pose at time `end` of a vehicle that was at `pose` at time `start`."""
-        first, last = self._state_at(start)[0], self._state_at(end)[0]
+        first, last = (self._state_at(time - self.handling.delay)[0] for time in (start, end))
         move = complex(last.x - first.x, last.y - first.y) * cmath.rect(1, pose.yaw - first.yaw)
         return PlanarPose(pose.x + move.real, pose.y + move.imag, pose.yaw + last.yaw - first.yaw)
+
+    def spells(self, start: float, end: float) -> list[tuple[Actuation, float]]:
+        """The commands that were in force between two times, each with its duration."""
+        spells = []
+        for sent in reversed(self._sent):
+            if end <= start:
+                break
+            if sent.stamp < end:
+                spells.append((sent.command, end - max(sent.stamp, start)))
+                end = sent.stamp
+        return spells[::-1]
 
     def _state_at(self, stamp: float) -> tuple[PlanarPose, Actuation]:
         if not self._sent:
@@ -118,8 +162,9 @@ class MotionModel:
         earlier = (sent for sent in reversed(self._sent) if sent.stamp <= stamp)
         since, command, pose, actuators = next(earlier, self._sent[0])
         duration = min(stamp - since, _MEMORY_S)  # The clock may have leapt by years.
+        vehicle, handling = self.vehicle, self.handling
         for _ in range(steps := math.ceil(duration / _STEP_S)):
-            midway = respond(self.vehicle, actuators, command, duration / steps / 2)
-            pose = roll(self.vehicle, pose, midway, duration / steps)
-            actuators = respond(self.vehicle, actuators, command, duration / steps)
+            midway = respond(vehicle, actuators, command, duration / steps / 2, handling.lag)
+            pose = roll(pose, midway.speed * duration / steps, handling.curvature(vehicle, midway))
+            actuators = respond(vehicle, actuators, command, duration / steps, handling.lag)
         return pose, actuators

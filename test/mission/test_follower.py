@@ -41,9 +41,12 @@ def test_a_wrong_steering_lag_costs_little(lag):
     assert ClosedLoop(BENDS, base=Base(lag=lag)).finish().lateral().max() < 0.04
 
 
-def test_a_steering_offset_is_trimmed_out():
-    loop = ClosedLoop(line_of([(40, 0)]), base=Base(steering_offset=0.03)).finish()
-    cruising = [abs(deviation.lateral) for deviation in loop.deviations if 25 < deviation.s < 35]
+def test_a_steering_offset_that_is_not_learned_is_trimmed_out():
+    loop = ClosedLoop(line_of([(40, 0)]), base=Base(steering_offset=0.03))
+    loop.sense = lambda estimate: estimate._replace(covariance=np.diag([0.031**2] * 2 + [1e-5] * 4))
+    cruising = [
+        abs(deviation.lateral) for deviation in loop.finish().deviations if 25 < deviation.s < 35
+    ]
 
     assert loop.lateral().max() > 0.015
     assert max(cruising) < 0.005
