@@ -8,6 +8,7 @@ from mono_nav.route.path import Path
 from mono_nav.safety.causes import Phase, StopCause
 from mono_nav.safety.command import Command
 from mono_nav.safety.obstacles import ObstacleSettings
+from mono_nav.safety.poses import Estimate
 from mono_nav.safety.settings import SafetySettings
 from mono_nav.safety.stage import SafetyStage
 from mono_nav.settings import Settings, setting
@@ -36,6 +37,7 @@ class Follower:
         self._motion, self._settling_distance = MotionModel(vehicle), settings.settling_distance
         self.vehicle = vehicle
         self._learner = HandlingLearner(self._motion)
+        self._lesson: Estimate | None = None
         self._controller: Controller | None = None
         self.safety = SafetyStage(self._motion, settings.safety, settings.obstacles)
         self.speed = settings.speed  # may be changed on the way
@@ -52,6 +54,7 @@ class Follower:
         command = self.safety.last_word(proposal, now)
         if controller and self.phase is Phase.ARRIVED:
             controller.finished = True
+        self._lesson = self.safety.vouched_for
         return command
 
     @property
@@ -108,7 +111,8 @@ class Follower:
             self._controller.finished = True
 
     def _learn(self) -> None:
-        if estimate := self.safety.vouched_for:
+        """From the pose of the command before, so that the answer to a new one need not wait."""
+        if estimate := self._lesson:
             self._learner.learn(estimate.stamp, estimate.pose, estimate.covariance[5, 5])
         elif self.phase is Phase.HALTED:
             self._learner.doubt()

@@ -31,7 +31,8 @@ class Estimate(NamedTuple):
     @property
     def position_sigma(self) -> float:
         """Metres, in the least certain level direction."""
-        return math.sqrt(max(np.linalg.eigvalsh(self.covariance[:2, :2])[-1], 0.0))
+        (xx, xy), (_, yy) = self.covariance[:2, :2].tolist()
+        return math.sqrt(max((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy), 0.0))
 
 
 def stamp_fault(stamp: float, now: float, timeout: float) -> StopCause | None:

@@ -14,7 +14,7 @@ from mono_nav.arrays import Array
 from mono_nav.vehicle.description import Vehicle
 
 CRAWL_M_S = 0.02  # as good as a stop, and yet a speed at which a yaw rate tells the steering angle
-_STEP_S = 0.01
+_STEP_S = 0.025
 _MEMORY_S = 10.0  # far beyond the age of any pose that may be driven on
 
 

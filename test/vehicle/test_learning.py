@@ -54,7 +54,7 @@ def test_nothing_is_learned_from_a_stalled_base_or_a_bad_pose(fault):
         loop.sense = lambda estimate: estimate._replace(pose=last.pose)
     else:
         loop.sense = lambda estimate: estimate._replace(covariance=np.diag([0.003] * 2 + [1e-5] * 4))
-    before = loop.run(0.12).follower.handling  # with the last good pose, which was in transit
+    before = loop.run(0.14).follower.handling  # with the last good pose, which was in transit
 
     assert loop.run(2).follower.handling == before
 
