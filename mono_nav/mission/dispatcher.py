@@ -21,8 +21,10 @@ class Dispatcher:
         clock: Callable[[], float],
         send_path: Callable[[Path | None, float], None],
         send_order: Callable[[Order], None],
+        is_heard: Callable[[], object],
     ) -> None:
         self._clock, self._send_path, self._send_order = clock, send_path, send_order
+        self._is_heard = is_heard
         self._path: Path | None = None
         self._path_stamp = self._silence = 0.0
         self._number = 0
@@ -44,7 +46,7 @@ class Dispatcher:
 
     def require_ready(self) -> None:
         """Refuse a drive that could not start."""
-        if self.report is None:
+        if self.report is None or not self._is_heard():
             raise InputError("the follower is not running")
         if self.report.cause is StopCause.EMERGENCY:
             raise InputError(f"{StopCause.EMERGENCY.value}: release it first")

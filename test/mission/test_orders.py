@@ -41,7 +41,7 @@ class World:
         return 100 + TICK_S * self.tick
 
     def new_navigator(self):
-        self.dispatcher = Dispatcher(lambda: self.now, self._send_path, self._send_order)
+        self.dispatcher = Dispatcher(lambda: self.now, self._send_path, self._send_order, lambda: True)
         self.navigator = Navigator(self.dispatcher)
         self.navigator.begin(Itinerary(None, VEHICLE, target=PATHS[0]))
 

@@ -38,8 +38,13 @@ class FollowerLink:
         self._node, self._commands, self._on_end = node, CommandOutput(node, command_type), on_end
         self._watched_at, self._stops_owed = -math.inf, 0
         self._paths = node.create_publisher(PathMessage, topics.PATH, latched())
-        send = node.create_publisher(DiagnosticStatus, topics.ORDER, 10).publish
-        self.dispatcher = Dispatcher(node.now, self._send_path, lambda order: send(order_message(order)))
+        orders = node.create_publisher(DiagnosticStatus, topics.ORDER, 10)
+        self.dispatcher = Dispatcher(
+            node.now,
+            self._send_path,
+            lambda order: orders.publish(order_message(order)),
+            orders.get_subscription_count,
+        )
         node.create_subscription(DiagnosticStatus, "follower/status", self._take_status, latched(10))
         node.every(_WATCH_S, self.dispatcher.insist)
         if not lockstep:
