@@ -67,7 +67,8 @@ def render(folder: Path) -> np.ndarray:
         folder / "lap.route",
     )
     write_calibration(folder / "lap.yaml", _VGA)
-    write_vehicle(folder / "car.yaml", Vehicle())
+    # The frames are at full speed at once, and in turns too. Were it not, the follower would halt.
+    write_vehicle(folder / "car.yaml", Vehicle(max_acceleration=10.0, max_lateral_acceleration=10.0))
     np.save(folder / "lap.npy", images)
     return np.array(images)
 
