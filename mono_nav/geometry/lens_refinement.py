@@ -21,15 +21,13 @@ CALIBRATED = np.array([0.003, 0.001, 0.005, 0.005, 0.005, 0.005, 0.001, 0.001])
 SUSPECT = np.array([0.1, 0.001, 0.01, 0.01, 0.1, 0.03, 0.001, 0.001])
 UNKNOWN = np.array([0.3, 0.001, 0.01, 0.01, 0.1, 0.03, 0.001, 0.001])
 CORRECTIONS = len(CALIBRATED)
-MAX_CORRECTIONS = np.array(
-    [1.2, 0.1, 0.15, 0.15, 0.6, 0.6, 0.05, 0.05]
-)  # Beyond them lies no lens at all.
+# Beyond them lies no lens at all.
+MAX_CORRECTIONS = np.array([1.2, 0.1, 0.15, 0.15, 0.6, 0.6, 0.05, 0.05])
 # The errors of one track, and of one wall, are far from independent: so a prior counts as heavily as if
 # the pixel noise were this.
 _CORRELATED_PX = 1.5
-_BIAS = (
-    2.0  # What the model lacks, such as a rolling shutter, pulls the estimate by more than noise does.
-)
+# What the model lacks, such as a rolling shutter, pulls the estimate by more than noise does.
+_BIAS = 2.0
 _CHANCE_OF_ALL, _CHANCE_OF_ONE = 15.5, 3.84  # chi-squared, exceeded once in twenty times
 _NUDGE = 1e-5
 

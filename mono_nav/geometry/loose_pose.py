@@ -184,10 +184,8 @@ def _errors(
         normal = unit(normal if sideways > 0 else cross(far, (0.6, 0.8, 0.0)))
         nearer, ahead = cross(normal, far), dot(far, lever)
         # Angles along the epipolar line, from the point at infinity.
-        seen, expected = (
-            math.atan2(dot(ray, nearer), dot(ray, far)),
-            math.atan2(rho * sideways, 1 + rho * ahead),
-        )
+        seen = math.atan2(dot(ray, nearer), dot(ray, far))
+        expected = math.atan2(rho * sideways, 1 + rho * ahead)
         ratio = sideways / (baselines[i] * ((1 + rho * ahead) ** 2 + (rho * sideways) ** 2) + 1e-30)
         settled = seen - (seen - expected) / math.sqrt(1 + ratio * ratio)
         settled = min(max(settled, 0.0), math.atan2(nearest * sideways, 1 + nearest * ahead))

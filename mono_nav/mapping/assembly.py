@@ -18,7 +18,7 @@ from mono_nav.mapping.legs import Leg, TaughtPath, along_legs, legs_of
 from mono_nav.mapping.mount import DOUBTFUL_RAD, Mount
 from mono_nav.mapping.scale import Joined
 from mono_nav.mapping.travel import step_lengths
-from mono_nav.route.route import GAP, KEY_FRAME, STRETCH, Route
+from mono_nav.route.route import GAP, KEY_FRAME, STRETCH, UNSCALED, Route
 from mono_nav.vision.features import FeatureDetector
 
 _GAP_STEP_S = 0.1
@@ -129,7 +129,7 @@ class Assembly:
         keys, bases = Trajectory(keys.stamps, bases.at(keys.stamps)), self._through_gaps(bases)
         legs = legs_of(bases, keys.stamps) if self.mount.is_car_like else [Leg(bases, False)]
         if closed and len(legs) == 1 and not legs[0].is_backward:
-            loop = closed_path(legs[0].bases.positions)
+            loop = closed_path(legs[0].bases.positions, self.joined.scale.source != UNSCALED)
             if loop is not None:
                 return TaughtPath(loop, np.array(loop.places_of(keys.poses)), np.zeros(0, STRETCH))
         return along_legs(legs, keys)

@@ -31,10 +31,8 @@ def compact(whole: Reconstruction) -> Reconstruction:
     for key_frame in whole.key_frames:
         key_frame.keep(kept[key_frame.points])
         key_frame.points = new_point[key_frame.points]
-        key_frame.views, key_frame.aligned_views = (
-            new_view[key_frame.views],
-            new_view[key_frame.aligned_views],
-        )
+        key_frame.views = new_view[key_frame.views]
+        key_frame.aligned_views = new_view[key_frame.aligned_views]
     for index, (stamp, points, pixels, weights) in enumerate(whole.frames):
         rows = np.flatnonzero(kept[points])
         rows = rows[np.argsort(-sightings[points[rows]], kind="stable")[:_FRAME_POINTS]]

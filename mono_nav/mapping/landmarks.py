@@ -81,11 +81,9 @@ def choose_landmarks(
 
     (cuts,) = piece.views
     views, descriptors = np.zeros(len(cuts), VIEW), np.zeros(len(cuts), DESCRIPTOR)
-    views["landmark"], views["patch"], descriptors["bits"] = (
-        cuts["point"],
-        cuts["patch"],
-        cuts["descriptor"],
-    )
+    views["landmark"] = cuts["point"]
+    views["patch"] = cuts["patch"]
+    descriptors["bits"] = cuts["descriptor"]
     views["axes"] = surface_axes(piece, cuts["point"], kept)
     stand_ins, sightings = _stand_ins(cuts["point"]), []
     for key_frame, order in zip(key_frames, orders, strict=True):

@@ -12,6 +12,7 @@ from mono_nav.route.path import Path
 _OVERRUN = 60  # key frames, and at most a third of all: how far past its start a loop may be driven
 _END = 6  # key frames
 _MAX_SHORTFALL_M, _MAX_MISS_M, _MAX_KINK_RAD = 2.0, 1.0, 0.15  # of the end, from the start of the path
+_UNSCALED_SLACK = 3.0  # Such a path is never driven, and indoors its unit may be a hand's breadth.
 _SEAM_M = 0.5  # left to the smoothing
 _BLEND_CURVATURE, _MIN_BLEND_M = 0.02, 3.0  # with which the last metres are eased onto the first
 
@@ -24,15 +25,15 @@ def ends_at_its_start(revisits: list[Revisit], key_frames: int) -> bool:
     return any(own.earlier < reach and own.later >= key_frames - _END for own in revisits)
 
 
-def closed_path(points: Array) -> Path | None:
+def closed_path(points: Array, in_metres: bool = True) -> Path | None:
     """One lap along the base's positions (n, 3). None if the drive ended too far from its start."""
-    path = Path.through(points)
+    path, slack = Path.through(points), 1.0 if in_metres else _UNSCALED_SLACK
     (x, y, _), yaw = path.points[0], path.heading[0]
     seam = path.deviation(x, y, yaw, near=path.length * 5 / 6, reach=path.length / 6)
     if (
-        seam.s > path.length + _MAX_SHORTFALL_M
-        or abs(seam.lateral) > _MAX_MISS_M
-        or abs(seam.heading) > _MAX_KINK_RAD
+        seam.s > path.length + slack * _MAX_SHORTFALL_M
+        or abs(seam.lateral) > slack * _MAX_MISS_M
+        or abs(seam.heading) > slack * _MAX_KINK_RAD
     ):
         _log.warning("the route returns near its start, but not along the same line; it is not a loop")
         return None

@@ -11,7 +11,7 @@ from mono_nav.geometry.adjustment import OUTLIER_PX
 from mono_nav.geometry.bundle import ANCHOR, DIRECTION
 from mono_nav.geometry.loose_pose import LooseMatches
 from mono_nav.geometry.pose import invert, transform
-from mono_nav.mapping.reconstruction import CUT, KeyFrame, Reconstruction
+from mono_nav.mapping.reconstruction import CUT, MAX_AGE, KeyFrame, Reconstruction
 from mono_nav.vision.alignment import align
 from mono_nav.vision.descriptors import describe
 from mono_nav.vision.features import FeatureDetector, Features
@@ -74,10 +74,8 @@ class PatchTracks:
         self, tracks: Array, features: Features, predicted: Array, radius: float
     ) -> Followed | None:
         """Find the pose from adjusted points near their predicted places, then every track from it."""
-        reconstruction, pose = (
-            self._reconstruction,
-            self._coarse_pose(tracks, features, predicted, radius),
-        )
+        reconstruction = self._reconstruction
+        pose = self._coarse_pose(tracks, features, predicted, radius)
         if pose is None:
             return None
         tracks = self._found_from(tracks, features, pose)
@@ -118,7 +116,31 @@ class PatchTracks:
         tracks["axes"] = facing_axes(bearings, pose, np.ones(len(tracks))) @ tracks["warp"]
         return tracks
 
-    def begun(self, pose: Array, corners: Array, tracks: Array) -> Array:
+    def renewed(self, tracks: Array, features: Features, pose: Array) -> Array:
+        """Record the tracks and new ones in the newest key frame. Returns those that go on from there."""
+        aligned = np.concatenate([tracks, self._begun(pose, features.pixels, tracks)], dtype=TRACK)
+        tracks = self._with_fresh_patches(aligned, features.image)
+        self._reconstruction.add_patches(aligned, tracks["view"])
+        tracks["key_pixel"] = tracks["pixel"]
+        return self.seen_from(self.young(tracks), pose)
+
+    def young(self, tracks: Array) -> Array:
+        """Those that may be followed to another key frame."""
+        return tracks.compress(tracks["birth"] >= len(self._reconstruction.key_frames) - MAX_AGE)
+
+    def of_key_frame(self, key_frame: KeyFrame) -> Array:
+        """The tracks that left a key frame of a compact reconstruction."""
+        rows = np.flatnonzero(key_frame.views >= 0)
+        tracks, views = np.zeros(len(rows), TRACK), key_frame.views[rows]
+        tracks["point"] = key_frame.points[rows]
+        tracks["pixel"] = key_frame.pixels[rows]
+        tracks["depth"] = ADJUSTED
+        tracks["patch"] = self._reconstruction.views[0]["patch"][views]
+        tracks["warp"] = key_frame.warps[rows]
+        tracks["warp"][views != key_frame.aligned_views[rows]] = np.eye(2)
+        return self.seen_from(tracks, key_frame.pose)
+
+    def _begun(self, pose: Array, corners: Array, tracks: Array) -> Array:
         """New tracks, at those corners of the newest key frame that no track is near."""
         reconstruction = self._reconstruction
         if len(tracks):
@@ -130,23 +152,7 @@ class PatchTracks:
         new["whitener"] = np.eye(2)
         return new
 
-    def of_key_frame(self, key_frame: KeyFrame) -> Array:
-        """The tracks that left a key frame of a compact reconstruction."""
-        rows = np.flatnonzero(key_frame.views >= 0)
-        tracks, views = np.zeros(len(rows), TRACK), key_frame.views[rows]
-        tracks["point"], tracks["pixel"], tracks["depth"] = (
-            key_frame.points[rows],
-            key_frame.pixels[rows],
-            ADJUSTED,
-        )
-        tracks["patch"], tracks["warp"] = (
-            self._reconstruction.views[0]["patch"][views],
-            key_frame.warps[rows],
-        )
-        tracks["warp"][views != key_frame.aligned_views[rows]] = np.eye(2)
-        return self.seen_from(tracks, key_frame.pose)
-
-    def with_fresh_patches(self, tracks: Array, image: Array) -> Array:
+    def _with_fresh_patches(self, tracks: Array, image: Array) -> Array:
         """Cut a patch for each track that has none, or whose own no longer resembles the image."""
         least, greatest = stretches(tracks["warp"])
         stale = np.flatnonzero((least < 1 / _MAX_STRETCH) | (greatest > _MAX_STRETCH))

@@ -85,9 +85,8 @@ class Reconstruction:
 
     def __init__(self, camera: Camera) -> None:
         self.camera = camera
-        self.excess = (
-            0.0  # pixels of error that blur, a rolling shutter or a poor calibration add to all
-        )
+        # pixels of error that blur, a rolling shutter or a poor calibration add to all
+        self.excess = 0.0
         self.key_frames: list[KeyFrame] = []
         self.points = np.zeros((0, 7))
         self.views: list[Array] = []  # tables of `CUT`, whose rows are numbered straight through
@@ -169,10 +168,8 @@ class Reconstruction:
     def add_keypoints(self, index: int, points: Array, pixels: Array, error: float) -> None:
         """Add sightings to a key frame, with a standard deviation of `error` pixels."""
         none, same = np.full(len(points), -1), np.tile(np.eye(2), (len(points), 1, 1))
-        bearings, whiteners = (
-            self.camera.bearings(pixels),
-            same * USUAL_ERROR_PX / self.widened(_KEYPOINT_BIAS * error),
-        )
+        bearings = self.camera.bearings(pixels)
+        whiteners = same * USUAL_ERROR_PX / self.widened(_KEYPOINT_BIAS * error)
         key_frame = self.key_frames[index]
         key_frame.keep(key_frame.views >= 0, points, pixels, bearings, none, same, none, whiteners)
 
@@ -212,10 +209,8 @@ class Reconstruction:
         points, order = owners[order[ends[used]]], order[np.repeat(used, counts)]
         bearings = np.concatenate([k.bearings for k in key_frames]).take(order, axis=0)
         whiteners = np.concatenate([k.whiteners for k in key_frames]).take(order, axis=0)
-        poses, starts = (
-            np.array([k.pose for k in key_frames]),
-            np.concatenate([[0], np.cumsum(counts[used])]),
-        )
+        poses = np.array([k.pose for k in key_frames])
+        starts = np.concatenate([[0], np.cumsum(counts[used])])
         return (
             Bundle(
                 poses,

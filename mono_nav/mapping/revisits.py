@@ -104,10 +104,8 @@ class _Visit:
     def _by_patches(self, picture: Picture, rough: Array, detector: FeatureDetector) -> Array:
         """Patches are several times as exact, where they can be found."""
         patches, here = PatchTracks(detector, self._piece), self._key_frame.pose
-        features, radius = (
-            detector.detect_smoothed(picture.image),
-            _PATCH_SEARCH_RAD * detector.camera.focal,
-        )
+        features = detector.detect_smoothed(picture.image)
+        radius = _PATCH_SEARCH_RAD * detector.camera.focal
         found = patches.follow(patches.of_key_frame(self._key_frame), features, here @ rough, radius)
         return invert(here) @ found.pose if found and len(found.tracks) >= _MIN_PATCHES else rough
 

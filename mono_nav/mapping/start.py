@@ -1,88 +1,89 @@
-"""The motion between the first two key frames (Royer et al. 2007, section 2.4).
-
-Over a short baseline, a turn and a sideways step look alike, and RANSAC may settle on either. A wrong
-start bends the whole first stretch. So several guesses are adjusted, and one must clearly win.
-"""
+"""Following the first key frame, until the camera has moved enough to give the scene a depth."""
 
 import math
 
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.geometry.adjustment import Spans, adjust
-from mono_nav.geometry.bundle import Bundle
-from mono_nav.geometry.pose import from_parts
-from mono_nav.geometry.two_view import (
-    angle_between,
-    fit_rotation,
-    moving_as_one,
-    solve_relative_pose,
-    triangulate,
-)
+from mono_nav.geometry.first_motion import MIN_TRACKS, first_motion
+from mono_nav.geometry.loose_pose import solve_loose_pose
+from mono_nav.geometry.two_view import moving_as_one
+from mono_nav.mapping.keypoint_tracks import KeypointTracks
+from mono_nav.mapping.patch_tracks import ROUGH, PatchTracks
+from mono_nav.mapping.reconstruction import Reconstruction
+from mono_nav.mapping.step import BROKEN, PLENTY, Step
+from mono_nav.mapping.teach_frame import TeachFrame
+from mono_nav.mapping.van_ahead import RIGID_PX
 
-MIN_TRACKS = 50
-_PARALLAX_RAD, _PARALLAX_PX = 0.008, 3.0
-_TOLERANCE_PX = 0.7
-_SUBSETS = 3  # of the tracks, each with its own run of the five-point method
-_SAME_DIRECTION = math.cos(math.radians(10))
-_CLEAR_WIN = 1.25  # the least ratio of another answer's cost to the best's
-_ITERATIONS = 15
-_UNIT_BASELINE = Spans(np.array([0]), np.array([1.0]), np.array([1e4]))
+_SEARCH_RAD = 0.125
+_FADING, _NARROWED = 0.25, 0.6  # of the first frame's points, and of the area that they covered
+_MATCH_SIGMA_PX = 0.5  # Key points are given to `first_motion` in pixels that make this their noise.
+_RIGID_ERRORS = 3.0  # of a key point
+_FIRST_DEPTH = 15.0  # baselines, until it is measured
 
 
-def first_motion(before: Array, now: Array, focal: float, fading: bool) -> Array | None:
-    """``first_from_second`` with a baseline of 1, from the bearings (n, 3, 3) in both; None if too early.
+class Start:
+    """Its steps stay at the origin, until one has a baseline of 1."""
 
-    Half of the scene must have moved, so that passing traffic starts nothing. If the tracks are
-    `fading`, waiting will not help: a far scene's few near points must do, and so must a narrow win.
-    """
-    first, second = before[:, 2], now[:, 2]
-    rotation = fit_rotation(first, second)
-    parallax = np.quantile(angle_between(first, second @ rotation.T), 0.8 if fading else 0.5)
-    if parallax < max(_PARALLAX_RAD, _PARALLAX_PX / focal):
-        return None
-    subsets = (
-        slice(k, None, _SUBSETS) if len(first) > _SUBSETS * MIN_TRACKS else slice(None)
-        for k in range(_SUBSETS)
-    )
-    guesses = [solve_relative_pose(first[rows], second[rows], _TOLERANCE_PX / focal) for rows in subsets]
-    guesses += [from_parts(rotation, np.array([0.0, 0.0, way])) for way in (1, -1)]
-    answers = [_adjusted(before, now, guess) for guess in guesses if guess is not None]
-    pose, errors = min(answers, key=lambda answer: _cost(answer[1]))
-    if np.count_nonzero(errors < _TOLERANCE_PX) < max(MIN_TRACKS, len(errors) / 2):
-        return None
-    rivals = [_cost(e) for other, e in answers if other[:3, 3] @ pose[:3, 3] < _SAME_DIRECTION]
-    return pose if fading or min(rivals, default=math.inf) > _CLEAR_WIN * _cost(errors) else None
+    def __init__(self, reconstruction: Reconstruction, patches: PatchTracks, keypoints: KeypointTracks):
+        self._reconstruction, self._patches, self._keypoints = reconstruction, patches, keypoints
+
+    def step(self, frame: TeachFrame, first: Array, last: Array) -> Step | None:
+        """From the tracks of the `first` frame, and those that reached the `last`. None if all is lost."""
+        radius = _SEARCH_RAD * self._reconstruction.camera.focal
+        tracks = self._patches.follow_blind(last, frame.features, radius)
+        broken = len(tracks) < max(PLENTY, BROKEN * len(last))
+        matched = self._by_keypoints(frame, first, tracks) if broken else None
+        if (matched and matched.pose[:3, 3].any()) or len(tracks) < MIN_TRACKS:
+            return matched
+        narrowed = _spread(tracks["key_pixel"]) < _NARROWED * _spread(first["pixel"])
+        fading = not matched and (narrowed or len(tracks) < _FADING * len(first))
+        return self._by_patches(frame, tracks, fading) or matched or Step(frame, np.eye(4), tracks)
+
+    def _by_patches(self, frame: TeachFrame, tracks: Array, fading: bool) -> Step | None:
+        reconstruction, camera = self._reconstruction, self._reconstruction.camera
+        before, now = camera.bearings(tracks["key_pixel"]), camera.bearings(tracks["pixel"])
+        scene = _surrounding(tracks["key_pixel"], tracks["pixel"], RIGID_PX)
+        pose = first_motion(before[scene], now[scene], camera.focal, fading)
+        if pose is None:
+            return None
+        reconstruction.measure_depth(tracks["point"][scene], now[scene, 2], pose)
+        tracks["depth"] = ROUGH
+        tracks = tracks.compress(reconstruction.triangulate(tracks["point"], now[:, 2], pose))
+        return Step(frame, pose, self._patches.seen_from(tracks, pose))
+
+    def _by_keypoints(self, frame: TeachFrame, first: Array, tracks: Array) -> Step | None:
+        reconstruction, camera = self._reconstruction, self._reconstruction.camera
+        reconstruction.depth, matches = _FIRST_DEPTH, self._keypoints.match(frame)
+        if not matches.are_evident:
+            return None
+        sure = matches.loose.only(matches.distinct)
+        pixels = camera.project(sure.directions), camera.project(sure.rays)
+        sure = sure.only(_surrounding(*pixels, _RIGID_ERRORS * frame.detector.error))
+        rough = solve_loose_pose(sure, np.zeros(3), [np.eye(4)], 1.0, _FIRST_DEPTH)[0]
+        matches = self._keypoints.agreeing(matches, rough)
+        if not matches.are_evident:
+            return None
+        loose, focal = matches.loose, _MATCH_SIGMA_PX / matches.loose.sigmas[0]
+        gains = np.array([[focal / camera.focal], [focal / camera.focal], [1]])
+        before, now = (gains * camera.bearings_along(rays) for rays in (loose.directions, loose.rays))
+        fading = len(matches.points) < _FADING * len(frame.keypoints.pixels)
+        if (pose := first_motion(before, now, focal, fading)) is None:
+            return Step(frame, np.eye(4), tracks, matches)
+        reconstruction.measure_depth(matches.points, loose.rays, pose)
+        return Step(frame, pose, self._patches.follow_from(first, frame.features, pose), matches)
 
 
-def spread(places: Array) -> float:
-    """In proportion to the area that pixels (n, 2) extend over."""
-    return math.sqrt(max(np.linalg.det(np.cov(places.T)), 0)) if len(places) > 2 else 0.0
-
-
-def surrounding(before: Array, now: Array, tolerance: float) -> Array:
+def _surrounding(before: Array, now: Array, tolerance: float) -> Array:
     """Which pixels (n, 2) lie around the largest flat thing in view; all, if too few surround it.
 
     That thing may be a van ahead. If it is the far end of the road, it tells least of the motion anyway.
     """
     rest: Array = ~moving_as_one(before, now, tolerance)
-    surround = rest.sum() >= MIN_TRACKS and spread(before[rest]) > spread(before[~rest])
+    surround = rest.sum() >= MIN_TRACKS and _spread(before[rest]) > _spread(before[~rest])
     return rest if surround else np.ones(len(rest), bool)
 
 
-def _adjusted(before: Array, now: Array, guess: Array) -> tuple[Array, Array]:
-    """The pose after a two-view adjustment, and each track's error, with no point behind the camera."""
-    count, rays = len(before), before[:, 2]
-    inverse_depths, _ = triangulate(rays, now[:, 2] @ guess[:3, :3].T, guess[:3, 3])
-    points = np.column_stack([np.zeros((count, 3)), rays, inverse_depths])
-    bearings = np.stack([before, now], axis=1).reshape(-1, 3, 3)
-    bundle = Bundle(
-        np.array([np.eye(4), guess]), points, 2 * np.arange(count + 1), np.tile([0, 1], count), bearings
-    )
-    bundle = adjust(bundle, 1, _ITERATIONS, _UNIT_BASELINE).bundle
-    bundle.points[:, -1] = np.maximum(bundle.points[:, -1], 0)
-    return bundle.poses[1], bundle.errors().reshape(-1, 2).sum(1)
-
-
-def _cost(errors: Array) -> float:
-    return float((np.fmin(errors, _TOLERANCE_PX) ** 2).sum())
+def _spread(pixels: Array) -> float:
+    """In proportion to the area that they extend over."""
+    return math.sqrt(max(np.linalg.det(np.cov(pixels.T)), 0)) if len(pixels) > 2 else 0.0

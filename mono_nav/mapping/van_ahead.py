@@ -46,11 +46,12 @@ class VanAhead:
         if len(self._tracks):
             self._tracks = _rigid(self._patches.follow_blind(self._tracks, features, self._radius))
 
-    def catch(self, lost: Array, kept: Array, features: Features, pose: Array) -> None:
-        """At a key frame, with the last one's tracks: the `lost` may be still there, where no scene could be.
+    def catch(self, earlier: Array, kept: Array, features: Features, pose: Array) -> None:
+        """At a key frame: those of the last one's tracks that were lost may be where no scene could be.
 
         Of those that were `kept`, the ones beside it join it too, if they have moved as it has.
         """
+        lost = earlier.compress(~np.isin(earlier["point"], kept["point"]))
         stride = len(lost) // _SUSPECTS + 1
         found = self._patches.follow_blind(lost[::stride], features, self._radius)
         errors = self._patches.loose(found).errors(pose, self._reconstruction.depth)

@@ -18,7 +18,7 @@ def compile_kernels() -> None:
     around, ahead = 512 / np.pi * np.arctan2(y, x), 150 / np.hypot(x, y)
     views = (
         cv2.remap(texture, around, ahead + 12 * k, cv2.INTER_LINEAR, None, cv2.BORDER_WRAP)
-        for k in range(16)
+        for k in (*range(10), *range(14, 20))  # The jump calls for key points.
     )
     logging.disable()  # Notices about the tunnel are of no use to anyone.
     build_route([Frame(float(k), view) for k, view in enumerate(views)], camera)

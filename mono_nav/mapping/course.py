@@ -13,7 +13,7 @@ _TURNING_RAD = 0.003
 _STANDING = 0.001  # of the depth: a shorter step is a repeated picture, or a vehicle at rest
 
 
-class Pace:
+class Course:
     """Stamps may be wrong and pictures may repeat, so the count of frames is a second witness."""
 
     def __init__(self) -> None:
