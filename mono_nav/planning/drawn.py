@@ -101,9 +101,8 @@ def _rounded(corners: Array, radius: float) -> Array:
             f"{math.degrees(turns[index]):.0f} degrees, and a corner may have "
             f"{math.degrees(_MAX_CORNER_RAD):.0f}: draw the turn, without reversing"
         )
-    cuts = np.pad(
-        radius * np.tan(turns.clip(max=_MAX_CORNER_RAD) / 2), 1
-    )  # from each corner, along its legs
+    # from each corner, along its legs
+    cuts = np.pad(radius * np.tan(turns.clip(max=_MAX_CORNER_RAD) / 2), 1)
     room = lengths / np.maximum(cuts[:-1] + cuts[1:], lengths)
     cuts = cuts[1:-1] * np.minimum(room[:-1], room[1:])
     before = corners[1:-1] - legs[:-1] * (cuts / lengths[:-1])[:, None]

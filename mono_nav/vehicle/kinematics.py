@@ -49,9 +49,8 @@ class Handling(NamedTuple):
     """How a vehicle really answers its steering commands."""
 
     lag: float  # seconds to make 63% of a small step
-    delay: float = (
-        0.0  # seconds until it begins to; with them, any by which the camera's stamps are late
-    )
+    # seconds until it begins to; with them, any by which the camera's stamps are late
+    delay: float = 0.0
     gain: float = 1.0  # the wheels' angle over the commanded one
     offset: float = 0.0  # radians of the wheels at a command of zero
     understeer: float = 0.0  # radians that are lost for each m/s^2 sideways

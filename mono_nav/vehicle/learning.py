@@ -70,10 +70,8 @@ class HandlingLearner:
         nudged = self._state + _DIFFERENCE * np.eye(len(self._state))
         self._state = self._driven(self._state, start, end, speed)
         slopes = np.array([self._driven(each, start, end, speed) - self._state for each in nudged])
-        metres, self._covariance = (
-            abs(speed) * (end - start),
-            slopes.T @ self._covariance @ slopes / _DIFFERENCE**2,
-        )
+        metres = abs(speed) * (end - start)
+        self._covariance = slopes.T @ self._covariance @ slopes / _DIFFERENCE**2
         self._covariance[_YAW, _YAW] += _YAW_NOISE**2 * metres
         self._covariance[_HANDLING, _HANDLING] += self._prior * metres / _DRIFT_M
 

@@ -27,10 +27,8 @@ def landmark_markers(
     for i, position in enumerate(odometry.placed(slam.metres.placed(positions))):
         marker = shape(Marker.SPHERE, 1.0, ORANGE if anchored[i] else GREEN)
         marker.header, marker.ns, marker.id = stamped, "landmarks", i
-        marker.pose, marker.color.a = (
-            pose_message(base_from_odom @ from_parts(axes[i], position)),
-            _OPACITY,
-        )
+        marker.pose = pose_message(base_from_odom @ from_parts(axes[i], position))
+        marker.color.a = _OPACITY
         marker.scale.x, marker.scale.y, marker.scale.z = (
             sizes[i].clip(_LEAST_SIZE, _GREATEST_SIZE).tolist()
         )
