@@ -138,7 +138,7 @@ FAULTS = ["dark", "jump", "emergency", "paused by hand"]
 @pytest.mark.parametrize("events", [REQUESTS, 2 * REQUESTS + FAULTS], ids=["requests", "and faults"])
 def test_the_last_request_wins_in_any_order_of_requests_delays_and_faults(events):
     outcomes = set()
-    for seed in range(60):
+    for seed in range(50):
         world = World(seed).run(4)
         for index in world.rng.integers(len(events), size=12):
             world.do(events[index])

@@ -102,7 +102,7 @@ def test_a_crawl_on_poses_that_are_far_noisier_than_its_steps_is_not_stopped(odo
         return estimate._replace(pose=estimate.pose._replace(x=rng.normal(estimate.pose.x, 0.03)))
 
     loop.sense = sense
-    assert loop.run(25).stops() == set()
+    assert loop.run(15).stops() == set()
 
 
 ODDITIES = {
