@@ -24,16 +24,14 @@ from mono_nav.ros.launching.graph import DEFAULT_DIRECTORY
 from mono_nav.ros.rviz.controls import Controls
 from mono_nav.ros.rviz.handles import Handles
 from mono_nav.ros.rviz.joystick import Joystick
-from mono_nav.ros.rviz.markers import landmark_cloud, route_markers, status_panel
+from mono_nav.ros.rviz.markers import landmark_cloud, panel_title, route_markers, status_panel
 from mono_nav.ros.rviz.menu import Entries, Menu, ticked
 from mono_nav.ros.rviz.trail import Trail
 from mono_nav.route.file import load_route
-from mono_nav.safety.causes import Phase
 from mono_nav.settings import Settings, setting
 
 _NODES = ("navigator", "follower", "localizer")
 _SPEEDS_M_S = (0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0)
-_DRIVING_STATES = State.IDLE.value, State.REPEATING.value
 _LAPS = (1, 2, 3, 5, 10)
 _NEWEST_ROUTES = 20
 _TF_LAG_S = 1.0
@@ -122,22 +120,9 @@ class ConsoleNode(BaseNode):
         self._menu.offer(self._entries())
         self._handles.show_near(self._trail.end)
         if self._panel.get_subscription_count():
-            panel = status_panel(self._title(), self._shown_statuses())
+            title = panel_title(self._facts("navigator"), self._facts("follower"))
+            panel = status_panel(title, self._shown_statuses())
             self._panel.publish(image_message(panel, header(self.now(), topics.MAP_FRAME)))
-
-    def _title(self) -> str:
-        navigator, follower = self._facts("navigator"), self._facts("follower")
-        state = navigator.get("state", "starting")
-        if follower.get("emergency") == str(True):
-            return "EMERGENCY STOP"
-        if (
-            follower.get("state") in (Phase.WAITING.value, Phase.HALTED.value)
-            and state in _DRIVING_STATES
-        ):
-            return f"{follower['state'].upper()}  {follower['cause'].replace('_', ' ')}"
-        if state in (State.REPEATING.value, State.PAUSED.value):
-            return f"{state.upper()}  {follower.get('progress')} m, {follower.get('speed')} m/s"
-        return f"{state.upper()}  {navigator.get('progress', '')}"
 
     def _shown_statuses(self) -> dict[str, DiagnosticStatus]:
         now, silent = time.monotonic(), DiagnosticStatus(level=ERROR, message="not heard from")

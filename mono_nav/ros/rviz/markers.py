@@ -14,9 +14,11 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import InteractiveMarker, InteractiveMarkerControl, Marker, MarkerArray
 
 from mono_nav.arrays import Array
+from mono_nav.mission.states import State
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.node import ERROR, OK, WARN
 from mono_nav.route.route import Route
+from mono_nav.safety.causes import Phase
 
 Colour = tuple[float, float, float]
 BLUE, ORANGE, YELLOW, GREEN = (0.25, 0.55, 1.0), (1.0, 0.5, 0.1), (1.0, 0.85, 0.1), (0.2, 0.8, 0.3)
@@ -90,6 +92,18 @@ def landmark_cloud(route: Route) -> PointCloud2:
         data=array.array("B", points.tobytes()),
         is_dense=True,
     )
+
+
+def panel_title(navigator: Mapping[str, str], follower: Mapping[str, str]) -> str:
+    """The gist of the values in their statuses."""
+    state, phase = State(navigator.get("state", State.IDLE)), Phase(follower.get("state", Phase.IDLE))
+    if follower.get("emergency") == str(True):
+        return "EMERGENCY STOP"
+    if phase in (Phase.WAITING, Phase.HALTED) and state in (State.IDLE, State.REPEATING):
+        return f"{phase.name}  {follower['cause'].replace('_', ' ')}"
+    if state in (State.REPEATING, State.PAUSED):
+        return f"{state.name}  {follower.get('progress')} m, {follower.get('speed')} m/s"
+    return f"{state.name}  {navigator['progress']}" if navigator else "STARTING"
 
 
 def status_panel(title: str, statuses: Mapping[str, DiagnosticStatus]) -> Array:
