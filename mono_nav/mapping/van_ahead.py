@@ -58,7 +58,7 @@ class VanAhead:
         caught, known = found.compress((errors**2).sum(1) > _CAUGHT**2), self._tracks
         sure = _rigid(np.concatenate([known, caught], dtype=TRACK))
         beside = kept.compress(_within(sure["pixel"], _GROWTH_PX, kept["pixel"]))
-        pixels = _rigid(np.concatenate([sure, beside], dtype=TRACK))["pixel"]
+        pixels = np.vstack([sure["pixel"], beside["pixel"][_moved_like(sure, beside)]])
         corners = features.pixels[_within(pixels, 0, features.pixels)]
         self._patience = _PATIENCE if len(sure) >= len(known) + _MIN_POINTS / 2 else self._patience - 1
         is_solid = len(known) or stride * len(sure) >= _DENSE * len(corners)
@@ -77,6 +77,15 @@ def _rigid(tracks: Array) -> Array:
     """The largest set that has moved as one since the last key frame."""
     together = tracks.compress(moving_as_one(tracks["key_pixel"], tracks["pixel"], RIGID_PX))
     return together if len(together) >= _MIN_POINTS else NO_TRACKS
+
+
+def _moved_like(known: Array, tracks: Array) -> Array:
+    """Which tracks have moved as the `known` ones have. As complex numbers, their motion is a line."""
+    if not len(known):
+        return np.zeros(len(tracks), bool)
+    motion = np.polyfit(known["key_pixel"] @ [1, 1j], known["pixel"] @ [1, 1j], 1)
+    misses = np.polyval(motion, tracks["key_pixel"] @ [1, 1j]) - tracks["pixel"] @ [1, 1j]
+    return np.asarray(np.abs(misses) < RIGID_PX)
 
 
 def _within(points: Array, margin: float, pixels: Array) -> Array:
