@@ -1,7 +1,8 @@
 """The pictures that are kept of a teach run, for the route's look and for finding revisits."""
 
 import math
-from concurrent.futures import Executor, Future
+import os
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import cv2
@@ -13,7 +14,7 @@ from mono_nav.vision.learned.feature_map import Keypoints
 
 _SPACING = 0.11  # of the scene's depth, or radians of turn
 _DESCRIBED_SPACING = 0.04  # the same, for a frame whose key points have been found anyway
-_MOST_WAITING = 8
+_MOST_WAITING, _NICENESS = 16, 5
 _JPEG = cv2.IMWRITE_JPEG_QUALITY, 90
 
 
@@ -58,6 +59,11 @@ class Album:
         if self._passed_over:
             self._pictures.append(self._worker.submit(_picture, self._passed_over))
         self._passed_over = None
+
+
+def describing_thread() -> Executor:
+    """For albums. It gives way to the tracking, which it would otherwise hold up on two cores."""
+    return ThreadPoolExecutor(1, initializer=os.nice, initargs=(_NICENESS,))  # On Linux, of that thread
 
 
 def _picture(frame: TeachFrame) -> Picture:

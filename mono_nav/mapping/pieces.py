@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.camera import Camera
+from mono_nav.mapping.album import describing_thread
 from mono_nav.mapping.compaction import compact
 from mono_nav.mapping.mapper import Mapper
 from mono_nav.mapping.reconstruction import Reconstruction
@@ -44,7 +44,7 @@ def track(
 ) -> Tracked:
     """Unless the detector's camera is `calibrated`, each piece learns its own lens."""
     stamps = []
-    with ThreadPoolExecutor(1) as describer:
+    with describing_thread() as describer:
         relay = _Relay(partial(Mapper, detector, settings, calibrated, describer))
         for frame in teach_frames(frames, detector):
             stamps.append(frame.stamp)

@@ -16,8 +16,9 @@ _SAME_SCORE = 0.9
 _STILL_PX = 0.5  # A bonnet may shake by as much as a patch can slide. Dirt and text do not.
 _PASSED = 0.5  # of the corners: once fewer have stayed, the view has changed
 _VIEWS = 5  # changes of view, over which a thing must stay. The far end of a straight road does not.
-_MEMORY = 0.9  # of the votes, at each change of view
+_MEMORY = 0.7  # of the votes, at each change of view
 _MAJORITY, _QUORUM = 0.5, 2.0  # of the votes in and around a cell; their least sum
+_LATER_FRAMES = 8  # After the first verdict, one frame in so many is looked at.
 _MOST_HELD = 120  # frames that wait for the first verdict
 _AROUND = np.ones((3, 3), np.uint8)
 
@@ -28,7 +29,7 @@ class Attached:
     def __init__(self) -> None:
         self._views: deque[Array] = deque(maxlen=_VIEWS)
         self._votes: Array | float = 0.0  # (3, rows, columns): of all corners, the shaking and the still
-        self._cells = np.zeros((0, 0), bool)
+        self._cells, self._frames = np.zeros((0, 0), bool), 0
 
     @property
     def known(self) -> bool:
@@ -45,6 +46,9 @@ class Attached:
 
     def watch(self, features: Features) -> None:
         """Take the next frame."""
+        self._frames += 1
+        if self.known and self._frames % _LATER_FRAMES:
+            return
         image, corners = features.image, features.pixels[features.ranks < 2]
         if not len(corners):
             return
@@ -52,8 +56,6 @@ class Attached:
             return
         if len(self._views) == _VIEWS:
             self._vote(corners, _slides(image, corners, self._views[0]), image.shape)
-            self._views.popleft()  # Every second view is enough from here on.
-            self._views.popleft()
         self._views.append(image)
 
     def _vote(self, corners: Array, slides: Array, shape: tuple[int, ...]) -> None:
