@@ -76,8 +76,9 @@ def build_route(
     route = replace(route, camera_estimated=not calibrated, lens_sigmas=lens_sigmas)
     check_mount(assembly.mount)
     check_against_mount(joined, assembly.mount)
+    route = _with_its_look(route, links, detector)
     checks.check_route(route, run.stamps)
-    return _with_its_look(route, links, detector)
+    return route
 
 
 def _with_its_look(route: Route, links: list[Link], detector: FeatureDetector) -> Route:

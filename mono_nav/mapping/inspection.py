@@ -10,7 +10,7 @@ from mono_nav.arrays import Array
 from mono_nav.errors import MappingError, RouteError
 from mono_nav.localization.localizer import Localizer
 from mono_nav.localization.outlook import Outlook, outlook
-from mono_nav.localization.result import LossReason, Lost
+from mono_nav.localization.result import Fix, LossReason, Lost
 from mono_nav.mapping.sample import FrameNear
 from mono_nav.mapping.weaknesses import Fault, WeakPlace, places_at, weak_places
 from mono_nav.route.route import Route
@@ -22,6 +22,7 @@ MAX_PROBES = 24
 _MIN_PROBES, _KEY_FRAMES_A_PROBE = 3, 20  # A probe costs as much as mapping two key frames.
 _MISPLACED = 0.25  # of the mean step between key frames
 _MISPLACED_SIGMAS = 5.0
+_FAULTS = {LossReason.AMBIGUOUS: Fault.AMBIGUOUS, LossReason.UNCERTAIN: Fault.UNCERTAIN}
 _NAMED_PLACES = 4  # in one notice
 
 _log = logging.getLogger(__name__)
@@ -57,7 +58,7 @@ def reviewed(route: Route, frame_near: FrameNear, mask: Array | None, max_curvat
         )
     places = list(weak_places(route, expected, max_curvature))
     for s, fault in probes:
-        is_explained = fault is Fault.NOT_RECOGNISED and any(p.begin <= s <= p.end for p in places)
+        is_explained = fault is not Fault.MISPLACED and any(p.begin <= s <= p.end for p in places)
         if fault and not is_explained:
             places.append(WeakPlace(s, s, fault))
     places.sort(key=lambda place: place.begin)
@@ -78,25 +79,20 @@ def _probed(route: Route, frames: list[Frame], mask: Array | None) -> list[Probe
     if not frames:
         return []
     localizer = Localizer(route, route.camera.resized(*frames[0].image.shape[::-1]), mask=mask)
-    stamps = np.array([frame.stamp for frame in frames])
+    stamps, probes = np.array([frame.stamp for frame in frames]), []
     slack = _MISPLACED * route.path.length / len(route.key_frames)
-    probes = []
-    for frame, s, mapped in zip(
-        frames, places_at(route, stamps), route.trajectory.at(stamps), strict=True
-    ):
+    for frame, s, pose in zip(frames, places_at(route, stamps), route.trajectory.at(stamps), strict=True):
         localizer.reset()
-        result, fault = localizer.track(frame), None
-        if isinstance(result, Lost):
-            fault = Fault.AMBIGUOUS if result.reason is LossReason.AMBIGUOUS else Fault.NOT_RECOGNISED
-        else:
-            sigma = math.sqrt(result.camera_covariance[:3, :3].trace())
-            if (
-                math.dist(result.map_from_camera[:3, 3], mapped[:3, 3])
-                > slack + _MISPLACED_SIGMAS * sigma
-            ):
-                fault = Fault.MISPLACED
-        probes.append(Probe(float(s), fault))
+        probes.append(Probe(float(s), _fault_of(localizer.track(frame), pose[:3, 3], slack)))
     return probes
+
+
+def _fault_of(result: Fix | Lost, mapped_at: Array, slack: float) -> Fault | None:
+    if isinstance(result, Lost):
+        return _FAULTS.get(result.reason, Fault.NOT_RECOGNISED)
+    sigma = math.sqrt(result.camera_covariance[:3, :3].trace())
+    apart = math.dist(result.map_from_camera[:3, 3], mapped_at)
+    return Fault.MISPLACED if apart > slack + _MISPLACED_SIGMAS * sigma else None
 
 
 def _announce(route: Route, weak: list[WeakPlace]) -> None:
