@@ -81,7 +81,9 @@ def _probed(route: Route, frames: list[Frame], mask: Array | None) -> list[Probe
     localizer = Localizer(route, route.camera.resized(*frames[0].image.shape[::-1]), mask=mask)
     stamps, probes = np.array([frame.stamp for frame in frames]), []
     slack = _MISPLACED * route.path.length / len(route.key_frames)
-    for frame, s, pose in zip(frames, places_at(route, stamps), route.trajectory.at(stamps), strict=True):
+    for frame, s, pose in zip(
+        frames, places_at(route, stamps), route.trajectory.at(stamps), strict=True
+    ):
         localizer.reset()
         probes.append(Probe(float(s), _fault_of(localizer.track(frame), pose[:3, 3], slack)))
     return probes

@@ -1,5 +1,6 @@
 """The road's surface under the route: the points that the camera saw, and at some time passed over."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ _PASSING = 40  # key frames either way of its sightings, among which the nearest
 _OVERHANG = 4  # steps beyond either end of the run, within which a point counts as passed
 _WINDOWS = (10, 40)  # steps either way, whose points give one height
 _HEIGHT_SIGMA = 0.018  # of a height beneath the camera: the tape, the load, the tyres
-_CROSSFALL = 0.025  # the slope that the ground may have beyond the first strip, kerbs included
+_KERB, _CROSSFALL = 0.05, 0.02  # the step and the slope that the ground may have beyond the first strip
 
 
 class Roadside(NamedTuple):
@@ -80,17 +81,27 @@ def road_heights(
     seen = roadside(piece, forward)
     along = np.concatenate([[0], np.cumsum(moving(step_lengths(piece.trajectory.positions)))])
     for half_width in half_widths:
-        inside, depths = seen.strip(up, left, half_width)
-        order = np.argsort(seen.key_frames[inside])
-        places, depths = along[seen.key_frames[inside[order]]], depths[order]
+        near = seen.part(seen.strip(up, left, half_width * math.exp(2 * _LAYER))[0])
+        near = near.part(np.argsort(near.key_frames))
+        depths, aside = -near.offsets @ up, np.abs(near.offsets @ left)
         for window in _WINDOWS:
-            bounds = np.searchsorted(places, along[:-1, None] + [-window, window + 1])
-            heights = np.array([ground_depth(depths[first:end]) for first, end in bounds])
+            bounds = np.searchsorted(along[near.key_frames], along[:-1, None] + [-window, window + 1])
+            heights = np.array([open_ground(depths[a:b], aside[a:b], half_width) for a, b in bounds])
             if np.isfinite(heights).any():
-                return heights, float(
-                    np.hypot(_HEIGHT_SIGMA, _CROSSFALL * (half_width - HALF_WIDTHS[0]))
-                )
+                beside = half_width - HALF_WIDTHS[0]
+                return heights, math.hypot(_HEIGHT_SIGMA, _KERB * bool(beside), _CROSSFALL * beside)
     raise InputError("too little texture is seen on the road to use the camera's height")
+
+
+def open_ground(depths: Array, aside: Array, half_width: float) -> float:
+    """The depth of a strip's ground, if little is just above it; else NaN.
+
+    On a plain road, the sills of parked cars reach into the strip's corners, and pass for a layer there.
+    """
+    ground = ground_depth(depths[aside < half_width * depths])
+    layers = np.round(np.log(ground / depths[aside < half_width * ground]) / _LAYER)
+    is_open = np.count_nonzero(layers == 0) >= _CLEAR_LAYER * np.count_nonzero(layers == 1)
+    return ground if is_open else np.nan
 
 
 def ground_depth(depths: Array) -> float:
@@ -101,10 +112,8 @@ def ground_depth(depths: Array) -> float:
     ends = np.searchsorted(logs, logs + _LAYER)
     first = int(np.argmax(ends - np.arange(len(logs))))
     counts = ends - np.arange(len(logs))
-    count, beneath = (
-        counts[first],
-        counts[ends[first] :].max(initial=0),
-    )  # A glossy floor has reflections.
+    count = counts[first]
+    beneath = counts[ends[first] :].max(initial=0)  # Not their sum: a glossy floor has reflections.
     just_above = first - np.searchsorted(logs, logs[first] - _LAYER)
     is_ground = 2 * count >= len(logs) or count >= _CLEAR_LAYER * max(just_above, beneath)
     is_known = is_ground and count >= _MIN_POINTS

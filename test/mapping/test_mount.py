@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hall import FISHEYE, MOUNT, TEACH, Hall, drive
 
+import mono_nav
 from mono_nav.errors import MappingError, RouteError
 from mono_nav.geometry.geodesy import GeoOrigin, GnssTrack
 from mono_nav.geometry.pose import from_parts
@@ -47,11 +48,22 @@ def test_with_no_vehicle_file_the_mount_is_measured_and_the_height_gives_the_sca
     route = build_route(hall.frames(FISHEYE, SHORT, mount), FISHEYE, camera_height=1.2)
     assert degrees_between(route.mount_for(None), mount) < 1
     assert degrees_between(route.trajectory.poses[0], mount) < 1  # so z is up, and x is ahead
-    assert abs(route.path.length / 6 - 1) < route.scale_sigma < 0.03
+    assert abs(route.path.length / 6 - 1) < min(route.scale_sigma, 0.025)
     assert notice in caplog.text
     assert ("the drive shows" in caplog.text) == bool(notice)
     (beside,) = hall.frames(FISHEYE, drive([3.0], lateral=0.3), mount)
     assert Localizer(route, FISHEYE).track(beside).lateral == pytest.approx(0.3, abs=0.015)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "yaw"), [("park/spring", -45), ("campus/day", -3), ("quad/teach", 0)])
+@pytest.mark.parametrize("roll", [0, 180])
+def test_real_footage_shows_which_way_up_it_is(real_data, name, yaw, roll):
+    source = mono_nav.open_source(real_data / name, (real_data / name).parent / "camera.yaml")
+    frames = [Frame(frame.stamp, np.rot90(frame.image, roll // 90).copy()) for frame in source]
+    route = build_route(frames, source.camera)
+    found_roll, _, found_yaw = np.degrees(mount_angles(route.mount_for(None)))
+    assert (abs(found_roll), found_yaw) == pytest.approx((roll, yaw), abs=4)
 
 
 def test_a_camera_near_a_ceiling_is_not_taken_for_upside_down():

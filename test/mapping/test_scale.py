@@ -11,6 +11,7 @@ from mono_nav.mapping.builder import build_route
 from mono_nav.mapping.conflicts import Claim, believed, without_local_conflicts
 from mono_nav.mapping.measures import Measure, blended, by_gnss, by_odometry
 from mono_nav.mapping.mount import Mount
+from mono_nav.mapping.road import open_ground
 from mono_nav.mapping.witnesses import Odometer
 
 LEVEL = Mount(MOUNT, True, 0.0, MOUNT[2, :3], True)
@@ -108,6 +109,17 @@ def test_the_height_is_found_beside_a_road_that_has_no_texture(hall_frames):
     route = build_route(hall_frames[:14], FISHEYE, camera_height=1.2, mask=beside)
     assert route.path.length == pytest.approx(3.9, rel=0.02)
     assert route.scale_sigma > 0.03  # A kerb could be there.
+
+
+def test_the_sills_of_parked_cars_are_not_taken_for_a_plain_road():
+    rng = np.random.default_rng(0)
+    depths, aside = rng.uniform(0.2, 0.88, 400), rng.uniform(1.25, 1.4, 400)
+    assert np.isnan(open_ground(depths, aside, half_width=1.6))
+    depths, aside = (
+        np.r_[depths[:40], rng.normal(1, 0.01, 40)],
+        np.r_[aside[:40], rng.uniform(0, 1.5, 40)],
+    )
+    assert open_ground(depths, aside, half_width=1.6) == pytest.approx(1, abs=0.01)
 
 
 def jumped(bases):
