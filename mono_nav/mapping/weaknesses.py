@@ -8,6 +8,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.localization.outlook import WEAK_LANDMARKS, Outlook
+from mono_nav.mapping.travel import usual_travel
 from mono_nav.route.route import Route
 
 _LOCK_TOLERANCE = 1.03  # A turn taught at full lock is mapped a little tighter or wider.
@@ -37,6 +38,11 @@ class Fault(Enum):
         "a tight turn",
         "the path turns more tightly than the vehicle can, so a repeat is refused",
         "Teach it wider; or check the scale, and the vehicle file's wheelbase and max_steering.",
+    )
+    HAND_HELD = (
+        "a wandering camera",
+        "it travels in no one direction of its own, so the route serves to localize, but not to drive",
+        "To repeat a route, teach it with the camera fixed to the vehicle.",
     )
     UNPOSED = (
         "a weak stretch",
@@ -80,7 +86,13 @@ class Fault(Enum):
     @property
     def ends_a_repeat(self) -> bool:
         """Whether a vehicle cannot get past."""
-        return self in (Fault.GUESSED_GAP, Fault.REVERSAL, Fault.TIGHT_TURN, Fault.NO_FIX)
+        return self in (
+            Fault.GUESSED_GAP,
+            Fault.REVERSAL,
+            Fault.TIGHT_TURN,
+            Fault.NO_FIX,
+            Fault.HAND_HELD,
+        )
 
 
 class WeakPlace(NamedTuple):
@@ -104,13 +116,10 @@ def weak_places(route: Route, expected: Outlook, max_curvature: float) -> Iterat
     for begin, end in route.reversals.tolist():
         yield WeakPlace(begin, end, Fault.REVERSAL)
     yield from _unposed_stretches(route)
-    for begin, end in expected.weak_stretches:
-        inside = (expected.s >= begin) & (expected.s <= end)
-        is_few = expected.landmarks[inside].min() < WEAK_LANDMARKS
-        fault = Fault.FEW_LANDMARKS if is_few else Fault.UNCERTAIN
-        yield WeakPlace(
-            begin, end, fault if np.isfinite(expected.lateral_sigma[inside]).all() else Fault.NO_FIX
-        )
+    if usual_travel(route.key_poses) is None:  # The rest holds for a camera that heads along its path.
+        yield WeakPlace(0.0, route.path.length, Fault.HAND_HELD)
+        return
+    yield from _foreseen(expected)
     if route.scaled:
         curvature = np.abs(np.diff(route.path.heading)) / np.diff(route.path.s)
         tight = route.path.s[:-1][curvature > _LOCK_TOLERANCE * max_curvature]
@@ -136,6 +145,17 @@ def _timetable(route: Route) -> tuple[Array, Array]:
     return route.trajectory.stamps[route.key_frames["frame"]], np.maximum.accumulate(
         route.key_frames["s"]
     )
+
+
+def _foreseen(expected: Outlook) -> Iterator[WeakPlace]:
+    for begin, end in expected.weak_stretches:
+        inside = (expected.s >= begin) & (expected.s <= end)
+        blind = expected.s[inside & np.isinf(expected.lateral_sigma)]
+        if len(blind):
+            yield WeakPlace(float(blind[0]), float(blind[-1]), Fault.NO_FIX)
+        if len(blind) < np.count_nonzero(inside):
+            is_few = expected.landmarks[inside].min() < WEAK_LANDMARKS
+            yield WeakPlace(begin, end, Fault.FEW_LANDMARKS if is_few else Fault.UNCERTAIN)
 
 
 def _unposed_stretches(route: Route) -> Iterator[WeakPlace]:

@@ -12,11 +12,13 @@ from hall import FISHEYE, TEACH, Hall
 
 import mono_nav
 from mono_nav.errors import MappingError, OutputError
+from mono_nav.geometry.pose import turned_left
+from mono_nav.localization.outlook import outlook
 from mono_nav.mapping import landmarks
 from mono_nav.mapping.checks import check_finite
 from mono_nav.mapping.inspection import reviewed
 from mono_nav.mapping.sample import Sample, sampled
-from mono_nav.mapping.weaknesses import Fault
+from mono_nav.mapping.weaknesses import Fault, weak_places
 from mono_nav.vision.frame import Frame
 
 
@@ -67,6 +69,14 @@ def test_a_turn_that_the_vehicle_cannot_make_is_named(hall_route, hall_frames, c
         pytest.approx(18, abs=1),
     )
     assert "more tightly than the vehicle can" in caplog.text
+
+
+def test_a_camera_that_heads_anywhere_is_not_a_vehicles(hall_route):
+    turns = [turned_left(pose, 0.2 * k) for k, pose in enumerate(hall_route.trajectory.poses)]
+    waved = replace(hall_route, trajectory=replace(hall_route.trajectory, poses=np.array(turns)))
+    assert [place.fault for place in weak_places(waved, outlook(hall_route), math.inf)] == [
+        Fault.HAND_HELD
+    ]
 
 
 def test_a_number_that_is_not_finite_is_found_anywhere(hall_route):
