@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    """Check the arguments, and run the demo's operator to its end."""
+    """Check the arguments, and run the demo's script to its end."""
     from mono_nav.children import start_python
 
     _check(args)

@@ -42,17 +42,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Compare, and write the figures and their report."""
-    import json
-
-    from mono_nav.atomic import require_writable, write_text
     from mono_nav.evaluation.assessment import Assessment
     from mono_nav.evaluation.comparison import Comparison, LateralComparison
     from mono_nav.evaluation.inputs import read_frames
-    from mono_nav.evaluation.report import write_report
+    from mono_nav.evaluation.run_output import RunFolder
     from mono_nav.route.file import load_route
 
     _check(args)
-    require_writable(args.out / "report.html")
+    out = RunFolder(args.out)
     estimate, truth, point = _estimate(args.estimate), _poses(args.truth), _camera_from_point(args)
     whole, taught, lateral = Comparison.of(estimate, truth, point, args.align), None, None
     if args.route:
@@ -63,17 +60,11 @@ def run(args: argparse.Namespace) -> None:
             raise InputError(f"for the teach run, {error}; see --teach-truth") from error
         lateral = LateralComparison.of(taught, estimate, truth, point)
     frames = args.estimate / "frames.csv"
-    found = Assessment(
-        whole, args.rpe_step, taught, lateral, read_frames(frames) if frames.is_file() else None
-    )
-
-    write_text(
-        args.out / "summary.json", json.dumps({"align": args.align, **found.summary()}, indent=2) + "\n"
-    )
-    table = {"Estimate": str(args.estimate), "Truth": str(args.truth), "Alignment": args.align}
-    write_report(args.out / "report.html", "Evaluation", table | found.table(), found.plots())
-    for name, value in {**found.table(), "Report": args.out / "report.html"}.items():
-        print(f"{name:22}{value}")
+    log = read_frames(frames) if frames.is_file() else None
+    found = Assessment(whole, args.rpe_step, taught, lateral, log)
+    out.write_summary({"align": args.align, **found.summary()})
+    names = {"estimate": args.estimate, "truth": args.truth, "alignment": args.align}
+    out.conclude("Evaluation", found.table(), found.plots(), **names)
 
 
 def _check(args: argparse.Namespace) -> None:

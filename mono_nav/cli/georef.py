@@ -55,6 +55,7 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.atomic import write_text
     from mono_nav.evaluation.georef_report import georef_figures, georef_table
     from mono_nav.evaluation.report import report_page
+    from mono_nav.evaluation.run_output import print_table
     from mono_nav.geometry.geodesy import GeoOrigin
     from mono_nav.georef.fixes import during
     from mono_nav.georef.pipeline import georeference
@@ -87,11 +88,9 @@ def run(args: argparse.Namespace) -> None:
     write_text(report, page)
     if city is not None and not result.fine.panels.found:
         _log.warning("no landmarks lie on the model's walls; the route rests on the known places alone")
-    for name, value in {**table, "Report": report}.items():
-        print(f"{name:16}{value}")
-    print(
-        f"{args.out}: {result.route.path.length:.1f} m; built in {time.perf_counter() - started:.1f} s"
-    )
+    print_table({**table, "Report": report})
+    seconds = time.perf_counter() - started
+    print(f"{args.out}: {result.route.path.length:.1f} m; built in {seconds:.1f} s")
 
 
 def _degrees(text: str) -> list[float]:

@@ -35,6 +35,10 @@ class Inputs:
         """The frames, with a progress bar if a person is watching."""
         return with_progress(self.source, activity)
 
+    def spread(self, count: int) -> list[int]:
+        """The indices of so many frames, from the first to the last."""
+        return [round(k * (len(self.source) - 1) / (count - 1)) for k in range(count)]
+
 
 def open_inputs(args: argparse.Namespace, usual_camera: Camera | None = None) -> Inputs:
     """Read and check everything before any long work starts."""

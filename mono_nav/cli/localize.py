@@ -1,13 +1,12 @@
 """``mono-nav localize``."""
 
 import argparse
-import time
 from pathlib import Path
 
 from mono_nav.cli.arguments import add_crs_argument, add_source_arguments
 
 SUMMARY = "localize every frame of a source on a route"
-_SAMPLES = 4
+_SNAPSHOTS = 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,53 +30,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Localize every frame, and write the results and their report."""
-    import numpy as np
-
-    from mono_nav.atomic import require_writable
     from mono_nav.cli.inputs import open_inputs
     from mono_nav.evaluation.localization_log import DETAIL_NAMES, PLACE_NAMES, record_of
-    from mono_nav.evaluation.localization_report import Sample, localization_figures
+    from mono_nav.evaluation.localization_report import Snapshot, localization_figures
     from mono_nav.evaluation.overlay_file import read_overlay
-    from mono_nav.evaluation.report import write_report
-    from mono_nav.evaluation.run_log import RunLog
-    from mono_nav.evaluation.run_output import write_overlay, write_run
+    from mono_nav.evaluation.run_log import RunLog, timed
+    from mono_nav.evaluation.run_output import RunFolder
     from mono_nav.localization.localizer import Localizer
-    from mono_nav.localization.result import Fix
+    from mono_nav.localization.result import Fix, Lost
     from mono_nav.route.file import load_route
 
     route = load_route(args.route)
-    inputs = open_inputs(args, route.camera)
-    require_writable(args.out / "report.html")
+    inputs, out = open_inputs(args, route.camera), RunFolder(args.out)
     overlay = read_overlay(args.overlay, route, args.crs) if args.overlay else None
     localizer = Localizer(
         route, inputs.camera, inputs.base_from_camera, inputs.mask, inputs.settings.localizer
     )
     localizer.warm_up()
-    log, samples = RunLog(DETAIL_NAMES + (PLACE_NAMES if route.geography else ())), []
-    shown = np.linspace(0, len(inputs.source) - 1, _SAMPLES).round()
+    log, snapshots = RunLog(DETAIL_NAMES + (PLACE_NAMES if route.geography else ())), []
+    lens, shown = route.camera_for(inputs.camera), inputs.spread(_SNAPSHOTS)
     for index, frame in enumerate(inputs.frames("localizing")):
         if args.independent:
             localizer.reset()
-        started = time.perf_counter()
-        result = localizer.track(frame)
-        log.records.append(record_of(result, 1e3 * (time.perf_counter() - started)))
+        result, ms = timed(localizer.track, frame)
+        log.records.append(record_of(result, ms))
         image = frame.image
         if overlay and isinstance(result, Fix):
             pose = result.map_from_camera
-            image = overlay.drawn(
-                image, route.camera_for(inputs.camera), pose, route.ground_at(pose[:3, 3])
-            )
+            image = overlay.drawn(image, lens, pose, route.ground_at(pose[:3, 3]))
         if overlay:
-            write_overlay(args.out, index, image)
-        if index in shown:
-            caption = f"{result.inliers} inliers" if isinstance(result, Fix) else result.reason.value
-            pixels = result.pixels if isinstance(result, Fix) else np.zeros((0, 2))
-            samples.append(Sample(f"frame {index}: {caption}", image, pixels))
+            out.write_overlay(index, image)
+        if index in shown and isinstance(result, Fix):
+            snapshots.append(Snapshot(f"frame {index}: {result.inliers} inliers", image, result.pixels))
+        elif index in shown and isinstance(result, Lost):
+            snapshots.append(Snapshot(f"frame {index}: {result.reason.value}", image))
 
-    write_run(args.out, log, {**log.summary(), "scaled": route.scaled})
-    table = {"Route": str(args.route), "Source": str(args.source), **log.table()}
-    write_report(
-        args.out / "report.html", "Localization", table, localization_figures(route, log, samples)
-    )
-    for name, value in {**log.table(), "Report": args.out / "report.html"}.items():
-        print(f"{name:10}{value}")
+    out.write_log(log, scaled=route.scaled)
+    plots = localization_figures(route, log, snapshots)
+    out.conclude("Localization", log.table(), plots, route=args.route, source=args.source)

@@ -2,14 +2,13 @@
 
 import argparse
 import logging
-import time
 from dataclasses import replace
 from pathlib import Path
 
 from mono_nav.cli.arguments import add_source_arguments
 
 SUMMARY = "track a camera with no route, by EKF SLAM"
-_SAMPLES = 4
+_SNAPSHOTS = 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,15 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Track every frame, and write the results and their report."""
-    import numpy as np
-
-    from mono_nav.atomic import require_writable
     from mono_nav.cli.inputs import open_inputs
     from mono_nav.cli.motion_inputs import open_sensor
-    from mono_nav.evaluation.localization_report import Sample
-    from mono_nav.evaluation.report import write_report
-    from mono_nav.evaluation.run_log import RunLog
-    from mono_nav.evaluation.run_output import write_run
+    from mono_nav.evaluation.localization_report import Snapshot
+    from mono_nav.evaluation.run_log import RunLog, timed
+    from mono_nav.evaluation.run_output import RunFolder
     from mono_nav.evaluation.slam_log import DETAIL_NAMES, in_metres, record_of, slam_figures
     from mono_nav.io.footage import with_progress
     from mono_nav.slam.drawing import draw_searches
@@ -40,8 +35,7 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.slam.warm_up import compile_kernels
     from mono_nav.vision.stamps import Timeline
 
-    inputs = open_inputs(args)
-    require_writable(args.out / "report.html")
+    inputs, out = open_inputs(args), RunFolder(args.out)
     timeline, source = Timeline(), inputs.source.source
     source.restamp(source.mended_stamps(timeline))
     as_given = dict(zip(timeline.mended, timeline.given, strict=True))
@@ -50,27 +44,22 @@ def run(args: argparse.Namespace) -> None:
         inputs.camera, inputs.base_from_camera, inputs.mask, inputs.settings.slam, sensor, args.thermal
     )
     compile_kernels()
-    log, samples, scaled = RunLog(DETAIL_NAMES), [], False
-    shown = np.linspace(0, len(inputs.source) - 1, _SAMPLES + 1).round()[1:]
-    for index, frame in enumerate(with_progress(inputs.source.source, "tracking")):
+    log, snapshots, scaled = RunLog(DETAIL_NAMES), [], False
+    shown = inputs.spread(_SNAPSHOTS + 1)[1:]  # Nothing is sought in the first.
+    for index, frame in enumerate(with_progress(source, "tracking")):
         feed(frame.stamp)
-        started = time.perf_counter()
-        step = slam.track(frame)
-        record = record_of(step, 1e3 * (time.perf_counter() - started))
-        record = replace(record, stamp=as_given.get(frame.stamp, frame.stamp))
+        step, ms = timed(slam.track, frame)
+        record = replace(record_of(step, ms), stamp=as_given.get(frame.stamp, frame.stamp))
         if step.scaled and not scaled:
             log.records[:], scaled = [in_metres(early, slam.metres) for early in log.records], True
         log.records.append(record)
         if index in shown:
             picture = draw_searches(slam.image, step.searches)
-            samples.append(Sample(f"frame {index}: {step.inliers} inliers", picture, np.zeros((0, 2))))
+            snapshots.append(Snapshot(f"frame {index}: {step.inliers} inliers", picture))
 
     if sensor is not None and not slam.scaled:
         or_else = ", it hardly accelerated, or slam.imu is wrong" if args.imu else ""
         logging.getLogger(__name__).warning("no scale: no samples are at the frames' stamps%s", or_else)
-    write_run(args.out, log, {**log.summary(), "scaled": slam.scaled, "restarts": slam.restarts})
+    out.write_log(log, scaled=slam.scaled, restarts=slam.restarts)
     table = {**log.table(), "Scale": "metres" if slam.scaled else "unscaled: lengths have no unit"}
-    figures = slam_figures(log, slam.scaled, samples)
-    write_report(args.out / "report.html", "EKF SLAM", {"Source": str(args.source), **table}, figures)
-    for name, value in {**table, "Report": args.out / "report.html"}.items():
-        print(f"{name:10}{value}")
+    out.conclude("EKF SLAM", table, slam_figures(log, slam.scaled, snapshots), source=args.source)

@@ -2,13 +2,12 @@
 
 import argparse
 import math
-import time
 from pathlib import Path
 
 from mono_nav.cli.arguments import add_source_arguments
 
 SUMMARY = "localize every frame of a source against a CAD model's edges"
-_SAMPLES = 6
+_SNAPSHOTS = 6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,50 +44,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Localize every frame, and write the results and their report."""
-    import numpy as np
-
-    from mono_nav.atomic import require_writable
     from mono_nav.cli.inputs import open_inputs
     from mono_nav.cli.track_inputs import open_odometry, open_tracker
     from mono_nav.edges.drawing import draw_model
     from mono_nav.evaluation import edge_log
-    from mono_nav.evaluation.localization_report import Sample
-    from mono_nav.evaluation.report import write_report
-    from mono_nav.evaluation.run_log import RunLog
-    from mono_nav.evaluation.run_output import write_run
+    from mono_nav.evaluation.localization_report import Snapshot
+    from mono_nav.evaluation.run_log import RunLog, timed
+    from mono_nav.evaluation.run_output import RunFolder
     from mono_nav.geometry.pose import to_xyz_quaternion
 
-    inputs = open_inputs(args)
-    require_writable(args.out / "report.html")
+    inputs, out = open_inputs(args), RunFolder(args.out)
     moved, tracker = open_odometry(args, inputs), open_tracker(args, inputs)
-    log, samples, rivals = RunLog(edge_log.DETAIL_NAMES), [], list[list[float]]()
-    shown = np.linspace(0, len(inputs.source) - 1, _SAMPLES).round()
+    log, snapshots, rivals = RunLog(edge_log.DETAIL_NAMES), [], list[list[float]]()
+    shown = inputs.spread(_SNAPSHOTS)
     for index, frame in enumerate(inputs.frames("tracking")):
-        motion, started = moved(frame.stamp), time.perf_counter()
-        outcome = tracker.localize(frame, motion)
-        ms = 1e3 * (time.perf_counter() - started)
+        outcome, ms = timed(tracker.localize, frame, moved(frame.stamp))
         record = edge_log.record_of(outcome, frame.stamp, ms, tracker.pixel_size)
         log.records.append(record)
         rivals = rivals or [to_xyz_quaternion(pose).round(4).tolist() for pose in outcome.rivals]
         if index in shown:
             caption = f"frame {index}: {record.details.get('reason', f'{record.inliers} edges')}"
-            samples.append(
-                Sample(caption, draw_model(tracker.reduced(frame.image), outcome), np.zeros((0, 2)))
-            )
+            snapshots.append(Snapshot(caption, draw_model(tracker.reduced(frame.image), outcome)))
 
-    write_run(args.out, log, {**log.summary(), **edge_log.fit_figures(log), "ambiguous_poses": rivals})
+    out.write_log(log, **edge_log.fit_figures(log), ambiguous_poses=rivals)
     table = {**log.table(), **edge_log.fit_table(log)}
     if rivals:
-        table["Ambiguous"] = "these poses fit alike: " + "; ".join(
-            " ".join(map(str, pose)) for pose in rivals
-        )
-    names = {"Model": str(args.model), "Source": str(args.source)}
-    figures = edge_log.edge_figures(tracker.viewer.model, log, samples)
-    write_report(
-        args.out / "report.html", "Localization against a CAD model", {**names, **table}, figures
-    )
-    for name, value in {**table, "Report": args.out / "report.html"}.items():
-        print(f"{name:10}{value}")
+        poses = "; ".join(" ".join(map(str, pose)) for pose in rivals)
+        table["Ambiguous"] = f"these poses fit alike: {poses}"
+    plots = edge_log.edge_figures(tracker.viewer.model, log, snapshots)
+    out.conclude("Localization against a CAD model", table, plots, model=args.model, source=args.source)
 
 
 def _pose(text: str) -> list[float]:

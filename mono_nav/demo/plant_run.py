@@ -7,14 +7,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from mono_nav.arrays import Array
-from mono_nav.demo.report import drawn_samples
+from mono_nav.demo.figures import centimetres
 from mono_nav.edges.model import EdgeModel
 from mono_nav.evaluation import edge_log
 from mono_nav.evaluation.offsets import offsets_from_line
-from mono_nav.evaluation.report import new_figure
 from mono_nav.evaluation.run_log import RunLog
 from mono_nav.geometry.pose import from_xy_yaw
 from mono_nav.geometry.trajectory import Trajectory
@@ -40,12 +38,8 @@ class PlantRun:
     def teach_truth(self) -> Trajectory:
         """Nothing was taught: this is the drawn path, at the axle's height, as if driven at 1 m/s."""
         steps = np.gradient(self.path, axis=0)
-        poses = np.array(
-            [
-                from_xy_yaw(at[0], at[1], math.atan2(dy, dx))
-                for at, (dx, dy, _) in zip(self.path, steps, strict=True)
-            ]
-        )
+        headings = np.arctan2(steps[:, 1], steps[:, 0])
+        poses = np.array(list(map(from_xy_yaw, *self.path.T[:2], headings)))
         poses[:, 2, 3] = np.median(self.repeat_truth.positions[:, 2])
         return Trajectory(np.cumsum(np.linalg.norm(steps, axis=1)), poses)
 
@@ -82,33 +76,14 @@ class PlantRun:
 
     def table(self) -> dict[str, str]:
         """The same figures, for a person."""
-        cm = {
-            name: "unknown" if value is None else f"{100 * value:.1f} cm"
-            for name, value in self.summary().items()
-            if name.endswith("_m")
-        }
-        ending = (
-            f"stopped {cm['stop_error_m']} from the end" if self.arrived else "stopped short of the end"
-        )
+        cm = centimetres(self.summary())
+        ending = f"{cm['stop_error_m']} from the end" if self.arrived else "short of the end"
         return {
             "Model": f"{len(self.model.sharp)} edges of '{self.scenario}', seed {self.seed}; no teach run",
             "First pose": "from the operator's hint" if self.hinted else "found by searching the floor",
-            "Driven": f"{self.repeat_truth.length:.1f} m at up to {self.speed:g} m/s; {ending}",
+            "Driven": f"{self.repeat_truth.length:.1f} m at up to {self.speed:g} m/s; stopped {ending}",
             "True deviation": f"mean {cm['mean_deviation_m']}, worst {cm['worst_deviation_m']}",
             "Localization error": f"{cm['localization_rms_m']} (RMS), {cm['localization_worst_m']} at worst",
             **self.log.table(),
             **edge_log.fit_table(self.log),
-        }
-
-    def figures(self) -> dict[str, Figure]:
-        """The truth first, and then what the localizer made of it."""
-        figure = new_figure(3.0)
-        axes = figure.subplots()
-        axes.plot(self.offsets[0], 100 * self.offsets[1])
-        axes.set(xlabel="along the drawn path (m)", ylabel="to the left (cm)")
-        axes.grid(alpha=0.3)
-        samples = drawn_samples(self.log, self.pictures, self.repeat_truth.stamps[0])
-        return {
-            "True deviation from the drawn path": figure,
-            **edge_log.edge_figures(self.model, self.log, samples),
         }

@@ -1,55 +1,57 @@
-"""The plots of a simulated teach and repeat."""
+"""A demo's output folder: what every run has, the true poses, and the report."""
 
-from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from mono_nav.arrays import Array
+from mono_nav.demo.plant_run import PlantRun
 from mono_nav.demo.street_run import DemoRun
-from mono_nav.evaluation.localization_report import Sample, localization_figures
+from mono_nav.evaluation.edge_log import edge_figures
+from mono_nav.evaluation.localization_report import Snapshot, localization_figures
 from mono_nav.evaluation.report import new_figure
-from mono_nav.evaluation.run_log import RunLog
+from mono_nav.evaluation.run_output import RunFolder
+from mono_nav.io.tables.trajectory import write_trajectory
 
-_SAMPLES = 4
-
-
-def demo_figures(run: DemoRun) -> dict[str, Figure]:
-    """The truth first, and then what the localizer made of it."""
-    return {
-        "True deviation from the taught line": _true_deviation_plot(run),
-        **localization_figures(
-            run.route, run.log, drawn_samples(run.log, run.pictures, run.repeat_truth.stamps[0])
-        ),
-    }
+_SNAPSHOTS = 4
 
 
-def _true_deviation_plot(run: DemoRun) -> Figure:
+def write_demo(folder: Path, run: DemoRun | PlantRun, file: Path) -> None:
+    """The plots show the truth first, and then what the localizer made of it by that route or model."""
+    out = RunFolder(folder)
+    out.write_log(run.log, **run.summary())
+    write_trajectory(folder / "teach_truth.tum", run.teach_truth)
+    write_trajectory(folder / "repeat_truth.tum", run.repeat_truth)
+    if isinstance(run, DemoRun):
+        title, line, kind = "Teach and repeat in the simulator", "taught line", "Route"
+        plots = localization_figures(run.route, run.log, _snapshots(run))
+    else:
+        title, line, kind = "Driving by a CAD model in the simulator", "drawn path", "Model"
+        plots = edge_figures(run.model, run.log, _snapshots(run))
+    plots = {f"True deviation from the {line}": _deviation_plot(run, line), **plots}
+    out.conclude(title, {**run.table(), f"{kind} file": str(file)}, plots)
+
+
+def _deviation_plot(run: DemoRun | PlantRun, line: str) -> Figure:
     figure, (s, lateral), stamps = new_figure(4.5), run.offsets, run.repeat_truth.stamps
     deviation, speed = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    seen_at = np.interp(run.log.column("stamp"), stamps, s)
-    deviation.plot(seen_at, 100 * run.log.column("lateral"), color="0.7", label="as localized")
+    if "lateral" in run.log.detail_names:
+        seen_at = np.interp(run.log.column("stamp"), stamps, s)
+        deviation.plot(seen_at, 100 * run.log.column("lateral"), color="0.7", label="as localized")
     deviation.plot(s, 100 * lateral, label="true")
     deviation.set_ylabel("to the left (cm)")
     deviation.legend()
     speed.plot(s, np.gradient(s, stamps))
-    speed.set(xlabel="along the taught line (m)", ylabel="speed (m/s)")
+    speed.set(xlabel=f"along the {line} (m)", ylabel="speed (m/s)")
     for axes in figure.axes:
         axes.grid(alpha=0.3)
     return figure
 
 
-def drawn_samples(log: RunLog, pictures: Mapping[float, Array], start: float) -> list[Sample]:
-    """A few of the localizer's own pictures, captioned with the time since `start`."""
-    shown, drawn_already = (
-        [record for record in log.records if record.stamp in pictures],
-        np.zeros((0, 2)),
-    )
+def _snapshots(run: DemoRun | PlantRun) -> list[Snapshot]:
+    """A few of the localizer's own pictures."""
+    shown, start = [r for r in run.log.records if r.stamp in run.pictures], run.repeat_truth.stamps[0]
     return [
-        Sample(
-            f"after {max(r.stamp - start, 0):.0f} s: {r.inliers} inliers",
-            pictures[r.stamp],
-            drawn_already,
-        )
-        for r in shown[:: max(len(shown) // _SAMPLES, 1)][:_SAMPLES]
+        Snapshot(f"after {max(r.stamp - start, 0):.0f} s: {r.inliers} inliers", run.pictures[r.stamp])
+        for r in shown[:: max(len(shown) // _SNAPSHOTS, 1)][:_SNAPSHOTS]
     ]

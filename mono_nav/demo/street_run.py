@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.demo.localization import error_figures, loss_figures
+from mono_nav.demo.figures import centimetres, error_figures, loss_figures
 from mono_nav.evaluation.offsets import moving_rows, offsets_from_line
 from mono_nav.evaluation.run_log import RunLog
 from mono_nav.geometry.trajectory import Trajectory
@@ -48,9 +48,8 @@ class DemoRun:
         if self.detour is None:
             return self.offsets[1]
         taught = Path.through(self.teach_truth.positions)
-        return offsets_from_line(
-            taught.shifted(self.detour(taught.s)).points, self.repeat_truth.positions
-        )[1]
+        line = taught.shifted(self.detour(taught.s)).points
+        return offsets_from_line(line, self.repeat_truth.positions)[1]
 
     def summary(self) -> dict[str, Any]:
         """The content of ``summary.json``."""
@@ -79,23 +78,15 @@ class DemoRun:
     def table(self) -> dict[str, str]:
         """The same figures, for a person."""
         figures = self.summary()
-        mean, worst, stop, error, largest = (
-            "unknown" if figures[name] is None else f"{100 * figures[name]:.1f} cm"
-            for name in (
-                "mean_deviation_m",
-                "worst_deviation_m",
-                "stop_error_m",
-                "localization_rms_m",
-                "localization_worst_m",
-            )
-        )
-        ending = f"stopped {stop} from the taught end" if self.arrived else "stopped short of the end"
+        cm = centimetres(figures)
+        ending = f"{cm['stop_error_m']} from the taught end" if self.arrived else "short of the end"
+        error, largest = cm["localization_rms_m"], cm["localization_worst_m"]
         losses = f"rolled {figures['blind_m']:.1f} m at most; found again in {figures['search_s']:.1f} s"
         return {
             "Taught": f"{figures['taught_m']:.1f} m of '{self.scenario}', seed {self.seed}",
             "Route": f"{figures['key_frames']} key frames, {figures['landmarks']} landmarks",
-            "Repeated": f"{figures['repeated_m']:.1f} m at up to {self.speed:g} m/s; {ending}",
-            "True deviation": f"mean {mean}, worst {worst}",
+            "Repeated": f"{figures['repeated_m']:.1f} m at up to {self.speed:g} m/s; stopped {ending}",
+            "True deviation": f"mean {cm['mean_deviation_m']}, worst {cm['worst_deviation_m']}",
             "Localization error": f"{error} sideways (RMS), {largest} at worst",
             **self.log.table(),
             **({"While lost": losses} if figures["lost"] else {}),

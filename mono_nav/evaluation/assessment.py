@@ -10,10 +10,9 @@ from mono_nav.arrays import Array
 from mono_nav.evaluation.comparison import Comparison, LateralComparison
 from mono_nav.evaluation.localization_report import health_plot
 from mono_nav.evaluation.report import new_figure
-from mono_nav.evaluation.run_log import RunLog
+from mono_nav.evaluation.run_log import SIGMAS_90, RunLog
 
 _TRUE, _ESTIMATED = "#0969da", "#e36209"
-_SIGMAS_90 = 1.645
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,7 @@ class Assessment:
             return None
         stated = stated[np.argsort(stamps[stated])]
         sigma = np.interp(self.lateral.stamps, stamps[stated], sigmas[stated])
-        return np.asarray(_SIGMAS_90 * self.taught.alignment.scale * sigma)
+        return np.asarray(SIGMAS_90 * self.taught.alignment.scale * sigma)
 
     def _trajectory_plot(self) -> Figure:
         figure, whole = new_figure(7.5), self.whole

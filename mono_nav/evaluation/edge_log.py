@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from mono_nav.edges.model import EdgeModel
 from mono_nav.edges.result import Outcome
-from mono_nav.evaluation.localization_report import Sample, health_plot, samples_plot
+from mono_nav.evaluation.localization_report import Snapshot, health_plot, snapshots_plot
 from mono_nav.evaluation.report import new_figure
 from mono_nav.evaluation.run_log import LOST, OK, FrameRecord, RunLog
 
@@ -45,11 +45,11 @@ def fit_table(log: RunLog) -> dict[str, str]:
     return {"Fit": f"{support:.0%} of the visible edges found, {distance:.2f} px from the model (means)"}
 
 
-def edge_figures(model: EdgeModel, log: RunLog, samples: Sequence[Sample]) -> dict[str, Figure]:
+def edge_figures(model: EdgeModel, log: RunLog, snapshots: Sequence[Snapshot]) -> dict[str, Figure]:
     """Every plot, by its title."""
     overlays = "The model over the frames: found (green), not found (orange), refused (red)"
     return {
-        **({overlays: samples_plot(samples)} if samples else {}),
+        **({overlays: snapshots_plot(snapshots)} if snapshots else {}),
         "The camera's path in the model": _path_plot(model, log),
         "Quality of the fit": _quality_plot(log),
         "Matched edges and timing": health_plot(log),

@@ -8,23 +8,22 @@ from matplotlib.figure import Figure
 
 from mono_nav.arrays import Array
 from mono_nav.evaluation.report import new_figure
-from mono_nav.evaluation.run_log import LOST, RunLog
+from mono_nav.evaluation.run_log import LOST, SIGMAS_90, RunLog
 from mono_nav.route.route import Route
 
 _TAUGHT, _REPEATED, _LOST = "#0969da", "#e36209", "#cf222e"
 _SURROUNDINGS = 25.0  # metres around the path that the top view shows
-_SIGMAS_90 = 1.645
 
 
-class Sample(NamedTuple):
+class Snapshot(NamedTuple):
     """A frame to show, with the pixels (n, 2) of its inliers."""
 
     caption: str
     image: Array
-    pixels: Array
+    pixels: Array = np.zeros((0, 2))
 
 
-def localization_figures(route: Route, log: RunLog, samples: Sequence[Sample]) -> dict[str, Figure]:
+def localization_figures(route: Route, log: RunLog, snapshots: Sequence[Snapshot]) -> dict[str, Figure]:
     """Every plot, by its title."""
     figures = {
         "Top view": top_view(route, log.trajectory.positions),
@@ -32,7 +31,9 @@ def localization_figures(route: Route, log: RunLog, samples: Sequence[Sample]) -
         "Inliers and timing": health_plot(log),
     }
     return (
-        {**figures, "Sample frames, with their matches": samples_plot(samples)} if samples else figures
+        {**figures, "Sample frames, with their matches": snapshots_plot(snapshots)}
+        if snapshots
+        else figures
     )
 
 
@@ -62,7 +63,7 @@ def deviation_plot(log: RunLog, unit: str) -> Figure:
     figure, s = new_figure(4.5), log.column("s")
     rows = ("lateral", f"lateral ({unit})", 1.0), ("heading", "heading (degrees)", 180 / np.pi)
     for axes, (name, label, gain) in zip(figure.subplots(2, sharex=True), rows, strict=True):
-        value, spread = gain * log.column(name), gain * _SIGMAS_90 * log.column(f"{name}_sigma")
+        value, spread = gain * log.column(name), gain * SIGMAS_90 * log.column(f"{name}_sigma")
         axes.fill_between(s, value - spread, value + spread, color=_REPEATED, alpha=0.25, linewidth=0)
         axes.plot(s, value, color=_REPEATED)
         axes.set_ylabel(label)
@@ -85,22 +86,15 @@ def health_plot(log: RunLog) -> Figure:
     return figure
 
 
-def samples_plot(samples: Sequence[Sample]) -> Figure:
+def snapshots_plot(snapshots: Sequence[Snapshot]) -> Figure:
     """Frames in two columns, each with its inliers."""
-    rows, (height, width) = -(-len(samples) // 2), samples[0].image.shape[:2]
+    rows, (height, width) = -(-len(snapshots) // 2), snapshots[0].image.shape[:2]
     figure = new_figure(rows * (5.0 * height / width + 0.35))
-    for index, sample in enumerate(samples):
+    for index, snapshot in enumerate(snapshots):
         axes = figure.add_subplot(rows, 2, index + 1)
-        axes.imshow(sample.image, cmap="gray", vmin=0, vmax=255)
-        axes.plot(
-            *sample.pixels.T,
-            "o",
-            color="#3fff6e",
-            markersize=2.5,
-            fillstyle="none",
-            scalex=False,
-            scaley=False,
-        )
-        axes.set_title(sample.caption, fontsize=10)
+        axes.imshow(snapshot.image, cmap="gray", vmin=0, vmax=255)
+        axes.autoscale(False)
+        axes.plot(*snapshot.pixels.T, "o", color="#3fff6e", markersize=2.5, fillstyle="none")
+        axes.set_title(snapshot.caption, fontsize=10)
         axes.set_axis_off()
     return figure

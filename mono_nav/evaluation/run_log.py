@@ -1,8 +1,10 @@
 """What happened at each frame of a run."""
 
+import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,6 +12,15 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.trajectory import Trajectory
 
 OK, PREDICTED, LOST = "ok", "predicted", "lost"
+SIGMAS_90 = 1.645  # half the width of a 90% interval
+
+_Result = TypeVar("_Result")
+
+
+def timed(step: Callable[..., _Result], *arguments: Any) -> tuple[_Result, float]:
+    """What a step returns, and the milliseconds that it took."""
+    started = time.perf_counter()
+    return step(*arguments), 1e3 * (time.perf_counter() - started)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
-from mono_nav.evaluation.localization_report import Sample, health_plot, samples_plot
+from mono_nav.evaluation.localization_report import Snapshot, health_plot, snapshots_plot
 from mono_nav.evaluation.report import new_figure
 from mono_nav.evaluation.run_log import FrameRecord, RunLog
 from mono_nav.slam.metres import Metres
@@ -38,7 +38,7 @@ def in_metres(record: FrameRecord, metres: Metres) -> FrameRecord:
     return replace(record, map_from_camera=pose, details={**record.details, "position_sigma": sigma})
 
 
-def slam_figures(log: RunLog, scaled: bool, samples: Sequence[Sample]) -> dict[str, Figure]:
+def slam_figures(log: RunLog, scaled: bool, snapshots: Sequence[Snapshot]) -> dict[str, Figure]:
     """Every plot, by its title."""
     figure, unit = new_figure(6.5), "m" if scaled else "unscaled units"
     above, height = figure.subplots(2, height_ratios=[3, 1])
@@ -50,8 +50,8 @@ def slam_figures(log: RunLog, scaled: bool, samples: Sequence[Sample]) -> dict[s
     height.plot(positions[:, 2])
     height.set(xlabel="frames with a pose", ylabel=f"z ({unit})")
     figures = {"The camera's path": figure, "Inliers and timing": health_plot(log)}
-    if samples:
-        figures["Searches: anchored (orange), Euclidean (green), not found (red)"] = samples_plot(
-            samples
+    if snapshots:
+        figures["Searches: anchored (orange), Euclidean (green), not found (red)"] = snapshots_plot(
+            snapshots
         )
     return figures

@@ -1,6 +1,5 @@
 """The ``edge_localizer`` node: answers each image with a pose in a CAD model, or with why there is none."""
 
-import time
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +13,7 @@ from mono_nav.edges.stance import Stance
 from mono_nav.edges.units import UnitsError
 from mono_nav.edges.warm_up import compile_kernels
 from mono_nav.evaluation.edge_log import record_of
+from mono_nav.evaluation.run_log import timed
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, shift_covariance
 from mono_nav.io.cad.reader import read_model
@@ -94,13 +94,10 @@ class EdgeLocalizerNode(LocalizingNode):
         tracker, move = self._tracker_for(camera), self._odometry.move(self._localized_at, frame.stamp)
         if self._hint is not None:
             tracker.start_at(self._hint)
-        self._hint, self._localized_at, started = None, frame.stamp, time.perf_counter()
-        outcome = tracker.localize(
-            frame, invert(self._mount) @ move.start_from_end @ self._mount if move else None
-        )
-        record = record_of(
-            outcome, frame.stamp, 1e3 * (time.perf_counter() - started), tracker.pixel_size
-        )
+        self._hint, self._localized_at = None, frame.stamp
+        moved = invert(self._mount) @ move.start_from_end @ self._mount if move else None
+        outcome, ms = timed(tracker.localize, frame, moved)
+        record = record_of(outcome, frame.stamp, ms, tracker.pixel_size)
         answer = Answer(record, picture=lambda: draw_model(tracker.reduced(frame.image), outcome))
         if (fit := outcome.accepted) is None:
             return answer

@@ -1,6 +1,5 @@
 """The ``localizer`` node: answers each image with a pose on the route, or with why there is none."""
 
-import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from mono_nav.arrays import Array
 from mono_nav.collector import settle
 from mono_nav.errors import MonoNavError, RouteError
 from mono_nav.evaluation.localization_log import record_of
+from mono_nav.evaluation.run_log import timed
 from mono_nav.geometry.camera import Camera
 from mono_nav.io.vehicle.file import read_vehicle
 from mono_nav.localization.localizer import Localizer
@@ -70,11 +70,9 @@ class LocalizerNode(LocalizingNode):
             lost = Answer.lost(seconds(image.header.stamp), self._route_fault)
             return lost._replace(picture=lambda: self.camera.read(image)[0].image)
         frame, camera = self.camera.read(image)
-        localizer, started = self._localizer_for(self._route, camera), time.perf_counter()
-        result = localizer.track(frame)
-        record = record_of(result, 1e3 * (time.perf_counter() - started))
+        result, ms = timed(self._localizer_for(self._route, camera).track, frame)
         fix, pose = (result, result) if isinstance(result, Fix) else (None, result.predicted)
-        answer = Answer(record, picture=lambda: _with_matches(frame.image, fix))
+        answer = Answer(record_of(result, ms), picture=lambda: _with_matches(frame.image, fix))
         if pose is None:
             return answer
         if not self._route.scaled:

@@ -4,22 +4,18 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image
 
-from mono_nav.atomic import require_writable
 from mono_nav.errors import MonoNavError
 from mono_nav.evaluation.localization_log import DETAIL_NAMES
 from mono_nav.evaluation.localization_report import localization_figures
-from mono_nav.evaluation.report import write_report
 from mono_nav.evaluation.run_log import RunLog
-from mono_nav.evaluation.run_output import write_run
-from mono_nav.io.calibration.camera_info import Calibration
-from mono_nav.io.sources.opening import open_source
+from mono_nav.evaluation.run_output import RunFolder
+from mono_nav.interface import open_source
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.node import OK, BaseNode, latched, run_node, values_of
 from mono_nav.ros.convert.frame_records import record_from
@@ -28,7 +24,7 @@ from mono_nav.ros.convert.parameters import declare_settings, required_path
 from mono_nav.ros.convert.transforms import TransformSender
 from mono_nav.route.file import load_route
 from mono_nav.settings import Settings, setting
-from mono_nav.vision.frame import Frame
+from mono_nav.vision.frame import Frame, fit_to_frames
 
 _MAX_PAUSE_S = 1.0
 _START_PATIENCE_S, _FRAME_PATIENCE_S = 900.0, 120.0  # The first start compiles the kernels.
@@ -53,23 +49,11 @@ class ReplayNode(BaseNode):
         super().__init__("replay")
         self._settings = settings = declare_settings(self, ReplaySettings)
         self._route = load_route(required_path(settings.route, "route"))
-        self._source = source = open_source(
-            required_path(settings.bag, "bag"), topic=settings.topic or None
-        )
-        file = Path(settings.calibration).expanduser()
-        calibration = (
-            Calibration.from_file(file, source.camera_name)
-            if settings.calibration
-            else source.calibration()
-        )
-        self._camera = (calibration or Calibration(self._route.camera)).for_frames(*source.size)
-        self._out = required_path(settings.out, "out")
-        require_writable(self._out / "report.html")
-        self._log, self._localizer_is_ready, self._transforms = (
-            RunLog(DETAIL_NAMES),
-            False,
-            TransformSender(self),
-        )
+        bag = required_path(settings.bag, "bag")
+        self._source = source = open_source(bag, settings.calibration, topic=settings.topic or None)
+        self._camera = source.camera or fit_to_frames(self._route.camera, *source.source.size)
+        self._out, self._log = RunFolder(required_path(settings.out, "out")), RunLog(DETAIL_NAMES)
+        self._localizer_is_ready, self._transforms = False, TransformSender(self)
         self._clocks = self.create_publisher(Clock, topics.CLOCK, 10)
         self._images = self.create_publisher(Image, topics.IMAGE, 2)
         self._infos = self.create_publisher(CameraInfo, topics.CAMERA_INFO, 2)
@@ -95,10 +79,8 @@ class ReplayNode(BaseNode):
         self._infos.publish(camera_info_message(self._camera, header(0, topics.CAMERA_FRAME)))
 
     def _play(self, frame: Frame, pause: float) -> None:
-        due, answered = (
-            time.monotonic() + pause / (self._settings.pace or math.inf),
-            len(self._log.records),
-        )
+        due = time.monotonic() + pause / (self._settings.pace or math.inf)
+        answered, records = len(self._log.records), self._log.records
         stamped = header(frame.stamp, topics.CAMERA_FRAME)
         self._clocks.publish(Clock(clock=stamped.stamp))
         # No odometry is played, so all of the motion is in the localizer's map -> odom.
@@ -107,9 +89,7 @@ class ReplayNode(BaseNode):
         image = image_message(frame.image, stamped)
         self._images.publish(image)
         self._wait(
-            lambda: len(self._log.records) > answered,
-            _FRAME_PATIENCE_S,
-            lambda: self._images.publish(image),
+            lambda: len(records) > answered, _FRAME_PATIENCE_S, lambda: self._images.publish(image)
         )
         while (left := due - time.monotonic()) > 0 and self.spin(left):
             pass
@@ -124,11 +104,11 @@ class ReplayNode(BaseNode):
                 sent = time.monotonic()
 
     def _write_results(self) -> None:
-        log, report = self._log, self._out / "report.html"
-        write_run(self._out, log, {**log.summary(), "scaled": self._route.scaled})
-        table = {"Route": self._settings.route, "Bag": self._settings.bag, **log.table()}
-        write_report(report, "Replay", table, localization_figures(self._route, log, []))
-        self.report(OK, f"{table['Frames']}; see {report}")
+        log, route = self._log, self._route
+        self._out.write_log(log, scaled=route.scaled)
+        table, plots = log.table(), localization_figures(route, log, [])
+        self._out.conclude("Replay", table, plots, route=self._settings.route, bag=self._settings.bag)
+        self.report(OK, f"{table['Frames']}; see {self._out.report}")
 
     def _take_record(self, message: DiagnosticArray) -> None:
         self._log.records.append(record_from(message))

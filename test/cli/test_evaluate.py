@@ -6,7 +6,7 @@ from hall import MOUNT
 
 from mono_nav.cli.main import main
 from mono_nav.evaluation.run_log import FrameRecord, RunLog
-from mono_nav.evaluation.run_output import write_run
+from mono_nav.evaluation.run_output import RunFolder
 from mono_nav.geometry.pose import (
     BODY_FROM_OPTICAL,
     from_parts,
@@ -134,7 +134,7 @@ def test_the_lateral_error_and_its_coverage_leave_out_the_drift_of_the_map(
         FrameRecord(t + 99, "ok", 80, 4.0, pose, {"lateral_sigma": 0.012})
         for t, pose in zip(taught.stamps, seen, strict=True)
     ]
-    write_run(tmp_path / "run", RunLog(("lateral_sigma",), records), {})
+    RunFolder(tmp_path / "run").write_log(RunLog(("lateral_sigma",), records))
     truth = Trajectory(
         np.append(taught.stamps, taught.stamps + 99), np.concatenate([drifted, drifted @ aside])
     )

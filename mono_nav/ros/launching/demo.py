@@ -1,117 +1,135 @@
-"""The operator of ``mono-nav demo``: it starts the nodes, and has them teach, build and repeat."""
+"""The demo's link to the nodes, and the process that runs its script. See `mono_nav.demo.link`."""
 
+import math
+import struct
 import sys
-import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
-from mono_nav.demo.output import write_demo
-from mono_nav.demo.street_run import DemoRun
-from mono_nav.errors import MonoNavError
-from mono_nav.evaluation.localization_log import DETAIL_NAMES
-from mono_nav.evaluation.run_log import RunLog
-from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.io.tables.path import write_path_points
-from mono_nav.mission.states import State
-from mono_nav.ros.base.node import run_node
-from mono_nav.ros.launching.demo_bag import recording_to
-from mono_nav.ros.launching.demo_operator import Operator
-from mono_nav.ros.launching.demo_plant import PlantDemo
-from mono_nav.ros.launching.processes import isolate
-from mono_nav.route.file import load_route
-from mono_nav.route.route import Route
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import CameraInfo, Image
+
+from mono_nav.arrays import Array
+from mono_nav.demo.link import Parameters
+from mono_nav.demo.script import Demo
+from mono_nav.evaluation.run_log import FrameRecord
+from mono_nav.io.bag.writer import BagWriter, writing_bag
+from mono_nav.io.vehicle.file import write_vehicle
+from mono_nav.ros.base import topics
+from mono_nav.ros.base.node import ERROR, latched, run_node
+from mono_nav.ros.convert.frame_records import record_from
+from mono_nav.ros.convert.messages import header, pose_from, seconds
+from mono_nav.ros.launching import graph
+from mono_nav.ros.launching.processes import NodeProcesses, isolate
+from mono_nav.ros.launching.remote import Remote
 from mono_nav.sim.scenarios import SCENARIOS
+from mono_nav.vehicle.description import Vehicle
+
+_RECORDED = {
+    topics.IMAGE: Image,
+    topics.CAMERA_INFO: CameraInfo,
+    topics.ODOMETRY: Odometry,
+    topics.POSE: PoseWithCovarianceStamped,
+    topics.SIM_COMMAND: TwistStamped,
+    topics.SIM_TRUE_POSE: PoseStamped,
+}
+_QUEUE = 200
+_PICTURE_PERIOD_S = 2.0
 
 
-class Demo(Operator):
-    """One teach run, and the repeats that its scenario asks for."""
+class DemoLink(Remote):
+    """With a `bag`, it records what the simulated vehicle senses and does."""
 
-    _route_file = ""
+    def __init__(self, out: Path, scenario: str, seed: int, speed: float, bag: BagWriter | None) -> None:
+        super().__init__(NodeProcesses(out / "logs"))
+        self._demo = Demo(self, out, scenario, seed, speed)
+        self.truth, self.pictures = dict[float, Array](), dict[float, Array]()
+        self.records: list[FrameRecord] = []
+        self.create_subscription(PoseStamped, topics.SIM_TRUE_POSE, self._take_truth, latched(_QUEUE))
+        self.create_subscription(DiagnosticArray, topics.FRAME_RECORDS, self._take_record, _QUEUE)
+        self.create_subscription(Image, topics.MATCHES_IMAGE, self._take_picture, 2)
+        if bag is not None:
+            self._record(bag)
 
     def run(self) -> None:
-        """Do it all, and write the results; also those of a repeat that stopped short."""
-        began = time.monotonic()
-        self.nodes.start(self._nodes())
-        taught = self._teach()
-        wall_seconds = {"teach": time.monotonic() - began, "build": 0.0, "repeat": 0.0}
-        runs: list[DemoRun] = []
-        while len(runs) < self._plan.passes and all(run.arrived for run in runs):
-            began = time.monotonic()
-            route_file = self._updated() if runs else self._build()
-            built = time.monotonic()
-            route = load_route(route_file)
-            repeated = self._repeat(route, update=len(runs) + 1 < self._plan.passes)
-            wall_seconds["build"] += built - began
-            wall_seconds["repeat"] += time.monotonic() - built
-            run = DemoRun(
-                scenario=self._scenario,
-                seed=self._seed,
-                speed=self._speed,
-                arrived=self._arrived,
-                route=route,
-                teach_truth=taught,
-                repeat_truth=repeated,
-                log=self._log,
-                pictures=self._pictures,
-                wall_seconds=wall_seconds,
-                detour=self._plan.detour,
-                earlier=tuple(runs),
-                route_bytes=route_file.stat().st_size,
-            )
-            runs.append(run)
-        write_demo(self._out, run)
-        self._conclude({**run.table(), "Route file": route_file})
+        """Follow the script."""
+        self._demo.run()
 
-    def _teach(self) -> Trajectory:
-        self.insist("navigator/teach")
-        self.insist("simulator/drive")
-        return self._watch("teaching")
+    def close(self) -> None:
+        """End the nodes."""
+        self.nodes.close()
 
-    def _build(self) -> Path:
-        print("building the route", file=sys.stderr)
-        self._require_no_error()
-        self.insist("navigator/build")
-        return self._new_route()
+    def start(self, parameters: Mapping[str, Parameters], model: tuple[str, str] | None = None) -> None:
+        """In the output folder's ``runs``."""
+        runs, scenario = self._demo.out / "runs", SCENARIOS[self._demo.name]
+        write_vehicle(runs / "vehicle.yaml", Vehicle())
+        nodes = [
+            graph.for_scenario(node, scenario).with_parameters(parameters.get(node.name, {}))
+            for node in graph.simulated(runs / "vehicle.yaml", runs, lockstep=True)
+        ]
+        self.nodes.start(graph.by_edges(nodes, *model) if model else nodes)
 
-    def _updated(self) -> Path:
-        print("updating the route", file=sys.stderr)
-        self.wait(lambda: self.fact("navigator", "state") == State.IDLE.value, "the update")
-        if self.fact("navigator", "route") == self._route_file:
-            raise MonoNavError(f"navigator: {self.statuses['navigator'].message}")
-        return self._new_route()
+    def hint_at_origin(self) -> None:
+        """As RViz's tool would."""
+        hints = self.create_publisher(PoseWithCovarianceStamped, topics.HINT, 1)
+        self.wait(hints.get_subscription_count, "the localizer to listen")
+        hints.publish(PoseWithCovarianceStamped(header=header(0, topics.MAP_FRAME)))
 
-    def _new_route(self) -> Path:
-        self.wait(lambda: self.fact("navigator", "route") or self._failed("navigator"), "the route")
-        self._require_no_error()
-        file = self._route_file = str(self.fact("navigator", "route"))
-        self.wait(
-            lambda: self.fact("localizer", "route") == file or self._failed("localizer"), "the localizer"
-        )
-        self._require_no_error()
-        return Path(file)
+    def news(self, node: str) -> str:
+        """The sentence of a node's last status."""
+        return str(self.statuses[node].message)
 
-    def _repeat(self, route: Route, update: bool) -> Trajectory:
-        self.insist("simulator/reset")
-        if self._log.records and self._arrived:
-            self._watch("returning to the start")  # Or the last pose, at the end, would still be fresh.
-        self._log, self._pictures = RunLog(DETAIL_NAMES), {}
-        self.configure("navigator", update=update)
-        if self._plan.detour:
-            file = self._out / "runs" / "detour.txt"
-            points = route.path.shifted(self._plan.detour(route.path.s)).points
-            write_path_points(file, points)
-            self.configure("navigator", target_path=str(file))
-        self._set_off()
-        return self._watch("repeating")
+    def errors(self) -> list[str]:
+        """The name and the sentence of each node whose status is an error."""
+        return [f"{node}: {last.message}" for node, last in self.statuses.items() if last.level == ERROR]
+
+    def _take_truth(self, message: PoseStamped) -> None:
+        self.truth[seconds(message.header.stamp)] = pose_from(message.pose)
+
+    def _take_record(self, message: DiagnosticArray) -> None:
+        self.records.append(record_from(message))
+
+    def _take_picture(self, message: Image) -> None:
+        stamp, last = seconds(message.header.stamp), next(reversed(self.pictures), -math.inf)
+        if message.encoding == "rgb8" and stamp >= last + _PICTURE_PERIOD_S:
+            self.pictures[stamp] = np.array(message.data, np.uint8).reshape(message.height, -1, 3)
+
+    def _record(self, bag: BagWriter) -> None:
+        """Write each message at the time of its stamp, and without the namespace."""
+        last: dict[str, float] = {}
+        frames, mount = (topics.BASE_FRAME, topics.CAMERA_FRAME), Vehicle().base_from_camera
+
+        def write(topic: str, type_name: str, data: bytes) -> None:
+            # Each begins with its stamp, after four bytes of which the second gives the byte order.
+            sec, nanosec = struct.unpack_from("<iI" if data[1] & 1 else ">iI", data, 4)
+            stamp = sec + nanosec / 1e9
+            if not last:
+                bag.add_static_transform(stamp, *frames, mount)
+            if stamp != last.get(topic):  # Lock-step sends again what was slow to be answered.
+                last[topic] = stamp
+                bag.add_serialized(f"/{topic}", type_name, stamp, data)
+
+        for topic, kind in _RECORDED.items():
+            type_name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+            self.create_subscription(kind, topic, partial(write, topic, type_name), _QUEUE, raw=True)
 
 
 def main() -> None:
     """``mono-nav demo`` has checked the arguments: the output folder, scenario, seed, speed and bag."""
     out, scenario, seed, speed, bag = sys.argv[1:]
     isolate()
-    operator = PlantDemo if SCENARIOS[scenario].has_model else Demo
-    quiet = ["--ros-args", "--disable-external-lib-logs"]
-    with recording_to(bag) as recorded:
-        run_node(lambda: recorded(operator(Path(out), scenario, int(seed), float(speed))), quiet)
+    with ExitStack() as stack:
+
+        def link() -> DemoLink:
+            writer = stack.enter_context(writing_bag(Path(bag))) if bag else None
+            return DemoLink(Path(out), scenario, int(seed), float(speed), writer)
+
+        run_node(link, ["--ros-args", "--disable-external-lib-logs"])
 
 
 if __name__ == "__main__":

@@ -1,18 +1,19 @@
-"""How well the localizer did in a simulated repeat."""
+"""How well the localizer did in a simulated drive, and lengths as a person reads them."""
 
 import math
+from collections.abc import Mapping
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from mono_nav.arrays import Array
-from mono_nav.evaluation.run_log import LOST, RunLog
+from mono_nav.evaluation.run_log import LOST, SIGMAS_90, RunLog
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.localization.result import LossReason
 from mono_nav.route.route import Route
 
-_SIGMAS_90 = 1.645
 _MOVING_M = 0.01  # between two frames: a vehicle at rest repeats one error many times
 
 
@@ -33,7 +34,7 @@ def error_figures(
     true_cameras = (repeated.at(stamps) @ route.base_from_camera)[:, :3, 3]
     scale = true_mapped.length / mapped.length
     of_pose = np.sqrt(sigma**2 - (route.offset_sigma * lateral) ** 2)
-    inside = np.abs(scale * lateral - left[fixed]) < _SIGMAS_90 * of_pose
+    inside = np.abs(scale * lateral - left[fixed]) < SIGMAS_90 * of_pose
     moving = np.append(True, np.linalg.norm(np.diff(true_cameras, axis=0), axis=1) > _MOVING_M)
     distances, nearest = KDTree(mapped.positions).query(cameras)
     true_distances = np.linalg.norm(true_cameras - true_mapped.positions[nearest], axis=1)
@@ -55,3 +56,9 @@ def loss_figures(log: RunLog, repeated: Trajectory) -> dict[str, float]:
         searching = searching + record.stamp - before.stamp if record.status == LOST and sees else 0.0
         farthest, longest = max(farthest, blind), max(longest, searching)
     return {"blind_m": farthest, "search_s": longest}
+
+
+def centimetres(summary: Mapping[str, Any]) -> dict[str, str]:
+    """Each of a summary's lengths, as text."""
+    lengths = {name: value for name, value in summary.items() if name.endswith("_m")}
+    return {name: "unknown" if m is None else f"{100 * m:.1f} cm" for name, m in lengths.items()}
