@@ -69,7 +69,7 @@ class WithImu:
     def samples(self, until):
         while self._t < until + self._PERIOD_S:
             poses = (self._drive.base(self._t + k * self._PERIOD_S) for k in (-1, 0, 1))
-            yield self._t, self.truth.measure(*(pose @ self.SETTINGS.base_from_imu for pose in poses))
+            yield self._t, self.truth.measure(*(pose @ self.SETTINGS.base_from_sensor for pose in poses))
             self._t += self._PERIOD_S
 
     def feed(self, t):

@@ -1,6 +1,6 @@
 """The ``edge_localizer`` node: answers each image with a pose in a CAD model, or with why there is none."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from visualization_msgs.msg import MarkerArray
@@ -19,10 +19,9 @@ from mono_nav.geometry.pose import invert, shift_covariance
 from mono_nav.io.cad.reader import read_model
 from mono_nav.io.vehicle.file import read_vehicle
 from mono_nav.localization.odometry import OdometryHistory
-from mono_nav.ros.base import lockstep
-from mono_nav.ros.base.localizing import Answer, LocalizingNode
+from mono_nav.ros.base.localizing import Answer, LocalizingNode, LocalizingSettings
 from mono_nav.ros.base.node import ERROR, OK, latched, run_node
-from mono_nav.ros.convert.camera_input import CameraInputSettings, ImageMessage
+from mono_nav.ros.convert.camera_input import ImageMessage
 from mono_nav.ros.convert.messages import seconds
 from mono_nav.ros.convert.parameters import declare_settings, required_path
 from mono_nav.ros.rviz.markers import model_markers
@@ -30,14 +29,11 @@ from mono_nav.settings import setting
 
 
 @dataclass(frozen=True)
-class EdgeLocalizerSettings(EdgeSettings):
+class EdgeLocalizerSettings(LocalizingSettings, EdgeSettings):
     """The node's parameters."""
 
     model: str = setting("", "The CAD model, with z up; its frame is the map's")
     vehicle: str = setting("", "The vehicle file")
-    publish_tf: bool = setting(True, "Publish the transform from map to odom")
-    camera: CameraInputSettings = field(default_factory=CameraInputSettings)
-    lockstep: bool = setting(False, lockstep.DESCRIPTION)
 
 
 class EdgeLocalizerNode(LocalizingNode):
@@ -58,7 +54,7 @@ class EdgeLocalizerNode(LocalizingNode):
         self.create_publisher(MarkerArray, "~/model", latched()).publish(
             model_markers(self._model.sharp)
         )
-        self.connect(settings.camera, settings.lockstep, settings.publish_tf, odometry=True)
+        self.connect(settings, odometry=True)
         self.forget_poses()
         self.tell(OK, "waiting for an image")
 

@@ -1,7 +1,7 @@
 """The ``ekf_slam`` node: odometry from the camera, alone or with wheels or an IMU."""
 
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -45,7 +45,7 @@ class SlamNodeSettings(SlamSettings):
 
     vehicle: str = setting("", "The vehicle file")
     motion: str = setting("none", "What drives the prediction", choices=("none", "wheels", "imu"))
-    thermal: bool = setting(False, "The same as camera.thermal")
+    thermal: bool = setting(False, "Another name for camera.thermal")
     publish_tf: bool = setting(False, "Publish odom to base_link, for a base that does not")
     camera: CameraInputSettings = field(default_factory=CameraInputSettings)
 
@@ -57,7 +57,7 @@ class SlamNode(BaseNode):
         super().__init__("ekf_slam")
         self._settings = settings = declare_settings(self, SlamNodeSettings)
         self._mount = read_vehicle(required_path(settings.vehicle, "vehicle")).base_from_camera
-        self._thermal = settings.thermal or settings.camera.thermal
+        self._input = replace(settings.camera, thermal=settings.thermal or settings.camera.thermal)
         compile_kernels()
         self._sensor = self._subscribe_to_motion()
         self._odometry = BaseOdometry(self._mount, has_sensor=self._sensor is not None)
@@ -69,7 +69,7 @@ class SlamNode(BaseNode):
         self._trails = self.create_publisher(Marker, topics.SLAM_TRAIL, 1)
         self._searches = self.create_publisher(Image, topics.SLAM_SEARCHES, 2)
         self._transforms = TransformSender(self) if settings.publish_tf else None
-        self._camera = CameraInput(self, settings.camera, _best_effort(1), self._take_image)
+        self._camera = CameraInput(self, self._input, _best_effort(1), self._take_image)
         self.every(_DRAW_S, self._draw)
         self.report(WARN, "waiting for an image")
 
@@ -99,7 +99,7 @@ class SlamNode(BaseNode):
 
     def _take_image(self, message: ImageMessage) -> None:
         try:
-            frame, camera = self._camera.read(message, raw=self._thermal)
+            frame, camera = self._camera.read(message, raw=self._input.thermal)
             slam = self._slam_for(camera)
             step = slam.track(frame)
         except MonoNavError as error:
@@ -126,13 +126,9 @@ class SlamNode(BaseNode):
             )
 
     def _slam_for(self, camera: Camera) -> Slam:
-        settings = self._settings
         if self._slam is None:
-            mask = self._camera.mask_for(camera)
-            self._slam = (
-                camera,
-                Slam(camera, self._mount, mask, settings, self._sensor, self._thermal),
-            )
+            mask, thermal = self._camera.mask_for(camera), self._input.thermal
+            self._slam = camera, Slam(camera, self._mount, mask, self._settings, self._sensor, thermal)
         if self._slam[0] != camera:
             raise InputError("the calibration or the size of the images has changed: restart the node")
         return self._slam[1]

@@ -1,6 +1,6 @@
 """The ``localizer`` node: answers each image with a pose on the route, or with why there is none."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import cv2
@@ -18,10 +18,10 @@ from mono_nav.localization.localizer import Localizer
 from mono_nav.localization.result import Fix
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.localization.warm_up import compile_kernels
-from mono_nav.ros.base import lockstep, topics
-from mono_nav.ros.base.localizing import Answer, LocalizingNode
+from mono_nav.ros.base import topics
+from mono_nav.ros.base.localizing import Answer, LocalizingNode, LocalizingSettings
 from mono_nav.ros.base.node import ERROR, OK, WARN, latched, run_node
-from mono_nav.ros.convert.camera_input import CameraInputSettings, ImageMessage
+from mono_nav.ros.convert.camera_input import ImageMessage
 from mono_nav.ros.convert.messages import fix_message, seconds
 from mono_nav.ros.convert.parameters import declare_settings, required_path
 from mono_nav.route.file import load_route
@@ -33,14 +33,11 @@ _MATCH_RGB = (63, 255, 110)
 
 
 @dataclass(frozen=True)
-class LocalizerNodeSettings(LocalizerSettings):
+class LocalizerNodeSettings(LocalizingSettings, LocalizerSettings):
     """The node's parameters."""
 
     vehicle: str = setting("", "The vehicle file; if empty, the camera is mounted as it was taught")
     route: str = setting("", "A route to load at start, where there is no navigator")
-    publish_tf: bool = setting(True, "Publish the transform from map to odom")
-    camera: CameraInputSettings = field(default_factory=CameraInputSettings)
-    lockstep: bool = setting(False, lockstep.DESCRIPTION)
 
 
 class LocalizerNode(LocalizingNode):
@@ -56,7 +53,7 @@ class LocalizerNode(LocalizingNode):
         self._localizer: tuple[Camera, Localizer] | None = None
         self._place: Place | None = None
         self._places = self.create_publisher(NavSatFix, topics.FIX, 5)
-        self.connect(settings.camera, settings.lockstep, settings.publish_tf, settings.max_coast > 0)
+        self.connect(settings, odometry=settings.max_coast > 0)
         self.create_subscription(String, topics.ROUTE_FILE, self._take_route, latched())
         if settings.route:
             self._load(required_path(settings.route, "route"))

@@ -50,7 +50,7 @@ class Imu:
     """An IMU that is fixed to the camera, and stamped by the same clock."""
 
     def __init__(self, base_from_camera: Array, settings: ImuSettings) -> None:
-        camera_from_imu = invert(base_from_camera) @ settings.base_from_imu
+        camera_from_imu = invert(base_from_camera) @ settings.base_from_sensor
         self._axes, self._lever = camera_from_imu[:3, :3], camera_from_imu[:3, 3]
         self._settings, self._samples = settings, Samples(_MAX_SAMPLE_GAP_S)
 

@@ -3,27 +3,21 @@
 import math
 from dataclasses import dataclass, field
 
-import numpy as np
-from scipy.spatial.transform import Rotation
-
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
-from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_parts
+from mono_nav.geometry.pose import BODY_FROM_OPTICAL
 from mono_nav.settings import Settings, setting
+from mono_nav.vehicle.mount import SensorMount
 
 TRACK_SHARE = 0.85  # of the overall width: how far apart the wheels are drawn and simulated
 
 
 @dataclass(frozen=True)
-class CameraMount(Settings):
-    """The camera in ``base_link``, as in a URDF. With no rotation it is level and looks ahead."""
+class CameraMount(SensorMount):
+    """By default, where the Cycab has it."""
 
     x: float = setting(1.15, "Metres ahead of the rear axle", low=-20, high=20)
-    y: float = setting(0.0, "Metres to the left of its middle", low=-5, high=5)
     z: float = setting(1.1, "Metres above it", low=-5, high=10)
-    roll: float = setting(0.0, "Radians; positive lowers the right side", low=-3.15, high=3.15)
-    pitch: float = setting(0.0, "Radians; positive looks down", low=-1.58, high=1.58)
-    yaw: float = setting(0.0, "Radians; positive looks left", low=-3.15, high=3.15)
 
 
 @dataclass(frozen=True)
@@ -49,9 +43,7 @@ class Vehicle(Settings):
     @property
     def base_from_camera(self) -> Array:
         """The pose of the camera's optical frame in ``base_link``."""
-        mount = self.camera
-        rotation = Rotation.from_euler("xyz", [mount.roll, mount.pitch, mount.yaw]).as_matrix()
-        pose: Array = from_parts(rotation, np.array([mount.x, mount.y, mount.z])) @ BODY_FROM_OPTICAL
+        pose: Array = self.camera.base_from_sensor @ BODY_FROM_OPTICAL
         return pose
 
     @property

@@ -102,7 +102,7 @@ def test_an_imu_gives_metres_and_its_bias(frames):
     assert (steps[3].scaled, steps[-1].scaled) == (False, True)
     assert np.linalg.norm(steps[-1].odom_from_camera[:3, 3] - TRUTH[-1]) < 0.3
     assert nees(steps[-1], DRIVE.camera(STAMPS[-1])) < 20
-    bias = MOUNT[:3, :3].T @ rig.SETTINGS.base_from_imu[:3, :3] @ rig.truth.biases[:3]
+    bias = MOUNT[:3, :3].T @ rig.SETTINGS.base_from_sensor[:3, :3] @ rig.truth.biases[:3]
     assert slam.state.mean[GYRO_BIAS] == pytest.approx(bias, abs=1e-3)
 
 

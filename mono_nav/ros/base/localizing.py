@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -18,17 +19,27 @@ from mono_nav.evaluation import run_log
 from mono_nav.evaluation.run_log import FrameRecord
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.correction import OdometryCorrection
-from mono_nav.ros.base.lockstep import Lockstep
+from mono_nav.ros.base.lockstep import DESCRIPTION, Lockstep
 from mono_nav.ros.base.node import OK, WARN, BaseNode, latched
 from mono_nav.ros.convert.camera_input import CameraInput, CameraInputSettings, ImageMessage
 from mono_nav.ros.convert.frame_records import record_message
 from mono_nav.ros.convert.messages import image_message, pose_from, pose_message, seconds
 from mono_nav.ros.convert.transforms import HAS_TF, TransformReader
+from mono_nav.settings import Settings, setting
 
 _CLOCK_GAP_S = 10.0  # Images stamped farther than this from now are on another clock.
 _REPORT_S = 0.5
 _ODOMETRY_QUEUED = 50
 _MAX_SPEED_SIGMA = 1.0  # m/s. Odometry that admits to more has lost its way.
+
+
+@dataclass(frozen=True)
+class LocalizingSettings(Settings):
+    """The parameters of both."""
+
+    publish_tf: bool = setting(True, "Publish the transform from map to odom")
+    camera: CameraInputSettings = field(default_factory=CameraInputSettings)
+    lockstep: bool = setting(False, DESCRIPTION)
 
 
 class Answer(NamedTuple):
@@ -49,9 +60,7 @@ class Answer(NamedTuple):
 class LocalizingNode(BaseNode, ABC):
     """Its queue holds one image, so it always works on the newest."""
 
-    def connect(
-        self, camera: CameraInputSettings, lockstep: bool, publish_tf: bool, odometry: bool
-    ) -> None:
+    def connect(self, settings: LocalizingSettings, odometry: bool) -> None:
         """Make the publishers, and subscribe."""
         self._last: PoseWithCovarianceStamped | DiagnosticArray | None = None
         self._news = WARN, "starting"
@@ -59,10 +68,11 @@ class LocalizingNode(BaseNode, ABC):
         self._losses = self.create_publisher(DiagnosticArray, topics.POSE_LOST, 5)
         self._records = self.create_publisher(DiagnosticArray, topics.FRAME_RECORDS, latched(100))
         self._pictures = self.create_publisher(Image, topics.MATCHES_IMAGE, 2)
-        pacing = Lockstep(self, lockstep)
-        self.camera = CameraInput(self, camera, pacing.sensor_qos(depth=1), self._take_image)
+        pacing = Lockstep(self, settings.lockstep)
+        self.camera = CameraInput(self, settings.camera, pacing.sensor_qos(depth=1), self._take_image)
         self._transforms = TransformReader(self)
-        self._correction = OdometryCorrection(self, self._transforms) if publish_tf and HAS_TF else None
+        owns_tf = settings.publish_tf and HAS_TF
+        self._correction = OdometryCorrection(self, self._transforms) if owns_tf else None
         self.create_subscription(PoseWithCovarianceStamped, topics.HINT, self._take_hint, 1)
         if odometry:
             queue = pacing.sensor_qos(depth=_ODOMETRY_QUEUED)
