@@ -15,7 +15,7 @@ import numpy as np
 from cad_scenes import SEQUENCES, VISP, errors, grade, hall_first_poses, hall_steps, visp_pose
 from plant_trials import MOUNT, PlantTrials
 
-from mono_nav.edges.localizer import EdgeTracker
+from mono_nav.edges.localizer import EdgeLocalizer
 from mono_nav.edges.model import EdgeModel
 from mono_nav.edges.settings import EdgeSettings
 from mono_nav.edges.warm_up import compile_kernels
@@ -72,10 +72,10 @@ def sequences():
     """At 640x480 on one thread. OpenCV's line segment detector, on the same frames, is the yardstick."""
     cases = {name: visp_sequence(name) for name in SEQUENCES if VISP.is_dir()}
     for name, (model, camera, images, truths) in {**cases, "hall": hall_drive()}.items():
-        tracker = EdgeTracker(model, camera)
-        tracker.start_at(truths[0])
+        localizer = EdgeLocalizer(model, camera)
+        localizer.start_at(truths[0])
         outcomes, ms = zip(
-            *(milliseconds(tracker.localize, Frame(k / 10, image)) for k, image in enumerate(images)),
+            *(milliseconds(localizer.track, Frame(k / 10, image)) for k, image in enumerate(images)),
             strict=True,
         )
         fits, some = (

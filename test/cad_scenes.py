@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from plant_trials import CAMERA_HEIGHT_M, MOUNT, PlantTrials
 
-from mono_nav.edges.localizer import EdgeTracker
+from mono_nav.edges.localizer import EdgeLocalizer
 from mono_nav.edges.model import EdgeModel
 from mono_nav.edges.stance import Stance
 from mono_nav.geometry.camera import Camera
@@ -79,8 +79,8 @@ def errors(pose, truth):
 
 
 def grade(outcome, truth):
-    if outcome.fault:
-        return outcome.fault.name.lower()
+    if outcome.reason:
+        return outcome.reason.name.lower()
     metres, degrees = errors(outcome.fit.model_from_camera, truth)
     return "right" if metres < 0.02 and degrees < 0.3 else "wrong"
 
@@ -91,10 +91,10 @@ def hall_steps(seed, count):
         model = EdgeModel.of(hall.plant.model)
         for k in range(count):
             start, end, odometry = hall.step()
-            tracker = EdgeTracker(model, hall.camera)
-            tracker.resume(Frame(k, hall.image(start, k)), start @ MOUNT)
+            localizer = EdgeLocalizer(model, hall.camera)
+            localizer.resume(Frame(k, hall.image(start, k)), start @ MOUNT)
             frame = Frame(k + 0.5, hall.image(end, k + 0.5))
-            yield tracker.localize(frame, invert(MOUNT) @ odometry @ MOUNT), end @ MOUNT
+            yield localizer.track(frame, invert(MOUNT) @ odometry @ MOUNT), end @ MOUNT
 
 
 def hall_first_poses(seed, count):
@@ -103,6 +103,8 @@ def hall_first_poses(seed, count):
         model = EdgeModel.of(hall.plant.model)
         for k in range(count):
             place = hall.place()
-            tracker = EdgeTracker(model, hall.camera, stance=Stance.on_vehicle(MOUNT, CAMERA_HEIGHT_M))
+            localizer = EdgeLocalizer(
+                model, hall.camera, stance=Stance.on_vehicle(MOUNT, CAMERA_HEIGHT_M)
+            )
             frame, started = Frame(k, hall.image(place, k)), time.thread_time()
-            yield tracker.localize(frame), place @ MOUNT, time.thread_time() - started
+            yield localizer.track(frame), place @ MOUNT, time.thread_time() - started

@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.evaluation.report import report_page
     from mono_nav.evaluation.run_output import print_table
     from mono_nav.geometry.geodesy import GeoOrigin
-    from mono_nav.georef.fixes import during
+    from mono_nav.georef.known_places import during
     from mono_nav.georef.pipeline import georeference
     from mono_nav.io.city.reader import LOCAL, read_facades
     from mono_nav.io.gnss.anchors import read_anchors

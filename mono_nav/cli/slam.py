@@ -30,8 +30,8 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.evaluation.run_output import RunFolder
     from mono_nav.evaluation.slam_log import DETAIL_NAMES, in_metres, record_of, slam_figures
     from mono_nav.io.footage import with_progress
-    from mono_nav.slam.drawing import draw_searches
     from mono_nav.slam.filter import Slam
+    from mono_nav.slam.picture import draw_searches
     from mono_nav.slam.warm_up import compile_kernels
     from mono_nav.vision.stamps import Timeline
 

@@ -45,8 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Localize every frame, and write the results and their report."""
     from mono_nav.cli.inputs import open_inputs
-    from mono_nav.cli.track_inputs import open_odometry, open_tracker
-    from mono_nav.edges.drawing import draw_model
+    from mono_nav.cli.track_inputs import open_localizer, open_odometry
+    from mono_nav.edges.picture import draw_model
     from mono_nav.evaluation import edge_log
     from mono_nav.evaluation.localization_report import Snapshot
     from mono_nav.evaluation.run_log import RunLog, timed
@@ -54,24 +54,24 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.geometry.pose import to_xyz_quaternion
 
     inputs, out = open_inputs(args), RunFolder(args.out)
-    moved, tracker = open_odometry(args, inputs), open_tracker(args, inputs)
+    moved, localizer = open_odometry(args, inputs), open_localizer(args, inputs)
     log, snapshots, rivals = RunLog(edge_log.DETAIL_NAMES), [], list[list[float]]()
     shown = inputs.spread(_SNAPSHOTS)
     for index, frame in enumerate(inputs.frames("tracking")):
-        outcome, ms = timed(tracker.localize, frame, moved(frame.stamp))
-        record = edge_log.record_of(outcome, frame.stamp, ms, tracker.pixel_size)
+        outcome, ms = timed(localizer.track, frame, moved(frame.stamp))
+        record = edge_log.record_of(outcome, frame.stamp, ms, localizer.pixel_size)
         log.records.append(record)
         rivals = rivals or [to_xyz_quaternion(pose).round(4).tolist() for pose in outcome.rivals]
         if index in shown:
             caption = f"frame {index}: {record.details.get('reason', f'{record.inliers} edges')}"
-            snapshots.append(Snapshot(caption, draw_model(tracker.reduced(frame.image), outcome)))
+            snapshots.append(Snapshot(caption, draw_model(localizer.reduced(frame.image), outcome)))
 
     out.write_log(log, **edge_log.fit_figures(log), ambiguous_poses=rivals)
     table = {**log.table(), **edge_log.fit_table(log)}
     if rivals:
         poses = "; ".join(" ".join(map(str, pose)) for pose in rivals)
         table["Ambiguous"] = f"these poses fit alike: {poses}"
-    plots = edge_log.edge_figures(tracker.viewer.model, log, snapshots)
+    plots = edge_log.edge_figures(localizer.viewer.model, log, snapshots)
     out.conclude("Localization against a CAD model", table, plots, model=args.model, source=args.source)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.cli.inputs import Inputs
 from mono_nav.edges.given_matches import poses_from_matches
-from mono_nav.edges.localizer import EdgeTracker
+from mono_nav.edges.localizer import EdgeLocalizer
 from mono_nav.edges.stance import Stance
 from mono_nav.edges.warm_up import compile_kernels
 from mono_nav.errors import InputError, about
@@ -21,28 +21,28 @@ from mono_nav.io.tables.matches import read_matches
 _ODOMETRY_LEAD_S = 0.25  # by which a frame may lie outside its samples
 
 
-def open_tracker(args: argparse.Namespace, inputs: Inputs) -> EdgeTracker:
-    """A tracker that has its model, and a way to its first pose."""
+def open_localizer(args: argparse.Namespace, inputs: Inputs) -> EdgeLocalizer:
+    """A localizer that has its model, and a way to its first pose."""
     flags = {"units": args.units, "planar": args.planar, "camera_height": args.camera_height}
     settings = replace(inputs.settings.edges, **{name: value for name, value in flags.items() if value})
     model = read_model(args.model, settings)
     stance = Stance([settings.camera_height]) if settings.camera_height else None
     if inputs.base_from_camera is not None:
         stance = Stance.on_vehicle(inputs.base_from_camera, settings.camera_height)
-    tracker = EdgeTracker(model, inputs.camera, settings, stance, inputs.mask)
+    localizer = EdgeLocalizer(model, inputs.camera, settings, stance, inputs.mask)
     if args.initial_pose:
-        tracker.start_at(from_xyz_quaternion(np.array(args.initial_pose)))
+        localizer.start_at(from_xyz_quaternion(np.array(args.initial_pose)))
     elif args.matches:
         edges, pixels = read_matches(args.matches)
         with about(args.matches):
-            tracker.start_at(*poses_from_matches(model, edges, pixels, inputs.camera))
+            localizer.start_at(*poses_from_matches(model, edges, pixels, inputs.camera))
     elif stance is None:
         raise InputError(
             'the first pose is needed: give --initial-pose "x y z qx qy qz qw" or --matches FILE; '
             "or to search the model's floor for it, --camera-height M"
         )
     compile_kernels()
-    return tracker
+    return localizer
 
 
 def open_odometry(args: argparse.Namespace, inputs: Inputs) -> Callable[[float], Array | None]:

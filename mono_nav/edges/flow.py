@@ -1,14 +1,14 @@
 """Where the camera is now, by how the image has moved along the edges that it last saw.
 
 Where the model is rough or the scene has texture, many poses near the last one fit about equally.
-Following the image itself keeps the tracker with the same one, and needs no model of the motion.
+Following the image itself keeps the localizer with the same one, and needs no model of the motion.
 """
 
 import cv2
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.edges.refinement import Sightings, refine
+from mono_nav.edges.refinement import EdgePoints, refine
 from mono_nav.edges.view import View
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, transform
@@ -26,7 +26,7 @@ def follow(view: View, before: Array, image: Array, camera: Camera, guess: Array
     chosen, expected = chosen[camera.contains(expected)], expected[camera.contains(expected)]
     if not len(chosen):
         return guess
-    pixels, found, _ = cv2.calcOpticalFlowPyrLK(
+    pixels, followed, _ = cv2.calcOpticalFlowPyrLK(
         before,
         image,
         view.pixels[chosen].astype(np.float32),
@@ -38,10 +38,10 @@ def follow(view: View, before: Array, image: Array, camera: Camera, guess: Array
         minEigThreshold=1e-6,  # A point may slide along its edge: only the distance across it is used.
     )
     rays = camera.rays(pixels)
-    kept = (found[:, 0] > 0) & np.isfinite(rays[:, 2])
+    kept = (followed[:, 0] > 0) & np.isfinite(rays[:, 2])
     chosen, rays = chosen[kept], rays[kept]
     weights = np.ones((len(rays), 1))
-    sightings = Sightings(
+    found = EdgePoints(
         view.points[chosen], view.directions[chosen], rays[:, None], weights, view.gains[chosen]
     )
-    return refine(guess, sightings, _GATES_PX, axes)
+    return refine(guess, found, _GATES_PX, axes)

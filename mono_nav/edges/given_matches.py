@@ -6,7 +6,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.edges.model import EdgeModel
-from mono_nav.edges.refinement import ALL_AXES, linearise, refine, sightings_of_segments
+from mono_nav.edges.refinement import ALL_AXES, linearise, points_of_segments, refine
 from mono_nav.edges.three_lines import poses_from_three_lines
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
@@ -23,14 +23,14 @@ def poses_from_matches(model: EdgeModel, edges: Array, pixels: Array, camera: Ca
     _check(model, edges, rays)
     triplets = np.array(list(islice(combinations(range(len(edges)), 3), 20 * _MAX_TRIPLETS)))
     triplets = triplets[:: len(triplets) // _MAX_TRIPLETS + 1]
-    sightings = sightings_of_segments(edges, rays, camera.focal)
+    found = points_of_segments(edges, rays, camera.focal)
 
     def error(pose: Array) -> float:
-        return float(np.abs(linearise(pose, sightings, _GATES_PX[0]).distances).mean())
+        return float(np.abs(linearise(pose, found, _GATES_PX[0]).distances).mean())
 
     exact = sorted(poses_from_three_lines(edges[triplets], rays[triplets])[0], key=error)[:_POLISHED]
     poses: list[Array] = []
-    for pose in sorted((refine(pose, sightings, _GATES_PX, ALL_AXES) for pose in exact), key=error):
+    for pose in sorted((refine(pose, found, _GATES_PX, ALL_AXES) for pose in exact), key=error):
         if error(pose) < _MAX_ERROR_PX and not any(
             np.allclose(pose[:3, :3], p[:3, :3], atol=0.01) for p in poses
         ):

@@ -10,7 +10,7 @@ from mono_nav.arrays import Array
 from mono_nav.edges import flow
 from mono_nav.edges.fit import Fit
 from mono_nav.edges.model import EdgeModel
-from mono_nav.edges.result import Fault, Outcome
+from mono_nav.edges.result import LossReason, Outcome
 from mono_nav.edges.search import Search
 from mono_nav.edges.settings import EdgeSettings
 from mono_nav.edges.stance import Stance
@@ -28,10 +28,10 @@ _FIRM_SHARE = 0.005  # of the edges' distance. A fit that is less sure is more e
 _USUAL_SUPPORT, _USUAL_WEAKEST = 0.85, 0.6  # as shares of the last fit's
 _ODOMETRY_ERROR = 0.5  # the most, as a share of each move
 _LEVER_M = 1.0  # An error of turning moves a camera that is this far from the axle.
-_LEAST_DOUBT, _LEAST_DOUBT_RAD = 0.04, math.radians(4)  # the first, as a share of the edges' distance
-_BLIND_DOUBT, _BLIND_DOUBT_RAD = 0.3, math.radians(25)  # with no odometry, or of a pose given by hand
+_LEAST_REACH, _LEAST_REACH_RAD = 0.04, math.radians(4)  # the first, as a share of the edges' distance
+_BLIND_REACH, _BLIND_REACH_RAD = 0.3, math.radians(25)  # with no odometry, or of a pose given by hand
 _MAX_LOST_FRAMES = 5  # after which the camera may be anywhere
-_TRUSTED_M = 1.5  # of doubt, within which odometry may still choose between like places
+_TRUSTED_M = 1.5  # of a prior's reach, within which odometry may still choose between like places
 _SEARCH_PERIOD_S = 0.5
 
 
@@ -47,7 +47,7 @@ class _Last:
     )  # how long it took to come there from the one before, and the motion
 
 
-class EdgeTracker:
+class EdgeLocalizer:
     """Give it a first pose with `start_at`, or a `stance` with which to find its own."""
 
     def __init__(
@@ -65,10 +65,8 @@ class EdgeTracker:
         self.viewer = Viewer(model, camera.resized(*self._size), mask)
         self.settings, self.stance = settings or EdgeSettings(), stance
         self._level: Array | None
-        self.pixel_size, self._doubts_units = (
-            1 / shrink,
-            True,
-        )  # the first, of a fit's pixels in a frame's
+        self.pixel_size = 1 / shrink  # of a fit's pixels, in a frame's
+        self._units_unchecked = True
         self.start_at()
 
     def start_at(self, *model_from_camera: Array) -> None:
@@ -76,7 +74,7 @@ class EdgeTracker:
         self._given, self._level = list(model_from_camera), None
         self._last: _Last | None = None
         self._moved: Array | None = None  # since the last pose, by odometry
-        self._lost_frames, self._searched_at, self._fault = 0, -math.inf, Fault.NO_START
+        self._lost_frames, self._searched_at, self._reason = 0, -math.inf, LossReason.NO_START
 
     def resume(self, frame: Frame, model_from_camera: Array) -> None:
         """Carry on from a frame whose pose is known already, with no search and no check."""
@@ -85,7 +83,7 @@ class EdgeTracker:
         fit = Search(self.viewer, image, self.settings).settle(model_from_camera)
         self._remember(Outcome(fit), frame.stamp, image)
 
-    def localize(self, frame: Frame, moved: Array | None = None) -> Outcome:
+    def track(self, frame: Frame, moved: Array | None = None) -> Outcome:
         """`moved` is the camera's pose in that of the frame before, by odometry.
 
         Raises an error, once, if the first pose would be found with the model in other units.
@@ -94,7 +92,7 @@ class EdgeTracker:
         search = Search(self.viewer, image, self.settings, self._level)
         self._moved = None if moved is None or self._moved is None else self._moved @ moved
         if self._last is not None and self._lost_frames < _MAX_LOST_FRAMES:
-            outcome = self._track(search, frame.stamp, image, self._last)
+            outcome = self._follow(search, frame.stamp, image, self._last)
         else:
             outcome = self._start(search, frame.stamp)
         self._remember(outcome, frame.stamp, image)
@@ -105,7 +103,7 @@ class EdgeTracker:
         fits = image.shape[::-1] == self._size
         return image if fits else cv2.resize(image, self._size, interpolation=cv2.INTER_AREA)
 
-    def _track(self, search: Search, stamp: float, image: Array, last: _Last) -> Outcome:
+    def _follow(self, search: Search, stamp: float, image: Array, last: _Last) -> Outcome:
         """After a small move, M4 alone. After a large one, or if the fit has worsened, M3 before it."""
         prior, view = self._predict(last, stamp), last.fit.view
         followed = flow.follow(view, last.image, image, self.viewer.camera, prior.pose, search.axes)
@@ -127,7 +125,7 @@ class EdgeTracker:
     def _start(self, search: Search, stamp: float) -> Outcome:
         """With no recent pose, a fit must also be better than any other in the whole site."""
         if 0 <= stamp - self._searched_at < _SEARCH_PERIOD_S and self._lost_frames >= _MAX_LOST_FRAMES:
-            return Outcome(None, self._fault)
+            return Outcome(None, self._reason)
         if self._last is not None:
             prior, is_rough = self._predict(self._last, stamp), not is_clear(self._last.fit)
             is_reckoned = self._moved is not None and prior.metres < _TRUSTED_M
@@ -143,11 +141,11 @@ class EdgeTracker:
     def _first_pose(self, search: Search) -> Outcome:
         self._given = [pose if self._moved is None else pose @ self._moved for pose in self._given]
         self._moved, view = np.eye(4), self.viewer.view
-        priors = [Prior(pose, _BLIND_DOUBT * view(pose).depth, _BLIND_DOUBT_RAD) for pose in self._given]
+        priors = [Prior(pose, _BLIND_REACH * view(pose).depth, _BLIND_REACH_RAD) for pose in self._given]
         outcome = search.anywhere(self.stance, priors, trusted=len(priors) == 1)
-        if self._doubts_units and outcome.fault not in (Fault.NO_EDGES, Fault.NO_START):
-            self._doubts_units = False
-            if outcome.fault not in (None, Fault.AMBIGUOUS):
+        if self._units_unchecked and outcome.reason not in (LossReason.NO_EDGES, LossReason.NO_START):
+            self._units_unchecked = False
+            if outcome.reason not in (None, LossReason.AMBIGUOUS):
                 search.check_units(self.stance, self._given, outcome.fit)
         return outcome
 
@@ -155,16 +153,16 @@ class EdgeTracker:
         pose, depth = last.fit.model_from_camera, last.fit.view.depth
         if self._moved is not None:
             distance, turn = norm(self._moved[:3, 3]), norm(vector_from_rotation(self._moved[:3, :3]))
-            metres = _ODOMETRY_ERROR * float(distance + turn * _LEVER_M) + _LEAST_DOUBT * depth
-            return Prior(pose @ self._moved, metres, _ODOMETRY_ERROR * float(turn) + _LEAST_DOUBT_RAD)
+            metres = _ODOMETRY_ERROR * float(distance + turn * _LEVER_M) + _LEAST_REACH * depth
+            return Prior(pose @ self._moved, metres, _ODOMETRY_ERROR * float(turn) + _LEAST_REACH_RAD)
         if last.step is not None and not self._lost_frames:
             pose = pose @ scale_motion(last.step[1], min(max((stamp - last.stamp) / last.step[0], 0), 2))
-        return Prior(pose, _BLIND_DOUBT * depth, _BLIND_DOUBT_RAD)
+        return Prior(pose, _BLIND_REACH * depth, _BLIND_REACH_RAD)
 
     def _remember(self, outcome: Outcome, stamp: float, image: Array) -> None:
         fit, last = outcome.accepted, self._last
         if fit is None:
-            self._lost_frames, self._fault = self._lost_frames + 1, outcome.fault or self._fault
+            self._lost_frames, self._reason = self._lost_frames + 1, outcome.reason or self._reason
             return
         self._last = _Last(stamp, image, fit, None)
         if last is not None and stamp > last.stamp and not self._lost_frames:

@@ -18,7 +18,7 @@ ALL_AXES, PLANAR_AXES = np.arange(6), np.array([0, 1, 5])
 _DAMPING = 1e-5  # as a share of the information: an axis that nothing fixes stays where it is
 
 
-class Sightings(NamedTuple):
+class EdgePoints(NamedTuple):
     """Points of the image that should lie on edges. Each may be any one of several rays."""
 
     points: Array  # (n, 3): some point of the edge, in the model's frame
@@ -29,7 +29,7 @@ class Sightings(NamedTuple):
 
 
 class Linearised(NamedTuple):
-    """The sightings at one pose, each by its best ray."""
+    """The points at one pose, each by its best ray."""
 
     distances: Array  # (n,): pixels from the edge's image, signed
     jacobians: Array  # (n, 6)
@@ -37,12 +37,12 @@ class Linearised(NamedTuple):
     choices: Array  # (n,): which ray
 
 
-def sightings_of_segments(edges: Array, rays: Array, focal: float) -> Sightings:
+def points_of_segments(edges: Array, rays: Array, focal: float) -> EdgePoints:
     """Matches of edges (n, 2, 3) with segments, given by their end rays (n, 2, 3)."""
     along = edges[:, 1] - edges[:, 0]
     along /= np.linalg.norm(along, axis=1, keepdims=True)
     count = 2 * len(edges)
-    return Sightings(
+    return EdgePoints(
         np.repeat(edges[:, 0], 2, axis=0),
         np.repeat(along, 2, axis=0),
         np.array(rays).reshape(count, 1, 3),
@@ -51,23 +51,23 @@ def sightings_of_segments(edges: Array, rays: Array, focal: float) -> Sightings:
     )
 
 
-def refine(model_from_camera: Array, sightings: Sightings, gates: ArrayLike, axes: Array) -> Array:
+def refine(model_from_camera: Array, found: EdgePoints, gates: ArrayLike, axes: Array) -> Array:
     """One Gauss-Newton step for each gate: the distance in pixels at which Tukey's weight ends."""
     pose = np.array(model_from_camera, order="C")
-    return _refine(pose, tuple(sightings), np.array(gates, float), axes)
+    return _refine(pose, tuple(found), np.array(gates, float), axes)
 
 
-def linearise(model_from_camera: Array, sightings: Sightings, gate: float) -> Linearised:
+def linearise(model_from_camera: Array, found: EdgePoints, gate: float) -> Linearised:
     """Distances from the interpretation planes, with their derivatives and robust weights."""
-    return Linearised(*_linearise(np.array(model_from_camera, order="C"), *sightings, float(gate)))
+    return Linearised(*_linearise(np.array(model_from_camera, order="C"), *found, float(gate)))
 
 
-_Problem = tuple[Array, tuple[Array, ...], Array]  # the pose, the fields of the sightings, the free axes
+_Problem = tuple[Array, tuple[Array, ...], Array]  # the pose, the fields of `EdgePoints`, the free axes
 
 
 @kernel
-def _refine(pose: Array, sightings: tuple[Array, ...], gates: Array, axes: Array) -> Array:
-    descend((pose, sightings, axes), _equations, solve_small, _moved, gates)
+def _refine(pose: Array, found: tuple[Array, ...], gates: Array, axes: Array) -> Array:
+    descend((pose, found, axes), _equations, solve_small, _moved, gates)
     return pose
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.edges.fit import MATCH_PX, Fit
-from mono_nav.edges.refinement import Sightings, linearise, refine
+from mono_nav.edges.refinement import EdgePoints, linearise, refine
 from mono_nav.edges.view import View, Viewer
 from mono_nav.vision.gradients import Gradients
 
@@ -24,35 +24,33 @@ def rematch(viewer: Viewer, gradients: Gradients, pose: Array, reach: int, axes:
     """The fit nearest a ``model_from_camera`` whose edges are within `reach` pixels of their images."""
     for _ in range(_MAX_ROUNDS):
         view = viewer.view(pose)
-        sightings, contrasts = _search(view, gradients, reach)
-        pose = refine(pose, sightings, np.geomspace(1.5 * reach, MATCH_PX, _STEPS_A_ROUND), axes)
+        found, contrasts = _search(view, gradients, reach)
+        pose = refine(pose, found, np.geomspace(1.5 * reach, MATCH_PX, _STEPS_A_ROUND), axes)
         if not len(view) or (reach == NEAR_PX and np.abs(view.offsets_from(pose)).mean() < _STABLE_PX):
             break
         reach = NEAR_PX
-    pose = _tightened(pose, view, sightings, axes)
-    state = linearise(pose, sightings, MATCH_PX)
+    pose = _tightened(pose, view, found, axes)
+    state = linearise(pose, found, MATCH_PX)
     return Fit(pose, view, state, contrasts[np.arange(len(view)), state.choices], axes)
 
 
-def _search(view: View, gradients: Gradients, reach: int) -> tuple[Sightings, Array]:
+def _search(view: View, gradients: Gradients, reach: int) -> tuple[EdgePoints, Array]:
     """The steps of brightness across each point, and their signed gradients."""
     offsets, contrasts = gradients.steps(view.pixels, view.across, reach)
     rays = view.rays[:, None] + (offsets / view.gains[:, None])[..., None] * view.planes[:, None]
     weights = np.abs(contrasts)
     weights /= weights.max(axis=1, keepdims=True) + gradients.floor
     weights /= 1 + np.bincount(view.edges)[view.edges, None] / _FULL_WEIGHT_POINTS
-    return Sightings(view.points, view.directions, rays, weights, view.gains), contrasts
+    return EdgePoints(view.points, view.directions, rays, weights, view.gains), contrasts
 
 
-def _tightened(pose: Array, view: View, sightings: Sightings, axes: Array) -> Array:
+def _tightened(pose: Array, view: View, found: EdgePoints, axes: Array) -> Array:
     """Where model and image agree to a tenth of a pixel, an edge that is one pixel off is another edge."""
-    sightings = sightings._replace(
-        weights=sightings.weights * np.where(view.twinned, _TWIN_WEIGHT, 1)[:, None]
-    )
+    found = found._replace(weights=found.weights * np.where(view.twinned, _TWIN_WEIGHT, 1)[:, None])
     for _ in range(_TIGHTENINGS):
-        state = linearise(pose, sightings, MATCH_PX)
+        state = linearise(pose, found, MATCH_PX)
         distances = np.abs(state.distances[state.weights > 0])
         if not len(distances) or (gate := _GATE_IN_MEDIANS * float(np.median(distances))) > MATCH_PX:
             break
-        pose = refine(pose, sightings, [max(gate, _LEAST_GATE_PX)] * 2, axes)
+        pose = refine(pose, found, [max(gate, _LEAST_GATE_PX)] * 2, axes)
     return pose

@@ -7,7 +7,7 @@ from mono_nav.arrays import Array
 from mono_nav.edges.fit import Fit
 
 
-class Fault(Enum):
+class LossReason(Enum):
     """Why a frame has no pose. The values are written for the operator."""
 
     NO_START = "there is no first pose: give one, or the camera's height"
@@ -22,13 +22,13 @@ class Fault(Enum):
 
 @dataclass(frozen=True)
 class Outcome:
-    """A pose, if there is no fault. Otherwise `fit` is the attempt that was refused, if there was one."""
+    """A pose, or the reason for having none. Then `fit` is the attempt that was refused, if any."""
 
     fit: Fit | None
-    fault: Fault | None = None
+    reason: LossReason | None = None
     rivals: tuple[Array, ...] = ()  # every ``model_from_camera`` that fits an ambiguous view
 
     @property
     def accepted(self) -> Fit | None:
         """The fit, if it can be relied on."""
-        return self.fit if self.fault is None else None
+        return self.fit if self.reason is None else None

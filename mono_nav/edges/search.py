@@ -14,7 +14,7 @@ from mono_nav.edges.floor_search import places
 from mono_nav.edges.orientation import are_parallel, tilt_of
 from mono_nav.edges.refinement import ALL_AXES, PLANAR_AXES
 from mono_nav.edges.rematching import NEAR_PX, rematch
-from mono_nav.edges.result import Fault, Outcome
+from mono_nav.edges.result import LossReason, Outcome
 from mono_nav.edges.settings import EdgeSettings
 from mono_nav.edges.sliding import slides
 from mono_nav.edges.stance import Stance
@@ -28,11 +28,11 @@ from mono_nav.vision.segments import Segments, find_segments
 
 _FAR_PX = 10  # how far M4 reaches from a poor guess
 _PLACES, _SHORT_LIST, _SLID, _FINALISTS = 600, 30, 8, 5
-_FINALIST_DOUBT, _FINALIST_DOUBT_RAD = 0.1, math.radians(6)  # the first, of the edges' distance
+_FINALIST_REACH, _FINALIST_REACH_RAD = 0.1, math.radians(6)  # the first, of the edges' distance
 _PLACE_ERROR_M = 0.06  # of a peak of the votes
-_GLANCE_PX, _GLANCE_SPACING_PX = 7, 18.0
+_ROUGH_PX, _ROUGH_SPACING_PX = 7, 18.0
 _PROBE_SHARE = 0.05  # of the edges' distance
-_FAR_BETTER = 1.5  # times the score in the stated units, before they are doubted
+_FAR_BETTER = 1.5  # times the score in the stated units, that other units must reach
 _EXPECTED_PX = 25.0  # from a pose that was given by hand
 
 
@@ -84,9 +84,9 @@ class Search:
     ) -> Outcome:
         """The best fit near a prior or on the floor. Among equals, only a single `trusted` prior decides."""
         if stance is None and not priors:
-            return Outcome(None, Fault.NO_START)
+            return Outcome(None, LossReason.NO_START)
         if not len(self.segments):
-            return Outcome(None, Fault.NO_EDGES)
+            return Outcome(None, LossReason.NO_EDGES)
         fits = [fit for prior in priors for fit in (self.settle(prior.pose), *self.around(prior))]
         favourite = self._favourite(fits, priors[0]) if trusted else None
         if fits and (best := favourite or max(fits, key=lambda fit: fit.score)).matched.any():
@@ -95,24 +95,24 @@ class Search:
         fits += self._on_the_floor(stance) if stance else []
         outcome = self.judge(fits, favourite)
         if outcome.accepted and not verdict.can_start(outcome.accepted, given=outcome.fit is favourite):
-            outcome = replace(outcome, fault=Fault.BAD_FIT)
+            outcome = replace(outcome, reason=LossReason.BAD_FIT)
         return (
-            replace(outcome, fault=Fault.NOT_FOUND)
-            if not priors and outcome.fault is Fault.BAD_FIT
+            replace(outcome, reason=LossReason.NOT_FOUND)
+            if not priors and outcome.reason is LossReason.BAD_FIT
             else outcome
         )
 
     def judge(self, fits: Sequence[Fit], favourite: Fit | None) -> Outcome:
         """The one fit to believe, or why there is none. The `favourite` wins a tie."""
-        outcome = verdict.choose(fits, favourite) if fits else Outcome(None, Fault.BAD_FIT)
+        outcome = verdict.choose(fits, favourite) if fits else Outcome(None, LossReason.BAD_FIT)
         if outcome.fit is not None:
-            fault = self._fault_of(outcome.fit, expected=outcome.fit is favourite)
-            outcome = Outcome(outcome.fit, fault) if fault else outcome
-        if outcome.fault is None:
+            reason = self._reason_against(outcome.fit, expected=outcome.fit is favourite)
+            outcome = Outcome(outcome.fit, reason) if reason else outcome
+        if outcome.reason is None:
             return outcome
         if not len(self.segments):
-            return Outcome(outcome.fit, Fault.NO_EDGES)
-        return Outcome(outcome.fit, Fault.PARALLEL) if are_parallel(self.segments) else outcome
+            return Outcome(outcome.fit, LossReason.NO_EDGES)
+        return Outcome(outcome.fit, LossReason.PARALLEL) if are_parallel(self.segments) else outcome
 
     def check_units(self, stance: Stance | None, poses: Sequence[Array], refused: Fit | None) -> None:
         """Raise an error if the model fits in other units: near one of the poses, or if none on the floor."""
@@ -125,20 +125,22 @@ class Search:
                 )
                 fits = [other.settle(pose, _FAR_PX) for pose in poses]
                 outcome = other.judge(fits, fits[0]) if fits else other.anywhere(stance)
-                fit = outcome.fit if outcome.fault in (None, Fault.AMBIGUOUS) else None
+                fit = outcome.fit if outcome.reason in (None, LossReason.AMBIGUOUS) else None
                 if fit and fit.score > least and (poses or fit.support > verdict.AMPLE_SUPPORT):
                     scores[factor] = fit.score
         if scores:
             raise misread(max(scores, key=scores.__getitem__))
 
-    def _fault_of(self, fit: Fit, expected: bool) -> Fault | None:
-        return verdict.fault_of(fit, self._gradients, self._settings, expected)
+    def _reason_against(self, fit: Fit, expected: bool) -> LossReason | None:
+        return verdict.reason_against(fit, self._gradients, self._settings, expected)
 
     def _favourite(self, fits: Sequence[Fit], prior: Prior) -> Fit | None:
         """The best fit around a given pose that is clear, or else is close to it and will do."""
 
         def will_do(fit: Fit) -> bool:
-            return fit.shift_from(prior.pose) < _EXPECTED_PX and not self._fault_of(fit, expected=True)
+            return fit.shift_from(prior.pose) < _EXPECTED_PX and not self._reason_against(
+                fit, expected=True
+            )
 
         good = (fit for fit in fits if verdict.is_clear(fit) or will_do(fit))
         return max(good, key=lambda fit: fit.score, default=None)
@@ -149,21 +151,22 @@ class Search:
         poses = places(self._viewer.model, self.segments, tilt, stance.heights, _PLACES)
         fits = []
         for fit in self._best_of(poses, _SHORT_LIST)[:_FINALISTS]:
-            prior = Prior(fit.model_from_camera, _FINALIST_DOUBT * fit.view.depth, _FINALIST_DOUBT_RAD)
+            prior = Prior(fit.model_from_camera, _FINALIST_REACH * fit.view.depth, _FINALIST_REACH_RAD)
             fits += [fit, *self.around(prior)]
         return [fit for fit in fits if stance.allows(fit.model_from_camera)]
 
     def _best_of(self, poses: Sequence[Array], count: int) -> list[Fit]:
-        """The distinct fits of those that look best at a glance, best first."""
+        """The distinct fits of those with the best rough scores, best first."""
         fits = (
-            self.settle(pose, _FAR_PX) for pose in sorted(poses, key=self._glance, reverse=True)[:count]
+            self.settle(pose, _FAR_PX)
+            for pose in sorted(poses, key=self._rough_score, reverse=True)[:count]
         )
         return verdict.distinct(sorted(fits, key=lambda fit: -fit.score))
 
-    def _glance(self, pose: Array) -> float:
+    def _rough_score(self, pose: Array) -> float:
         """A cheap score: the votes knew nothing of hidden edges, nor of edges that the image lacks."""
-        view = self._viewer.view(pose, _GLANCE_SPACING_PX)
-        offsets, contrasts = self._gradients.steps(view.pixels, view.across, _GLANCE_PX)
+        view = self._viewer.view(pose, _ROUGH_SPACING_PX)
+        offsets, contrasts = self._gradients.steps(view.pixels, view.across, _ROUGH_PX)
         slack = MATCH_PX + view.gains * _PLACE_ERROR_M / (
             norm(view.points - pose[:3, 3]) + _PLACE_ERROR_M
         )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mono_nav.edges.fit import ABSENCE_COST, MATCH_PX, Fit
-from mono_nav.edges.result import Fault, Outcome
+from mono_nav.edges.result import LossReason, Outcome
 from mono_nav.edges.settings import EdgeSettings
 from mono_nav.geometry.vectors import norm
 from mono_nav.vision.gradients import Gradients
@@ -41,19 +41,21 @@ def can_start(fit: Fit, given: bool) -> bool:
     return fit.weakest_support > max(_STARTING_WEAKEST, 1 - fit.support)
 
 
-def fault_of(fit: Fit, gradients: Gradients, settings: EdgeSettings, expected: bool) -> Fault | None:
+def reason_against(
+    fit: Fit, gradients: Gradients, settings: EdgeSettings, expected: bool
+) -> LossReason | None:
     """A fit that is not clear will do only where it was `expected`, and if there is a reason for its gaps."""
     if not len(fit.view):
-        return Fault.OUT_OF_VIEW
+        return LossReason.OUT_OF_VIEW
     if fit.is_parallel and fit.support > settings.min_support:
-        return Fault.PARALLEL
+        return LossReason.PARALLEL
     if fit.support < settings.min_support or len(fit.matched_edges) < _LEAST_EDGES:
-        return Fault.BAD_FIT
+        return LossReason.BAD_FIT
     if not is_clear(fit) and not (expected and _is_passable(fit, gradients)):
-        return Fault.BAD_FIT
+        return LossReason.BAD_FIT
     limit = min(settings.max_position_sigma, _MAX_SIGMA_SHARE * fit.view.depth)
     if fit.position_sigma > limit or fit.covariance[3:, 3:].trace() > _MAX_SIGMA_RAD**2:
-        return Fault.UNCERTAIN
+        return LossReason.UNCERTAIN
     return None
 
 
@@ -82,7 +84,7 @@ def choose(fits: Sequence[Fit], favourite: Fit | None = None) -> Outcome:
     rivals = [best, *(fit for fit in distinct(ranked)[1:] if not _beats(best, fit))]
     if len(rivals) == 1:
         return Outcome(best)
-    return Outcome(best, Fault.AMBIGUOUS, tuple(rival.model_from_camera for rival in rivals))
+    return Outcome(best, LossReason.AMBIGUOUS, tuple(rival.model_from_camera for rival in rivals))
 
 
 def distinct(fits: Sequence[Fit]) -> list[Fit]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.edges.refinement import ALL_AXES, refine, sightings_of_segments
+from mono_nav.edges.refinement import ALL_AXES, points_of_segments, refine
 from mono_nav.edges.three_lines import poses_from_three_lines
 from mono_nav.edges.view import View, Viewer
 from mono_nav.geometry.vectors import dot, norm, unit
@@ -57,11 +57,9 @@ def vote(viewer: Viewer, segments: Segments, prior: Prior, polarities: Array) ->
     poses, _ = poses_from_three_lines(matches.ends[triplets], matches.rays[triplets])
     poses = poses[_within(poses, prior)]
     poses = _best_distinct(poses, _votes(poses, matches, _VOTE_PX / focal), view, focal, _POLISHED)
-    sightings = sightings_of_segments(matches.ends, matches.rays, focal)
-    sightings = sightings._replace(weights=np.repeat(matches.lengths, 2)[:, None])
-    poses = np.reshape(
-        [refine(pose, sightings, _POLISH_GATES_PX, ALL_AXES) for pose in poses], (-1, 4, 4)
-    )
+    found = points_of_segments(matches.ends, matches.rays, focal)
+    found = found._replace(weights=np.repeat(matches.lengths, 2)[:, None])
+    poses = np.reshape([refine(pose, found, _POLISH_GATES_PX, ALL_AXES) for pose in poses], (-1, 4, 4))
     poses = poses[_within(poses, prior)]
     return list(
         _best_distinct(poses, _votes(poses, matches, _FINE_VOTE_PX / focal), view, focal, _POSES)

@@ -21,8 +21,8 @@ def record_of(outcome: Outcome, stamp: float, ms: float, pixel_size: float = 1.0
     details: dict[str, float | str] = {}
     if fit := outcome.fit:
         details |= {"support": fit.support, "weakest_support": fit.weakest_support}
-    if fit is None or outcome.fault:
-        reason = outcome.fault.value if outcome.fault else ""
+    if fit is None or outcome.reason:
+        reason = outcome.reason.value if outcome.reason else ""
         return FrameRecord(stamp, LOST, 0, ms, details={**details, "reason": reason})
     details |= {"edge_distance_px": pixel_size * fit.distance, "position_sigma": fit.position_sigma}
     return FrameRecord(stamp, OK, len(fit.matched_edges), ms, fit.model_from_camera, details)

@@ -20,7 +20,7 @@ def georef_table(result: Georeferenced) -> dict[str, str]:
     geography, fine = result.route.geography, result.fine
     assert geography is not None
     origin, sigmas = geography.origin, geography.placements["horizontal"]
-    misses = np.linalg.norm(result.fixes.misses(fine.skeleton.centres)[:, :2], axis=1)
+    misses = np.linalg.norm(result.known.misses(fine.skeleton.centres)[:, :2], axis=1)
     shifts = np.linalg.norm((fine.skeleton.centres - result.start.centres)[:, :2], axis=1)
     table = {
         "Origin": f"{origin.latitude:.8f},{origin.longitude:.8f},{origin.height:.2f}",
@@ -48,7 +48,7 @@ def georef_figures(result: Georeferenced, city: Facades | None) -> dict[str, Fig
 
 
 def _holds(result: Georeferenced) -> Array:
-    """How the model holds each fragment: a wall across the road fixes it lengthwise."""
+    """How the model holds each fragment: a wall across the road places it lengthwise."""
     (pairs, offsets, *_), fragments = result.fine.panels, result.fragments
     firsts = offsets.sums.indptr[:-1]
     owners = fragments.of(offsets.sums @ result.fine.skeleton.homes[pairs.landmarks])
@@ -79,7 +79,7 @@ def _plans(result: Georeferenced, city: Facades | None) -> Figure:
             shown = ((city.ends > low) & (city.ends < high)).all(axis=2).any(axis=1)
             axes.add_collection(LineCollection(list(city.ends[shown]), colors="0.65", linewidths=0.6))
         axes.plot(*skeleton.positions[candidates(skeleton), :2].T, ".", ms=0.8, color="tab:blue")
-        axes.plot(*result.fixes.points[:, :2].T, "+", ms=3, color="0.2", label="known places")
+        axes.plot(*result.known.points[:, :2].T, "+", ms=3, color="0.2", label="known places")
         axes.set(title=title, aspect=1, xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         axes.set(xlabel="east (m)", ylabel="north (m)")
     before_axes, axes = figure.axes

@@ -5,6 +5,7 @@ import numpy as np
 from mono_nav.arrays import Array
 
 _TINY = 1e-300
+_GENERATORS = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1).reshape(3, 9)
 
 
 def dot(first: Array, second: Array) -> Array:
@@ -28,6 +29,17 @@ def unit(vectors: Array) -> Array:
 def perpendicular(vectors: Array) -> Array:
     """Some unit vector at right angles to each."""
     return unit(np.cross(vectors, np.eye(3)[np.abs(vectors).argmin(axis=-1)]))
+
+
+def skew(vectors: Array) -> Array:
+    """The matrices (..., 3, 3) of the cross products by vectors (..., 3)."""
+    matrices: Array = (vectors @ _GENERATORS).reshape(*vectors.shape, 3)
+    return matrices
+
+
+def flat(points: Array) -> Array:
+    """Points (..., 2 or 3) seen from above, as complex numbers: a similarity is then a product and a sum."""
+    return np.asarray(points[..., 0] + 1j * points[..., 1])
 
 
 def ranks(counts: Array) -> tuple[Array, Array]:

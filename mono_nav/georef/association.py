@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mono_nav.arrays import Array
+from mono_nav.geometry.vectors import flat
 from mono_nav.georef.facades import Facades
-from mono_nav.georef.fixes import flat
 from mono_nav.georef.skeleton import Skeleton
 
 _SIGHT_M = 50.0  # Farther landmarks are too uncertain to tell one wall from another.

@@ -5,21 +5,21 @@ import numpy as np
 from mono_nav.errors import InputError
 from mono_nav.georef.association import candidates
 from mono_nav.georef.facades import Facades
-from mono_nav.georef.fine import Adjusted
-from mono_nav.georef.fixes import Fixes
+from mono_nav.georef.fine import FineFit
+from mono_nav.georef.known_places import KnownPlaces
 from mono_nav.georef.skeleton import Skeleton
 
-_MAX_MISS = 5.0  # standard deviations, for the median fix
+_MAX_MISS = 5.0  # standard deviations, for the median place
 _MAX_RESIZE = 1.3
 _SAME_TOWN_M = 100.0  # between the route and the nearest wall
 _ON_FACE_M = 0.3
 _CHANCE_SHARE, _CHANCE_ERROR_M = 0.2, 1.0  # Any model finds a few faces, scattered over all distances.
 
 
-def require_same_drive(fixes: Fixes, skeleton: Skeleton) -> None:
-    """The route, bent as far as drift could bend it, must pass most of the fixes."""
-    misses = np.linalg.norm(fixes.misses(skeleton.centres)[:, :2], axis=1)
-    if not np.median(misses / np.maximum(fixes.sigmas, 1.0)) < _MAX_MISS:
+def require_same_drive(known: KnownPlaces, skeleton: Skeleton) -> None:
+    """The route, bent as far as drift could bend it, must pass most of the known places."""
+    misses = np.linalg.norm(known.misses(skeleton.centres)[:, :2], axis=1)
+    if not np.median(misses / np.maximum(known.sigmas, 1.0)) < _MAX_MISS:
         raise InputError(
             f"the known places do not have the route's shape: half are over {np.median(misses):.0f} m "
             "from it. Are they of this drive, and on the frames' clock?"
@@ -49,7 +49,7 @@ def require_same_town(city: Facades, skeleton: Skeleton) -> None:
         )
 
 
-def require_fit(fine: Adjusted) -> None:
+def require_fit(fine: FineFit) -> None:
     """The model must explain more of the landmarks than one of another street would."""
     pairs, offsets, *_ = fine.panels
     on_face = (

@@ -44,7 +44,7 @@ _LEAST_NOISE, _MOST_NOISE = Noise(0.3, 0.02), Noise(10.0, 2.0)
 _FIRST_NOISES = [Noise(pixels, model) for pixels in (0.6, 1.5, 4.0) for model in (0.08, 0.2, 0.5, 1.25)]
 
 
-class Adjusted(NamedTuple):
+class FineFit(NamedTuple):
     """The result, and what it rests on."""
 
     skeleton: Skeleton
@@ -60,7 +60,7 @@ class _Solution(NamedTuple):
     surprise: float  # -2 log of the evidence under that noise, but for a constant
 
 
-def adjust_to_facades(skeleton: Skeleton, facades: Facades, priors: Priors) -> Adjusted:
+def adjust_to_facades(skeleton: Skeleton, facades: Facades, priors: Priors) -> FineFit:
     """Alternate triangulation, association and a Gauss-Newton step of the key frames."""
     noise, steady = None, 0
     for _ in range(_ROUNDS):
@@ -75,7 +75,7 @@ def adjust_to_facades(skeleton: Skeleton, facades: Facades, priors: Priors) -> A
         if steady > 1 and np.abs(steps).max() < _SETTLED * noise.model:
             break
     skeleton = _triangulated(skeleton)
-    return Adjusted(
+    return FineFit(
         skeleton, find_panels(skeleton, facades), solution.noise, _position_sigmas(solution.factors)
     )
 

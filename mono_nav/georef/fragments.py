@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import from_parts
-from mono_nav.georef.fixes import flat
+from mono_nav.geometry.vectors import flat
 from mono_nav.georef.skeleton import Skeleton
 
 _STRAIGHT_M = 4.0  # the most that a fragment strays from its chord

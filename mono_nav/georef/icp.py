@@ -13,15 +13,16 @@ from mono_nav.geometry.least_squares import (
     sparse_equations,
     tukey,
 )
+from mono_nav.geometry.vectors import flat
 from mono_nav.georef.association import pairs_within
 from mono_nav.georef.facades import Facades
-from mono_nav.georef.fixes import Fixes, flat
 from mono_nav.georef.fragments import Fragments
+from mono_nav.georef.known_places import KnownPlaces
 from mono_nav.georef.skeleton import Skeleton
 
 _JOINT_SCALE, _JOINT_TURN_RAD = 0.04, 0.015  # standard deviations of the drift from fragment to fragment
 _LOOP_M = 0.05
-_FIX_ROUNDS = 12
+_PLACE_ROUNDS = 12
 _REACHES_M = np.geomspace(8.0, 2.5, 16)  # of the association in each round
 _LEAST_SIGMA_M = 0.1
 _FRAGMENT_WORTH = (
@@ -33,19 +34,19 @@ _LEAST_POINTS = 30  # with fewer, a fragment is worth less
 class Articulation:
     """Moves the ends of a route's fragments."""
 
-    def __init__(self, skeleton: Skeleton, fixes: Fixes, closed: bool) -> None:
+    def __init__(self, skeleton: Skeleton, known: KnownPlaces, closed: bool) -> None:
         self.fragments = fragments = Fragments.cut(skeleton.centres)
-        self._skeleton, self._fixes, self._ends = skeleton, fixes, fragments.ends
+        self._skeleton, self._known, self._ends = skeleton, known, fragments.ends
         keys = fragments.carrying(skeleton.centres, np.arange(len(skeleton.centres)))
-        self._to_fixes = fixes.from_keys @ keys
+        self._to_known = known.from_keys @ keys
         self._to_landmarks = fragments.carrying(skeleton.positions, skeleton.homes)
         last = skeleton.centres[-1:]
         partner = np.linalg.norm(skeleton.centres[: len(skeleton.centres) // 3] - last, axis=1).argmin()
         self._to_seam = keys[-1] - fragments.carrying(last, np.array([partner])) if closed else None
 
-    def fit_fixes(self) -> Skeleton:
-        """Bend the route to the fixes alone."""
-        return self._fit(None, np.full(_FIX_ROUNDS, np.inf))
+    def fit_known_places(self) -> Skeleton:
+        """Bend the route to the known places alone."""
+        return self._fit(None, np.full(_PLACE_ROUNDS, np.inf))
 
     def fit_facades(self, facades: Facades) -> Skeleton:
         """Bend it to the facades too, with the associations renewed in each round."""
@@ -54,15 +55,15 @@ class Articulation:
     def _fit(self, facades: Facades | None, reaches: Array) -> Skeleton:
         def equations(ends: Array, reach: float) -> tuple[sparse.csr_matrix, Array]:
             walls = [] if facades is None else [self._facade_term(ends, facades, reach)]
-            return sparse_equations([*walls, *self._fix_terms(ends), *self._joint_terms(ends)])
+            return sparse_equations([*walls, *self._place_terms(ends), *self._joint_terms(ends)])
 
         self._ends, _ = descend(self._ends, equations, solve_sparse, _moved, reaches)
         return self.fragments.applied(self._skeleton, self._ends)
 
-    def _fix_terms(self, ends: Array) -> list[Term]:
-        misses = self._to_fixes @ ends - flat(self._fixes.points)
-        weights = self._fixes.weights(np.abs(misses))
-        return [_along(axis, self._to_fixes, misses, weights) for axis in (1, 1j)]
+    def _place_terms(self, ends: Array) -> list[Term]:
+        misses = self._to_known @ ends - flat(self._known.points)
+        weights = self._known.weights(np.abs(misses))
+        return [_along(axis, self._to_known, misses, weights) for axis in (1, 1j)]
 
     def _joint_terms(self, ends: Array) -> list[Term]:
         """Neighbours drift alike. That holds a fragment which nothing else does, or only sideways."""

@@ -6,8 +6,9 @@ from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.geodesy import GnssTrack
 from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.geometry.vectors import flat
 from mono_nav.georef.facades import Facades
-from mono_nav.georef.fixes import flat, least_median_similarity
+from mono_nav.georef.known_places import least_median_similarity
 
 _FIRST_SIZE = 0.4  # of the model's, at which the route is drawn until it has two anchors
 _CLICK_REACH = 0.05  # of the route's size

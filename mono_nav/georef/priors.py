@@ -12,7 +12,7 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.bundle import Bundle
 from mono_nav.geometry.least_squares import Term
 from mono_nav.geometry.pose import invert
-from mono_nav.georef.fixes import Fixes
+from mono_nav.georef.known_places import KnownPlaces
 from mono_nav.route.route import Route
 
 _ROLL_RAD, _PITCH_RAD, _STRETCH_M = 0.03, 0.06, 50.0  # Each holds for a stretch, as one measurement.
@@ -23,20 +23,20 @@ _TIE_M, _TIE_RAD, _GAP_LOOSENESS = 0.003, 0.0002, 100.0
 
 
 class Priors:
-    """The fixes, gravity, a known scale, and ties where no landmarks join two stretches."""
+    """The known places, gravity, a known scale, and ties where no landmarks join two stretches."""
 
-    def __init__(self, route: Route, mapped: Bundle, fixes: Fixes, heights: Fixes) -> None:
-        self._mapped, self._fixes, self._heights = mapped.poses, fixes, heights
+    def __init__(self, route: Route, mapped: Bundle, known: KnownPlaces, heights: KnownPlaces) -> None:
+        self._mapped, self._known, self._heights = mapped.poses, known, heights
         self._camera_from_base, self._scaled = invert(route.mount_for(None)), route.scaled
         self._ties = [*_weak_links(route, mapped), *_loop_ties(route)]
 
     def terms(self, poses: Array) -> list[Term]:
         """At these key poses."""
         centres = poses[:, :3, 3]
-        misses = self._fixes.misses(centres)
-        weights = self._fixes.weights(np.hypot(misses[:, 0], misses[:, 1]))
+        misses = self._known.misses(centres)
+        weights = self._known.weights(np.hypot(misses[:, 0], misses[:, 1]))
         return [
-            *(Term(_by(self._fixes.from_keys, axis), misses[:, axis], weights) for axis in (0, 1)),
+            *(Term(_by(self._known.from_keys, axis), misses[:, axis], weights) for axis in (0, 1)),
             self._height(centres),
             *self._upright(poses),
             *([self._known_scale(centres)] if self._scaled else []),

@@ -7,7 +7,7 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import from_parts, invert, turned_left
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.georef.fixes import between_key_frames
+from mono_nav.georef.known_places import between_key_frames
 from mono_nav.georef.skeleton import Skeleton
 from mono_nav.mapping.lap import closed_path
 from mono_nav.mapping.legs import along_legs, legs_of

@@ -10,7 +10,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from mono_nav.arrays import Array
 from mono_nav.atomic import require_writable
 from mono_nav.errors import InputError, MonoNavError, OutputError
-from mono_nav.georef.fixes import flat
+from mono_nav.geometry.vectors import flat
 from mono_nav.georef.picking import AnchorPicker
 from mono_nav.io.city.reader import read_facades
 from mono_nav.io.gnss.anchors import write_anchors

@@ -6,8 +6,8 @@ import numpy as np
 from visualization_msgs.msg import MarkerArray
 
 from mono_nav.arrays import Array
-from mono_nav.edges.drawing import draw_model
-from mono_nav.edges.localizer import EdgeTracker
+from mono_nav.edges.localizer import EdgeLocalizer
+from mono_nav.edges.picture import draw_model
 from mono_nav.edges.settings import EdgeSettings
 from mono_nav.edges.stance import Stance
 from mono_nav.edges.units import UnitsError
@@ -45,7 +45,7 @@ class EdgeLocalizerNode(LocalizingNode):
         self._mount = read_vehicle(required_path(settings.vehicle, "vehicle")).base_from_camera
         self._model = read_model(required_path(settings.model, "model"), settings)
         self._stance = Stance.on_vehicle(self._mount, settings.camera_height)
-        self._tracker: tuple[Camera, EdgeTracker] | None = None
+        self._localizer: tuple[Camera, EdgeLocalizer] | None = None
         self._hint: Array | None = None
         self._odometry, self._localized_at = OdometryHistory(), 0.0
         self._units_fault = ""
@@ -78,8 +78,8 @@ class EdgeLocalizerNode(LocalizingNode):
 
     def restart(self) -> None:
         """The next image is placed with no prior."""
-        if self._tracker is not None:
-            self._tracker[1].start_at()
+        if self._localizer is not None:
+            self._localizer[1].start_at()
 
     def facts(self) -> dict[str, object]:
         """What the navigator needs to read the same model, and to find its floor."""
@@ -87,25 +87,31 @@ class EdgeLocalizerNode(LocalizingNode):
 
     def _localize(self, image: ImageMessage) -> Answer:
         frame, camera = self.camera.read(image)
-        tracker, move = self._tracker_for(camera), self._odometry.move(self._localized_at, frame.stamp)
+        localizer, move = (
+            self._localizer_for(camera),
+            self._odometry.move(self._localized_at, frame.stamp),
+        )
         if self._hint is not None:
-            tracker.start_at(self._hint)
+            localizer.start_at(self._hint)
         self._hint, self._localized_at = None, frame.stamp
         moved = invert(self._mount) @ move.start_from_end @ self._mount if move else None
-        outcome, ms = timed(tracker.localize, frame, moved)
-        record = record_of(outcome, frame.stamp, ms, tracker.pixel_size)
-        answer = Answer(record, picture=lambda: draw_model(tracker.reduced(frame.image), outcome))
+        outcome, ms = timed(localizer.track, frame, moved)
+        record = record_of(outcome, frame.stamp, ms, localizer.pixel_size)
+        answer = Answer(record, picture=lambda: draw_model(localizer.reduced(frame.image), outcome))
         if (fit := outcome.accepted) is None:
             return answer
         map_from_base = fit.model_from_camera @ invert(self._mount)
         lever = map_from_base[:3, 3] - fit.model_from_camera[:3, 3]
         return answer._replace(base=(map_from_base, shift_covariance(fit.covariance, lever)))
 
-    def _tracker_for(self, camera: Camera) -> EdgeTracker:
-        if self._tracker is None or self._tracker[0] != camera:
+    def _localizer_for(self, camera: Camera) -> EdgeLocalizer:
+        if self._localizer is None or self._localizer[0] != camera:
             mask = self.camera.mask_for(camera)
-            self._tracker = camera, EdgeTracker(self._model, camera, self._settings, self._stance, mask)
-        return self._tracker[1]
+            self._localizer = (
+                camera,
+                EdgeLocalizer(self._model, camera, self._settings, self._stance, mask),
+            )
+        return self._localizer[1]
 
 
 def main() -> None:

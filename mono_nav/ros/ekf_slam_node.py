@@ -24,12 +24,12 @@ from mono_nav.ros.convert.parameters import declare_settings, required_path
 from mono_nav.ros.convert.transforms import TransformSender
 from mono_nav.ros.rviz.slam_markers import landmark_markers, trail_marker
 from mono_nav.settings import setting
-from mono_nav.slam.drawing import draw_searches
 from mono_nav.slam.filter import Slam
 from mono_nav.slam.imu import Imu
 from mono_nav.slam.odometry import BaseMotion, BaseOdometry
+from mono_nav.slam.picture import draw_searches
 from mono_nav.slam.prediction import Sensor
-from mono_nav.slam.result import Reason, Status, Step
+from mono_nav.slam.result import LossReason, Status, Step
 from mono_nav.slam.settings import SlamSettings
 from mono_nav.slam.warm_up import compile_kernels
 from mono_nav.slam.wheels import Wheels
@@ -105,7 +105,7 @@ class SlamNode(BaseNode):
         except MonoNavError as error:
             self.report(ERROR, str(error))
             return
-        if step.reason is Reason.OUT_OF_ORDER:
+        if step.reason is LossReason.OUT_OF_ORDER:
             self.complain(step.reason.value)
             return
         motion, self._undrawn = self._odometry.take_step(step), step

@@ -6,7 +6,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import rotation_from_vector
-from mono_nav.slam.points import skew
+from mono_nav.geometry.vectors import skew
 from mono_nav.slam.state import MOTION_SIZE, POSITION, ROTATION, TURN_RATE, TWIST, VELOCITY, State
 
 # Linear figures are in units of the scene's distance, as there may be no other unit.

@@ -9,15 +9,15 @@ from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_parts
 from mono_nav.slam.correction import MIN_INLIERS, correct
+from mono_nav.slam.grid import ImageGrid
 from mono_nav.slam.landmarks import Landmarks
 from mono_nav.slam.metres import Metres
 from mono_nav.slam.points import is_anchored
 from mono_nav.slam.prediction import Predictor, Sensor
-from mono_nav.slam.result import Reason, Searches, Status, Step
+from mono_nav.slam.result import LossReason, Searches, Status, Step
 from mono_nav.slam.search import min_baseline, search
 from mono_nav.slam.settings import SlamSettings
 from mono_nav.slam.state import LENS, POSE, POSITION, TWIST, State
-from mono_nav.slam.view import View
 from mono_nav.slam.wheels import SCALE_SIGMA, Wheels
 from mono_nav.vision.frame import Frame
 from mono_nav.vision.stamps import Pace
@@ -46,15 +46,17 @@ class Slam:
         self._shape, self._settings = (camera.height, camera.width), settings
         usual = "phase_congruency" if thermal else "harris"
         detector = usual if settings.detector == "auto" else settings.detector
-        self._view = View(camera, mask, max(settings.states // _STATES_A_CELL, _MIN_CELLS), detector)
+        self._grid = ImageGrid(
+            camera, mask, max(settings.states // _STATES_A_CELL, _MIN_CELLS), detector
+        )
         self._imager = ThermalImager() if thermal else None
         mount = BODY_FROM_OPTICAL if base_from_camera is None else base_from_camera
         origin = mount[:3, 3] * (sensor is not None)  # Without a sensor, metres mean nothing.
         self.metres = Metres(origin, SCALE_SIGMA * isinstance(sensor, Wheels))
         self.state = State(settings.states, from_parts(mount[:3, :3], np.zeros(3)))
         self.state.forget(LENS, _LENS_SIGMA)
-        self.landmarks = Landmarks(self.state, self._view.camera)
-        self._predictor = Predictor(self.state, self.landmarks, self._view, sensor)
+        self.landmarks = Landmarks(self.state, self._grid.camera)
+        self._predictor = Predictor(self.state, self.landmarks, self._grid, sensor)
         self._stamp: float | None = None
         self._pace = None if sensor else Pace()  # A sensor's samples are matched by the stamps as given.
         self._time = 0.0  # the last frame's, for the motion model
@@ -75,19 +77,19 @@ class Slam:
         """Take the next frame."""
         self._check(frame.image)
         if not self._in_order(frame.stamp):
-            return self._step(frame.stamp, Status.LOST, Reason.OUT_OF_ORDER)
+            return self._step(frame.stamp, Status.LOST, LossReason.OUT_OF_ORDER)
         first, before = self._stamp is None, self._time
         self._advance(frame.stamp)
         image = self._prepare(frame.image)
-        bridged = self._predict(before, frame.stamp, None if isinstance(image, Reason) else image)
-        if isinstance(image, Reason):
+        bridged = self._predict(before, frame.stamp, None if isinstance(image, LossReason) else image)
+        if isinstance(image, LossReason):
             return self._coast(frame.stamp, image)
         searches = self._observe(image, 0.0 if first else self._time - before)
         self._renew(self._time, image, searches)
         if searches.inliers.any() or (first and len(self.landmarks.table) >= MIN_INLIERS):
             self._matched_at = frame.stamp
             return self._step(frame.stamp, Status.OK, None, searches)
-        return self._coast(frame.stamp, Reason.NO_MATCH if bridged else Reason.GAP, searches)
+        return self._coast(frame.stamp, LossReason.NO_MATCH if bridged else LossReason.GAP, searches)
 
     def _check(self, image: Array) -> None:
         if image.shape != self._shape or (self._imager is None and image.dtype != np.uint8):
@@ -105,14 +107,16 @@ class Slam:
         self._early = [*self._early, stamp] if self._early and stamp > self._early[-1] else [stamp]
         return len(self._early) >= _REWOUND_FRAMES and stamp < self._stamp - self._settings.max_coast
 
-    def _prepare(self, raw: Array) -> Array | Reason:
+    def _prepare(self, raw: Array) -> Array | LossReason:
         """The working image, or why there is nothing to see."""
         repeated = self._raw is not None and np.array_equal(raw[::4], self._raw)
         self._raw = raw[::4].copy()
         if not repeated:
             self.image = self._imager.convert(raw) if self._imager else raw
-        image = self._view.prepare(self.image)
-        return Reason.BLANK if self._view.is_blank(image) else Reason.FROZEN if repeated else image
+        image = self._grid.prepare(self.image)
+        return (
+            LossReason.BLANK if self._grid.is_blank(image) else LossReason.FROZEN if repeated else image
+        )
 
     def _advance(self, stamp: float) -> None:
         """Frames that were stamped in bursts were taken evenly."""
@@ -135,10 +139,10 @@ class Slam:
 
     def _observe(self, image: Array, duration: float) -> Searches:
         """Seek the landmarks, and correct the state with those that are found."""
-        state, landmarks, view = self.state, self.landmarks, self._view
-        matches = search(state, landmarks, view, image, self._predictor.slack)
+        state, landmarks, grid = self.state, self.landmarks, self._grid
+        matches = search(state, landmarks, grid, image, self._predictor.slack)
         twist = state.mean[TWIST].copy()
-        inliers = correct(state, landmarks, matches, min_baseline(landmarks, view))
+        inliers = correct(state, landmarks, matches, min_baseline(landmarks, grid))
         found, anchored = matches.landmarks[inliers], is_anchored(landmarks.entries[matches.landmarks])
         earlier_matches = landmarks.table["matches"][found]
         self._count_restart(earlier_matches)
@@ -150,11 +154,11 @@ class Slam:
         agreed[inliers] = True
         landmarks.review(matches.landmarks[~agreed])
         return Searches(
-            view.to_given(matches.centres),
-            view.areas_to_given(matches.ellipses),
+            grid.to_given(matches.centres),
+            grid.areas_to_given(matches.ellipses),
             anchored,
             agreed,
-            view.to_given(matches.pixels),
+            grid.to_given(matches.pixels),
         )
 
     def _count_restart(self, earlier_matches: Array) -> None:
@@ -164,7 +168,7 @@ class Slam:
             self._mapped = True
 
     def _renew(self, stamp: float, image: Array, searches: Searches) -> None:
-        self.landmarks.add(image, self._view.corners(image, self.landmarks.occupied()))
+        self.landmarks.add(image, self._grid.corners(image, self.landmarks.occupied()))
         self._seeded = not searches.inliers.any()
         deep = np.count_nonzero(searches.inliers & ~searches.anchored) >= MIN_INLIERS
         self._predictor.note(stamp, image, not self._seeded, bool(deep))
@@ -172,13 +176,13 @@ class Slam:
     def _is_lost(self, stamp: float) -> bool:
         return stamp - self._matched_at > self._settings.max_coast
 
-    def _coast(self, stamp: float, reason: Reason, searches: Searches = _NO_SEARCHES) -> Step:
+    def _coast(self, stamp: float, reason: LossReason, searches: Searches = _NO_SEARCHES) -> Step:
         return self._step(
             stamp, Status.LOST if self._is_lost(stamp) else Status.PREDICTED, reason, searches
         )
 
     def _step(
-        self, stamp: float, status: Status, reason: Reason | None, searches: Searches = _NO_SEARCHES
+        self, stamp: float, status: Status, reason: LossReason | None, searches: Searches = _NO_SEARCHES
     ) -> Step:
         state, metres = self.state, self.metres
         metres.update(state)

@@ -110,13 +110,13 @@ def _growth_reader(mean: Array, variances: Array, entries: Array) -> Array:
     """Weights that read a growth off the points' distances, each by how well it is known."""
     reader = np.zeros(len(mean))
     for i in range(len(entries)):
-        rho, doubt = entries[i, 6], 0.0
+        rho, variance = entries[i, 6], 0.0
         if rho != ONE:
             reader[rho] = -mean[rho] / (variances[rho] + (_BEST_KNOWN * mean[rho]) ** 2 + 1e-18)
             continue
         for k in range(3):
-            doubt += variances[entries[i, k]] + (_BEST_KNOWN * (mean[entries[i, k]] - mean[k])) ** 2
+            variance += variances[entries[i, k]] + (_BEST_KNOWN * (mean[entries[i, k]] - mean[k])) ** 2
         for k in range(3):
-            reader[entries[i, k]] = (mean[entries[i, k]] - mean[k]) / doubt
+            reader[entries[i, k]] = (mean[entries[i, k]] - mean[k]) / variance
             reader[k] -= reader[entries[i, k]]
     return reader

@@ -12,7 +12,7 @@ import numpy as np
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.pose import invert, rotation_from_vector, vector_from_rotation
-from mono_nav.slam.points import skew
+from mono_nav.geometry.vectors import skew
 from mono_nav.slam.samples import Samples, interpolate
 from mono_nav.slam.settings import ImuSettings
 from mono_nav.slam.state import (

@@ -6,6 +6,7 @@ import numpy as np
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.camera import Camera
+from mono_nav.geometry.vectors import skew
 from mono_nav.slam import points
 from mono_nav.slam.points import (
     ANCHOR,
@@ -85,7 +86,7 @@ class Landmarks:
         entries = self.entries[mean[self.entries[:, INVERSE_DISTANCE]] > _FARTHEST * self.nearness]
         positions, by_point = points.to_euclidean(mean[entries])
         by_position = np.broadcast_to(-np.eye(3), (len(entries), 3, 3))
-        slopes = np.concatenate([by_point, by_position, points.skew(positions - mean[POSITION])], axis=2)
+        slopes = np.concatenate([by_point, by_position, skew(positions - mean[POSITION])], axis=2)
         columns = np.hstack([entries, np.tile(np.r_[POSE], (len(entries), 1))])
         blocks = self._state.covariance[columns[:, :, None], columns[:, None]]
         return positions, slopes @ blocks @ slopes.transpose(0, 2, 1), points.is_anchored(entries)

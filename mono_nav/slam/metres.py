@@ -23,7 +23,7 @@ class Metres:
         self.a_unit = 1.0  # until it is known
 
     def update(self, state: State) -> None:
-        """Take the filter's latest metre. Once known it stays so, and its doubt goes to the covariance."""
+        """Take the filter's latest metre. Once known it stays so, and its error goes to the covariance."""
         metre, sigma = state.mean[METRE], math.sqrt(state.covariance[METRE, METRE])
         if metre > 0 and sigma < metre * (1.0 if self.known else _KNOWN_SHARE):
             self.known, self.a_unit = True, 1 / metre

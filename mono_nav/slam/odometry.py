@@ -9,7 +9,7 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.geometry.least_squares import MAD_TO_SIGMA
 from mono_nav.geometry.pose import from_parts, invert, shift_covariance
-from mono_nav.slam.points import skew
+from mono_nav.geometry.vectors import skew
 from mono_nav.slam.result import Status, Step
 
 _SAME_STAMP_S = 1e-3
@@ -87,8 +87,8 @@ class BaseOdometry:
         to_base = np.block([[axes, skew(self._mount[:3, 3]) @ axes], [np.zeros((3, 3)), axes]]) @ units
         covariance = shift_covariance(units @ step.covariance @ units, base[:3, 3] - self.position)
         covariance[:3, :3] += np.outer(self._drift, self._drift)
-        doubt = scale_sigma * to_base[:, :3] @ step.twist[:3]
-        twist_covariance = to_base @ step.twist_covariance @ to_base.T + np.outer(doubt, doubt)
+        by_scale = scale_sigma * to_base[:, :3] @ step.twist[:3]
+        twist_covariance = to_base @ step.twist_covariance @ to_base.T + np.outer(by_scale, by_scale)
         twist_covariance += _UNKNOWN_VARIANCE * np.eye(6) * (step.status is Status.LOST)
         return BaseMotion(base, covariance, to_base @ step.twist, twist_covariance)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.camera import Camera
+from mono_nav.geometry.vectors import skew
 from mono_nav.slam.state import LENS, ONE, POSE, POSITION, ROTATION, ZERO, Rows, State
 from mono_nav.vision.warps import facing_axes
 
@@ -19,7 +20,6 @@ ANCHOR, DIRECTION, INVERSE_DISTANCE = slice(0, 3), slice(3, 6), 6
 ANCHORED_SIZE, RAY_SIZE = 7, 4  # The ray is what a point does not share.
 EUCLIDEAN_TAIL = (ZERO, ZERO, ZERO, ONE)
 CAMERA_COLUMNS = np.r_[POSE, LENS]  # They follow a point's own seven in its Jacobian.
-_GENERATORS = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1).reshape(3, 9)
 
 
 def is_anchored(entries: Array) -> Array:
@@ -114,9 +114,3 @@ def to_euclidean(points: Array) -> tuple[Array, Array]:
     values[:, :, ANCHOR], values[:, :, DIRECTION] = np.eye(3), distances[:, :, None] * np.eye(3)
     values[:, :, INVERSE_DISTANCE] = -points[:, DIRECTION] * distances**2
     return points[:, ANCHOR] + points[:, DIRECTION] * distances, values
-
-
-def skew(vectors: Array) -> Array:
-    """The matrices (..., 3, 3) of the cross products by vectors (..., 3)."""
-    matrices: Array = (vectors @ _GENERATORS).reshape(*vectors.shape, 3)
-    return matrices

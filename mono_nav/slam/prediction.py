@@ -8,11 +8,11 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.pose import vector_from_rotation
 from mono_nav.slam.constant_velocity import ConstantVelocity, glide
 from mono_nav.slam.gauge import let_drift
+from mono_nav.slam.grid import ImageGrid
 from mono_nav.slam.imu import Imu
 from mono_nav.slam.landmarks import Landmarks
 from mono_nav.slam.start import FirstView
 from mono_nav.slam.state import POSITION, TURN_RATE, TWIST, VELOCITY, State
-from mono_nav.slam.view import View
 from mono_nav.slam.wheels import Wheels
 
 Sensor = Wheels | Imu
@@ -20,7 +20,7 @@ Sensor = Wheels | Imu
 _START_PARALLAX_PX, _RESEED_PARALLAX_PX = 3.0, 1.5
 _STEP_SHARE, _TURN_SIGMA_RAD = 0.05, 0.005  # the errors of a motion that two views give
 _UNIT_SHARE = 0.5  # by which a new map's unit may differ from the old one's
-_RUNAWAY = 0.1  # the doubt of a velocity, in the scene's distances a second
+_RUNAWAY = 0.1  # the standard deviation of a velocity, in the scene's distances a second
 _DRIFT_STEP = 0.2  # of the scene's distance: the travel whose drift is added at once
 _TURN_RATE_SIGMA = 0.1  # rad/s
 
@@ -28,8 +28,10 @@ _TURN_RATE_SIGMA = 0.1  # rad/s
 class Predictor:
     """Without wheels it begins by `waiting`: the camera only turns, until two views show it to have moved."""
 
-    def __init__(self, state: State, landmarks: Landmarks, view: View, sensor: Sensor | None) -> None:
-        self._state, self._landmarks, self._view, self._sensor = state, landmarks, view, sensor
+    def __init__(
+        self, state: State, landmarks: Landmarks, grid: ImageGrid, sensor: Sensor | None
+    ) -> None:
+        self._state, self._landmarks, self._grid, self._sensor = state, landmarks, grid, sensor
         self._motion = ConstantVelocity()
         self._motion.forget(state, landmarks.nearness)
         self._first: FirstView | None = None
@@ -64,7 +66,7 @@ class Predictor:
         if matched and not self.waiting:
             self._first = None
         elif not (matched and self._first and self._first.overlaps):
-            self._first = FirstView(self._view, stamp, image, self._state.rotation)
+            self._first = FirstView(self._grid, stamp, image, self._state.rotation)
 
     def _move(self, start: float, end: float, image: Array | None, adrift: bool) -> None:
         self._sensed = end > start and self._sense(start, end, adrift)
@@ -83,8 +85,8 @@ class Predictor:
         state, sensor = self._state, self._sensor
         if isinstance(sensor, Wheels):
             return sensor.predict(state, start, end, has_unit=self._starts > 0)
-        doubt = math.sqrt(state.covariance[VELOCITY, VELOCITY].trace()) * self._landmarks.nearness
-        if sensor is None or self.waiting or (adrift and doubt > _RUNAWAY):
+        sigma = math.sqrt(state.covariance[VELOCITY, VELOCITY].trace()) * self._landmarks.nearness
+        if sensor is None or self.waiting or (adrift and sigma > _RUNAWAY):
             return False
         return sensor.predict(state, start, end)
 

@@ -17,7 +17,7 @@ class Status(Enum):
     LOST = "lost"  # The pose is only carried on, so that it stays continuous.
 
 
-class Reason(Enum):
+class LossReason(Enum):
     """Why a frame corrected nothing. The values are written for the operator."""
 
     BLANK = "the image is blank"
@@ -43,7 +43,7 @@ class Step:
 
     stamp: float
     status: Status
-    reason: Reason | None
+    reason: LossReason | None
     odom_from_camera: Array
     covariance: Array  # of the position, then of the rotation about the fixed axes
     twist: Array  # (6,) linear, then angular, in the camera's axes

@@ -11,10 +11,10 @@ import numpy as np
 from mono_nav.arrays import Array, kernel
 from mono_nav.slam import points
 from mono_nav.slam.consensus import GATE, consensus, given, own_blocks
+from mono_nav.slam.grid import ImageGrid
 from mono_nav.slam.landmarks import PIXEL_SIGMA, Landmarks
 from mono_nav.slam.matrices import add_blocks, part_of
 from mono_nav.slam.state import LENS, POSITION, Rows, State
-from mono_nav.slam.view import View
 from mono_nav.vision.alignment import align
 from mono_nav.vision.ellipse_search import position_spreads, search_ellipses
 from mono_nav.vision.patches import warped_signatures
@@ -68,17 +68,17 @@ def linearise(state: State, rows: Rows, min_baseline: float, corrected: bool = F
     return Linearised(rows, cross, add_blocks(covariance, remainders), remainders)
 
 
-def min_baseline(landmarks: Landmarks, view: View) -> float:
+def min_baseline(landmarks: Landmarks, grid: ImageGrid) -> float:
     """A shorter move from a landmark's anchor cannot be told from noise."""
-    return _MIN_PARALLAX_PX / (view.camera.focal * landmarks.nearness)
+    return _MIN_PARALLAX_PX / (grid.camera.focal * landmarks.nearness)
 
 
-def search(state: State, landmarks: Landmarks, view: View, image: Array, slack: float) -> Matches:
+def search(state: State, landmarks: Landmarks, grid: ImageGrid, image: Array, slack: float) -> Matches:
     """Seek the landmarks that should be in view. Each may be a further `slack` pixels off."""
-    matches = _expect(state, landmarks, view)
+    matches = _expect(state, landmarks, grid)
     matches.noises[:] += slack**2 * np.eye(2)
     patches = landmarks.table["patch"][matches.landmarks]
-    signatures, focal = warped_signatures(patches, matches.warps), view.camera.focal
+    signatures, focal = warped_signatures(patches, matches.warps), grid.camera.focal
     spreads = position_spreads(signatures)
 
     def seek(chosen: Array, shifts: Array, covariances: Array, margin: float) -> None:
@@ -89,7 +89,7 @@ def search(state: State, landmarks: Landmarks, view: View, image: Array, slack: 
         chosen = chosen[near]
         fine = align(image, patches[chosen], pixels[near], matches.warps[chosen], _WARP_SIGMA)
         matches.pixels[chosen], matches.warps[chosen] = fine.pixels, fine.warps
-        matches.scores[chosen] = np.where(view.allows(fine.pixels), fine.scores, -1.0)
+        matches.scores[chosen] = np.where(grid.allows(fine.pixels), fine.scores, -1.0)
         misfit = _MISFIT_SHARE * (1 - fine.scores.clip(0, 1) ** 2)
         matches.noises[chosen] += misfit[:, None, None] * spreads[chosen]
 
@@ -105,24 +105,24 @@ def search(state: State, landmarks: Landmarks, view: View, image: Array, slack: 
     return matches
 
 
-def _expect(state: State, landmarks: Landmarks, view: View) -> Matches:
+def _expect(state: State, landmarks: Landmarks, grid: ImageGrid) -> Matches:
     """Where and how the landmarks should appear."""
     table, means = landmarks.table, state.mean[landmarks.entries]
     towards = points.directions(means, state.mean[None, POSITION])
-    ideal = view.camera.project(towards @ state.rotation)
+    ideal = grid.camera.project(towards @ state.rotation)
     pixels = ideal
     for _ in range(2):  # The lens's shift is a function of the shifted pixel.
-        shifts = points.lens_shifts(view.camera, pixels)
+        shifts = points.lens_shifts(grid.camera, pixels)
         pixels = ideal + shifts @ state.mean[LENS]
-    seen = np.flatnonzero(view.allows(pixels))
-    bearings = view.camera.bearings(ideal[seen])
+    seen = np.flatnonzero(grid.allows(pixels))
+    bearings = grid.camera.bearings(ideal[seen])
     before = points.directions(means[seen], table["seen_from"][seen])
     ranges = np.sqrt((towards[seen] ** 2).sum(1) / (before**2).sum(1))
     warps = project_axes(table["axes"][seen], bearings, state.odom_from_camera, ranges)
     least, greatest = stretches(warps)
     usable = (least > 1 / _MAX_STRETCH) & (greatest < _MAX_STRETCH)
     landmarks.note_view(seen[usable], pixels[seen[usable]])
-    due = np.flatnonzero(usable)[landmarks.due(seen[usable], view.cells * _SOUGHT_A_CELL)]
+    due = np.flatnonzero(usable)[landmarks.due(seen[usable], grid.cells * _SOUGHT_A_CELL)]
     seen, count = seen[due], len(due)
     _, rows = points.reprojection(
         state.mean, state.rotation, landmarks.entries[seen], bearings[due], shifts[seen]
@@ -130,7 +130,7 @@ def _expect(state: State, landmarks: Landmarks, view: View) -> Matches:
     return Matches(
         seen,
         pixels[seen],
-        linearise(state, rows, min_baseline(landmarks, view)),
+        linearise(state, rows, min_baseline(landmarks, grid)),
         pixels[seen],
         np.zeros((count, 2, 2)),
         pixels[seen],

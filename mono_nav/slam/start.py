@@ -13,8 +13,8 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import rotation_from_vector, vector_from_rotation
 from mono_nav.geometry.two_view import angle_between, fit_rotation, solve_relative_pose, triangulate
+from mono_nav.slam.grid import ImageGrid
 from mono_nav.slam.landmarks import usual_nearness
-from mono_nav.slam.view import View
 
 _MIN_TRACKS = 16
 _ROUND_TRIP_PX, _TOLERANCE_PX = 0.7, 0.7
@@ -24,18 +24,18 @@ _PARALLAX_QUANTILE = 0.75
 class FirstView:
     """A frame that later ones are compared with, and the camera's `rotation` at that time."""
 
-    def __init__(self, view: View, stamp: float, image: Array, rotation: Array) -> None:
-        self._view, self.stamp, self.image, self.rotation = view, stamp, image, rotation
+    def __init__(self, grid: ImageGrid, stamp: float, image: Array, rotation: Array) -> None:
+        self._grid, self.stamp, self.image, self.rotation = grid, stamp, image, rotation
         self.overlaps = True  # with the last frame that it was compared with
 
     @cached_property
     def corners(self) -> Array:
         """One (n, 2) for each cell."""
-        return self._view.corners(self.image, np.zeros((0, 2)))
+        return self._grid.corners(self.image, np.zeros((0, 2)))
 
     def motion_to(self, image: Array, min_parallax: float) -> tuple[Array, Array] | None:
         """The step, in units of the scene's distance, and the turn; None if too small or unclear."""
-        camera = self._view.camera
+        camera = self._grid.camera
         first, second = _tracks(camera, self.corners, self.image, image)
         self.overlaps = len(first) >= _MIN_TRACKS
         if not self.overlaps:

@@ -6,8 +6,8 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import invert, rotation_from_vector, vector_from_rotation
+from mono_nav.geometry.vectors import skew
 from mono_nav.slam.constant_velocity import glide
-from mono_nav.slam.points import skew
 from mono_nav.slam.samples import Samples, interpolate
 from mono_nav.slam.state import METRE, POSITION, TWIST, VELOCITY, WHEEL_CURVATURE, State
 
@@ -95,8 +95,8 @@ class Wheels:
     def _start(self, state: State, twist: Array, has_unit: bool) -> bool:
         """With a unit, it has to wait until the wheels and the images both show a clear speed."""
         seen, rolled = math.hypot(*state.mean[VELOCITY]), math.hypot(*self._to_camera[:3] @ twist)
-        doubt = math.sqrt(state.covariance[VELOCITY, VELOCITY].trace())
-        if has_unit and (rolled < _LEAST_SPEED or doubt > _SPEED_SHARE * seen):
+        sigma = math.sqrt(state.covariance[VELOCITY, VELOCITY].trace())
+        if has_unit and (rolled < _LEAST_SPEED or sigma > _SPEED_SHARE * seen):
             return False
         state.mean[METRE] = seen / rolled if has_unit else 1.0
         state.forget(np.array([WHEEL_CURVATURE]), _CURVATURE_SIGMA)

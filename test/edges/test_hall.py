@@ -7,7 +7,7 @@ import pytest
 from cad_scenes import errors, grade, hall_first_poses, hall_steps
 from plant_trials import MOUNT, PlantTrials
 
-from mono_nav.edges.localizer import EdgeTracker
+from mono_nav.edges.localizer import EdgeLocalizer
 from mono_nav.edges.model import EdgeModel
 from mono_nav.geometry.pose import from_xy_yaw
 from mono_nav.vision.frame import Frame
@@ -34,7 +34,7 @@ def test_a_first_pose_that_is_one_bay_out_is_not_believed():
     with closing(PlantTrials(1)) as hall:
         truth = from_xy_yaw(1.0, 0.0, 0.1)
         truth[2, 3] = 0.25
-        tracker = EdgeTracker(EdgeModel.of(hall.plant.model), hall.camera)
-        tracker.start_at(from_xy_yaw(5.0, 0.0, 0.0) @ truth @ MOUNT)
-        outcome = tracker.localize(Frame(0.0, hall.image(truth)))
+        localizer = EdgeLocalizer(EdgeModel.of(hall.plant.model), hall.camera)
+        localizer.start_at(from_xy_yaw(5.0, 0.0, 0.0) @ truth @ MOUNT)
+        outcome = localizer.track(Frame(0.0, hall.image(truth)))
     assert errors(outcome.accepted.model_from_camera, truth @ MOUNT)[0] < 0.02

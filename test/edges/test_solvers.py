@@ -5,7 +5,7 @@ import pytest
 from cad_scenes import errors
 from scipy.spatial.transform import Rotation
 
-from mono_nav.edges.refinement import ALL_AXES, PLANAR_AXES, linearise, refine, sightings_of_segments
+from mono_nav.edges.refinement import ALL_AXES, PLANAR_AXES, linearise, points_of_segments, refine
 from mono_nav.edges.three_lines import poses_from_three_lines
 from mono_nav.geometry.pose import from_parts, invert, rotation_from_vector, transform, turned_left
 from mono_nav.geometry.vectors import unit
@@ -36,7 +36,7 @@ def test_three_lines_give_the_true_pose_and_only_poses_that_fit(axes):
     assert len(found) >= 194  # The rest are all but degenerate.
     assert np.bincount(owners).max() <= 8
     for pose, owner in zip(poses, owners, strict=True):
-        state = linearise(pose, sightings_of_segments(edges[owner], rays[owner], 500.0), 1)
+        state = linearise(pose, points_of_segments(edges[owner], rays[owner], 500.0), 1)
         assert np.abs(state.distances).max() < 0.01
 
 
@@ -50,7 +50,7 @@ def test_parallel_lines_and_the_lines_of_one_corner_give_no_pose():
 def test_the_jacobian_is_the_derivative():
     rng = np.random.default_rng(3)
     pose, edges, rays = scene(rng, rng.normal(size=(8, 3)))
-    pose, sightings = moved(pose, rng.normal(0, 0.05, 6)), sightings_of_segments(edges, rays, 500.0)
+    pose, sightings = moved(pose, rng.normal(0, 0.05, 6)), points_of_segments(edges, rays, 500.0)
     state = linearise(pose, sightings, 1e3)
     slopes = [
         (linearise(moved(pose, step), sightings, 1e3).distances - state.distances) / 1e-7
@@ -64,7 +64,7 @@ def test_wrong_matches_do_not_drag_the_pose():
     truth, edges, rays = scene(rng, rng.normal(size=(30, 3)))
     rays[:9] = unit(rays[:9] + rng.normal(0, 0.05, (9, 1, 3)))
     start = moved(truth, np.array([0.1, -0.1, 0.1, 0.02, 0.02, -0.02]))
-    pose = refine(start, sightings_of_segments(edges, rays, 500.0), np.geomspace(80, 1, 15), ALL_AXES)
+    pose = refine(start, points_of_segments(edges, rays, 500.0), np.geomspace(80, 1, 15), ALL_AXES)
     assert errors(pose, truth) < (0.002, 0.02)
 
 
@@ -72,6 +72,6 @@ def test_planar_motion_keeps_height_and_tilt():
     rng = np.random.default_rng(5)
     truth, edges, rays = scene(rng, rng.normal(size=(10, 3)))
     start = moved(turned_left(truth, 0.05), np.array([0.1, -0.1, 0.002, 0, 0, 0]))
-    pose = refine(start, sightings_of_segments(edges, rays, 500.0), [100] * 8, PLANAR_AXES)
+    pose = refine(start, points_of_segments(edges, rays, 500.0), [100] * 8, PLANAR_AXES)
     assert pose[2] == pytest.approx(start[2], abs=1e-12)
     assert errors(pose, truth)[0] < 0.01

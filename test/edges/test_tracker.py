@@ -1,12 +1,12 @@
-"""The tracker in small rendered scenes, and what it says when it cannot know."""
+"""The localizer in small rendered scenes, and what it says when it cannot know."""
 
 import cv2
 import numpy as np
 import pytest
 from cad_scenes import BOXES, LENS, errors, looking, model_of, photographs
 
-from mono_nav.edges.localizer import EdgeTracker
-from mono_nav.edges.result import Fault
+from mono_nav.edges.localizer import EdgeLocalizer
+from mono_nav.edges.result import LossReason
 from mono_nav.edges.settings import EdgeSettings
 from mono_nav.edges.stance import Stance
 from mono_nav.sim.plant import Part
@@ -22,9 +22,9 @@ def orbit():
 
 
 def tracked(images, start, parts=BOXES, camera=LENS, **options):
-    tracker = EdgeTracker(model_of(parts), camera, **options)
-    tracker.start_at(*start)
-    return [tracker.localize(Frame(k / 10, image)) for k, image in enumerate(images)]
+    localizer = EdgeLocalizer(model_of(parts), camera, **options)
+    localizer.start_at(*start)
+    return [localizer.track(Frame(k / 10, image)) for k, image in enumerate(images)]
 
 
 def test_it_tracks_from_a_rough_first_pose_and_its_covariance_covers_the_error(orbit):
@@ -47,8 +47,8 @@ def test_blank_and_noise_frames_are_lost_and_then_it_recovers(orbit):
     noise = np.random.default_rng(0).integers(0, 256, orbit[0].shape, np.uint8)
     mottled = cv2.normalize(cv2.GaussianBlur(noise, (0, 0), 2), None, 0, 255, cv2.NORM_MINMAX)
     outcomes = tracked([orbit[0], *2 * [0 * noise, noise, mottled], orbit[4]], ORBIT[:1])
-    assert [outcome.fault is None for outcome in outcomes] == [True, *6 * [False], True]
-    assert outcomes[1].fault is Fault.NO_EDGES
+    assert [outcome.reason is None for outcome in outcomes] == [True, *6 * [False], True]
+    assert outcomes[1].reason is LossReason.NO_EDGES
     assert errors(outcomes[-1].fit.model_from_camera, ORBIT[4])[0] < 0.01
 
 
@@ -80,15 +80,15 @@ def test_a_start_on_the_wrong_parallel_edge_is_a_bad_fit_or_is_put_right():
         [truth],
         [wall, *(Part(box((x, x + 0.4), (-0.3, 0), (0, 2)), 0.4) for x in (-1.5, 0.4, 2.2))],
     )
-    assert outcome.fault in (Fault.BAD_FIT, Fault.AMBIGUOUS)
+    assert outcome.reason in (LossReason.BAD_FIT, LossReason.AMBIGUOUS)
 
 
 def test_a_view_of_parallel_lines_alone_is_named():
     rails = [Part(box((-200, 200), (0, 0.2), (z, z + 0.3)), 0.5) for z in (0.2, 1.0, 2.0)]
     pose = looking((0, -3, 1.5), (0.5, 0, 1.3))
     images = photographs(rails, [pose])
-    assert tracked(images, [pose], rails)[0].fault is Fault.PARALLEL
-    assert tracked(images, [], rails, stance=Stance([1.5]))[0].fault is Fault.PARALLEL
+    assert tracked(images, [pose], rails)[0].reason is LossReason.PARALLEL
+    assert tracked(images, [], rails, stance=Stance([1.5]))[0].reason is LossReason.PARALLEL
 
 
 def test_a_symmetric_room_is_declared_ambiguous_until_odometry_or_a_door_decides():
@@ -97,11 +97,11 @@ def test_a_symmetric_room_is_declared_ambiguous_until_odometry_or_a_door_decides
     truth, stance = looking((-2, 0.6, 1.2), (5, -0.5, 0.6)), Stance([1.2])
     images = photographs(room, [truth])
     (outcome,) = tracked(images, [], room, stance=stance)
-    assert outcome.fault is Fault.AMBIGUOUS
+    assert outcome.reason is LossReason.AMBIGUOUS
     assert sorted(pose[:2, 3].round(1).tolist() for pose in outcome.rivals) == [[-2, 0.6], [2, -0.6]]
-    tracker = EdgeTracker(model_of(room), LENS, stance=stance)
-    tracker.resume(Frame(0, images[0]), truth)
-    *_, uncovered = (tracker.localize(Frame(k, images[0] * (k == 8)), np.eye(4)) for k in range(1, 9))
+    localizer = EdgeLocalizer(model_of(room), LENS, stance=stance)
+    localizer.resume(Frame(0, images[0]), truth)
+    *_, uncovered = (localizer.track(Frame(k, images[0] * (k == 8)), np.eye(4)) for k in range(1, 9))
     room.append(Part(box((4.8, 5), (0.3, 1.5), (0, 2.1)), 0.3))
     (with_door,) = tracked(photographs(room, [truth]), [], room, stance=stance)
     for outcome in (uncovered, with_door):

@@ -11,7 +11,7 @@ from mono_nav.evaluation.georef_report import georef_table
 from mono_nav.geometry.geodesy import GnssTrack
 from mono_nav.geometry.pose import invert
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.georef.fixes import during
+from mono_nav.georef.known_places import during
 from mono_nav.georef.picking import AnchorPicker
 from mono_nav.georef.pipeline import georeference
 

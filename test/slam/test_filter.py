@@ -14,7 +14,7 @@ from mono_nav.safety.settings import SafetySettings
 from mono_nav.sim.thermal import ThermalSensor
 from mono_nav.slam.filter import Slam
 from mono_nav.slam.odometry import BaseOdometry
-from mono_nav.slam.result import Reason, Status
+from mono_nav.slam.result import LossReason, Status
 from mono_nav.slam.settings import SlamSettings
 from mono_nav.slam.state import GYRO_BIAS
 from mono_nav.vision.frame import Frame
@@ -148,7 +148,9 @@ def test_a_thermal_shutter_is_coasted_through(frames):
     sensor = ThermalSensor(CAMERA, np.random.default_rng(0), shutter_period=3.0)
     slam = Slam(CAMERA, MOUNT, thermal=True)
     steps = [slam.track(Frame(frame.stamp, sensor.expose(frame.image, frame.stamp))) for frame in frames]
-    assert {(step.status, step.reason) for step in steps[20:30]} == {(Status.PREDICTED, Reason.FROZEN)}
+    assert {(step.status, step.reason) for step in steps[20:30]} == {
+        (Status.PREDICTED, LossReason.FROZEN)
+    }
     assert {step.status for step in steps[33:]} == {Status.OK}
     assert similarity(positions(steps), TRUTH)[1] < 0.3
 
@@ -156,14 +158,14 @@ def test_a_thermal_shutter_is_coasted_through(frames):
 @pytest.mark.parametrize(
     ("fault", "reason"),
     [
-        (lambda last: Frame(last.stamp + 0.05, np.zeros_like(last.image)), Reason.BLANK),
-        (lambda last: Frame(last.stamp + 0.05, last.image), Reason.FROZEN),
+        (lambda last: Frame(last.stamp + 0.05, np.zeros_like(last.image)), LossReason.BLANK),
+        (lambda last: Frame(last.stamp + 0.05, last.image), LossReason.FROZEN),
         (
             lambda last: Frame(last.stamp + 0.05, np.random.default_rng(0).permuted(last.image)),
-            Reason.NO_MATCH,
+            LossReason.NO_MATCH,
         ),
-        (lambda last: Frame(last.stamp - 0.5, last.image), Reason.OUT_OF_ORDER),
-        (lambda last: Frame(np.nan, last.image), Reason.OUT_OF_ORDER),
+        (lambda last: Frame(last.stamp - 0.5, last.image), LossReason.OUT_OF_ORDER),
+        (lambda last: Frame(np.nan, last.image), LossReason.OUT_OF_ORDER),
     ],
 )
 def test_a_bad_frame_gets_a_status_and_makes_no_jump(frames, fault, reason):
@@ -189,7 +191,7 @@ def test_after_a_gap_it_goes_on_from_where_it_was(frames):
     slam = Slam(CAMERA, MOUNT)
     later = [Frame(frame.stamp + 1000, frame.image) for frame in frames[40:45]]
     steps = [slam.track(frame) for frame in frames[:6] + later]
-    assert (steps[6].status, steps[6].reason) == (Status.LOST, Reason.GAP)
+    assert (steps[6].status, steps[6].reason) == (Status.LOST, LossReason.GAP)
     assert positions(steps)[6] == pytest.approx(positions(steps)[5])
     assert (steps[-1].status, steps[-1].restarts) == (Status.OK, 1)
 

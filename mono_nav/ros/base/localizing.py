@@ -18,8 +18,8 @@ from mono_nav.errors import MonoNavError
 from mono_nav.evaluation import run_log
 from mono_nav.evaluation.run_log import FrameRecord
 from mono_nav.ros.base import topics
-from mono_nav.ros.base.correction import OdometryCorrection
 from mono_nav.ros.base.lockstep import DESCRIPTION, Lockstep
+from mono_nav.ros.base.map_to_odom import OdometryCorrection
 from mono_nav.ros.base.node import OK, WARN, BaseNode, latched
 from mono_nav.ros.convert.camera_input import CameraInput, CameraInputSettings, ImageMessage
 from mono_nav.ros.convert.frame_records import record_message

@@ -20,6 +20,6 @@ def draw_model(image: Array, outcome: Outcome) -> Array:
         np.stack([fit.pixels - half, fit.pixels + half], axis=1) * 2**_FRACTION_BITS
     ).astype(np.int32)
     for chosen, colour in ((~fit.matched, _UNMATCHED_RGB), (fit.matched, _MATCHED_RGB)):
-        shade = _REFUSED_RGB if outcome.fault else colour
+        shade = _REFUSED_RGB if outcome.reason else colour
         cv2.polylines(drawn, list(dashes[chosen]), False, shade, 1, cv2.LINE_AA, _FRACTION_BITS)
     return drawn

@@ -18,7 +18,7 @@ _MIN_RESPONSE = {"harris": 4.0, "phase_congruency": 0.02}
 _BLANK_GREYS = 2.0  # the deviation of a reduced frame that shows nothing
 
 
-class View:
+class ImageGrid:
     """One camera's frames at a working size, divided into about `cells` cells."""
 
     def __init__(self, camera: Camera, mask: Array | None, cells: int, detector: str) -> None:

@@ -12,16 +12,17 @@ from mono_nav.errors import InputError
 from mono_nav.geometry.geodesy import GeoOrigin, GnssTrack
 from mono_nav.geometry.least_squares import cauchy
 from mono_nav.geometry.pose import from_parts, invert
+from mono_nav.geometry.vectors import flat
 from mono_nav.georef.skeleton import Skeleton
 from mono_nav.route.route import Route
 
 _USUAL_SIGMA_M = 2.0  # of east or north, by a consumer receiver or a click on a map
 _LEAST_SIGMA_M = 0.2  # The antenna is not at the camera, and the clocks are not quite one.
-_CORRELATION_S = 10.0  # A receiver's errors last: fixes within this time count as one.
+_CORRELATION_S = 10.0  # A receiver's errors last: places within this time count as one.
 _HEIGHT_RATIO = 10.0  # Its heights are much worse, and stay wrong for much longer.
 _GROUND_SIGMA_M, _GROUND_SHARE = 1.0, 0.1  # of a height that a model gives a key frame
 _LEAST_SPAN = (
-    8.0  # standard deviations, between the farthest fixes: then the heading is within 10 degrees
+    8.0  # standard deviations, between the farthest places: then the heading is within 10 degrees
 )
 _JUMP_SIGMAS = 2.5  # by which a fix misses when it has half its weight
 _DAY_S = 86400.0
@@ -29,16 +30,16 @@ _TRIED_PAIRS = 60
 
 
 @dataclass(frozen=True)
-class Fixes:
+class KnownPlaces:
     """Where the camera is said to have been."""
 
-    from_keys: sparse.csr_matrix  # (n, k) interpolates the key frames' positions at each fix
+    from_keys: sparse.csr_matrix  # (n, k) interpolates the key frames' positions at each place
     points: Array  # (n, 3) east, north and up; the last is NaN where unknown
     sigmas: Array  # (n,) of east and of north
     shares: Array  # (n,) the part of an independent measurement that each one is
 
     @classmethod
-    def of(cls, track: GnssTrack, route: Route, origin: GeoOrigin, independent: bool) -> "Fixes":
+    def of(cls, track: GnssTrack, route: Route, origin: GeoOrigin, independent: bool) -> "KnownPlaces":
         """From a track that `during` has cut to the teach run."""
         points = origin.to_enu(track.places)
         points[:, 2] = track.places[:, 2] - origin.height  # as a city model's are taken
@@ -47,41 +48,41 @@ class Fixes:
             track.stamps, track.stamps[:, None] + np.array([-0.5, 0.5]) * _CORRELATION_S
         )
         shares = np.ones(len(track)) if independent else 1 / (reach[:, 1] - reach[:, 0])
-        fixes = cls(between_key_frames(route, track.stamps), points, sigmas, shares)
+        known = cls(between_key_frames(route, track.stamps), points, sigmas, shares)
         span, least = math.hypot(*np.ptp(points[:, :2], axis=0)), _LEAST_SPAN * float(np.median(sigmas))
         if span < least:
             raise InputError(
                 f"the known places span {span:.0f} m, too little for a heading and a scale; "
                 f"at their accuracy, {least:.0f} m is needed"
             )
-        return fixes
+        return known
 
     @classmethod
-    def of_heights(cls, key_frames: Array, heights: Array, count: int) -> "Fixes":
+    def of_heights(cls, key_frames: Array, heights: Array, count: int) -> "KnownPlaces":
         """Heights alone, of some of `count` key frames."""
         each, ones = sparse.identity(count, format="csr")[key_frames], np.ones(len(heights))
         return cls(each, np.outer(heights, [0, 0, 1]), _GROUND_SIGMA_M * ones, _GROUND_SHARE * ones)
 
-    def heights(self) -> "Fixes | None":
+    def heights(self) -> "KnownPlaces | None":
         """Those that have a height, with its standard deviation."""
-        known = np.flatnonzero(np.isfinite(self.points[:, 2]))
+        given = np.flatnonzero(np.isfinite(self.points[:, 2]))
         columns = self.from_keys, self.points, _HEIGHT_RATIO * self.sigmas, self.shares
-        return Fixes(*(column[known] for column in columns)) if len(known) else None
+        return KnownPlaces(*(column[given] for column in columns)) if len(given) else None
 
     def misses(self, centres: Array) -> Array:
-        """From each fix to the route (n, 3), when its key frames are at `centres`."""
+        """From each place to the route (n, 3), when its key frames are at `centres`."""
         misses: Array = self.from_keys @ centres - self.points
         return misses
 
     def weights(self, misses: Array) -> Array:
-        """Inverse variances of fixes that miss by these distances. A steep Cauchy loss discounts a jump."""
+        """Inverse variances of places that miss by these distances. A steep Cauchy loss discounts a jump."""
         sigmas = np.maximum(self.sigmas, np.median(misses) / 2)
         weights: Array = self.shares * cauchy((misses / (_JUMP_SIGMAS * sigmas)) ** 4) / self.sigmas**2
         return weights
 
 
 def during(track: GnssTrack, route: Route, name: str) -> GnssTrack:
-    """The fixes of the teach run. A track of another time is refused."""
+    """The places of the teach run. A track of another time is refused."""
     begin, end = route.trajectory.stamps[[0, -1]]
     stamps = track.stamps
     if stamps[-1] < 2 * _DAY_S < begin:  # A log with no date is taken to be of the run's day.
@@ -115,13 +116,13 @@ def between_key_frames(route: Route, stamps: Array) -> sparse.csr_matrix:
     )
 
 
-def placed(skeleton: Skeleton, fixes: Fixes, base_from_camera: Array) -> Skeleton:
-    """The skeleton, upright on average, under the similarity that brings it nearest most of the fixes."""
+def placed(skeleton: Skeleton, known: KnownPlaces, base_from_camera: Array) -> Skeleton:
+    """The skeleton, upright on average, under the similarity that fits most of the known places."""
     poses = skeleton.bundle.poses
     up = (poses @ invert(base_from_camera))[:, :3, 2].mean(axis=0)
     level = Rotation.align_vectors([[0, 0, 1]], [up])[0].as_matrix()
-    own, known = flat(fixes.from_keys @ poses[:, :3, 3] @ level.T), flat(fixes.points)
-    ratio, shift = least_median_similarity(own, known)
+    own, given = flat(known.from_keys @ poses[:, :3, 3] @ level.T), flat(known.points)
+    ratio, shift = least_median_similarity(own, given)
     rotation = Rotation.from_euler("z", np.angle(ratio)).as_matrix() @ level
     centres = abs(ratio) * poses[:, :3, 3] @ rotation.T + [shift.real, shift.imag, 0]
     centres[:, 2] -= centres[0, 2]
@@ -130,22 +131,17 @@ def placed(skeleton: Skeleton, fixes: Fixes, base_from_camera: Array) -> Skeleto
     )
 
 
-def flat(points: Array) -> Array:
-    """Points (..., 2 or 3) seen from above, as complex numbers: a similarity is then a product and a sum."""
-    return np.asarray(points[..., 0] + 1j * points[..., 1])
-
-
-def least_median_similarity(own: Array, known: Array) -> tuple[complex, complex]:
-    """Of the similarities through two fixes, the one that misses least for most of the others."""
+def least_median_similarity(own: Array, given: Array) -> tuple[complex, complex]:
+    """Of the similarities through two places, the one that misses least for most of the others."""
     tried = np.unique(np.linspace(0, len(own) - 1, _TRIED_PAIRS).astype(int))
     first, second = (tried[index] for index in np.triu_indices(len(tried), 1))
     apart = np.abs(own[second] - own[first])
     if not apart.max() > 0:
         raise InputError("the camera stood still between all the known places")
     first, second = (index[apart > apart.max() / 3] for index in (first, second))
-    ratios = (known[second] - known[first]) / (own[second] - own[first])
-    shifts = known[first] - ratios * own[first]
-    misses = np.abs(ratios[:, None] * own[tried] + shifts[:, None] - known[tried])
+    ratios = (given[second] - given[first]) / (own[second] - own[first])
+    shifts = given[first] - ratios * own[first]
+    misses = np.abs(ratios[:, None] * own[tried] + shifts[:, None] - given[tried])
     best = np.argmin(np.where(ratios == 0, np.inf, np.quantile(misses, 0.7, axis=1)))
     return complex(ratios[best]), complex(shifts[best])
 
