@@ -25,9 +25,8 @@ _ENVIRONMENT = {
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self._negative_number_matcher = re.compile(
-            r"-\.?\d"
-        )  # so that -33.9,151.2 is a value, not a flag
+        # A place such as -33.9,151.2 is a value, not a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
         self.exit(_USER_ERROR, f"{self.prog}: {message}\nSee '{self.prog} --help'.\n")
@@ -51,9 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _USER_ERROR
     except KeyboardInterrupt:
         return _INTERRUPTED
-    except (
-        BrokenPipeError
-    ):  # as under 'head'. What is still buffered must go nowhere, or it fails again.
+    except BrokenPipeError:  # as under 'head'. What is buffered must go nowhere, or it fails again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
     finally:

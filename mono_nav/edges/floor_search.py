@@ -94,14 +94,11 @@ def _stretches(
         ]
     values, slopes = np.swapaxes(bounds, 0, 1)
     limits = -values / np.where(slopes == 0, 1e-12, slopes)
-    low, high = (
-        np.where(slopes >= 0, limits, -np.inf).max(axis=0),
-        np.where(slopes < 0, limits, np.inf).min(axis=0),
-    )
+    low = np.where(slopes >= 0, limits, -np.inf).max(axis=0)
+    high = np.where(slopes < 0, limits, np.inf).min(axis=0)
     real = low < high
-    return owners[real], foot[real, None, :2] + np.column_stack([low, high])[real, :, None] * along[
-        real, None, :2
-    ]
+    ends = foot[real, None, :2] + np.column_stack([low, high])[real, :, None] * along[real, None, :2]
+    return owners[real], ends
 
 
 def _accumulate(shape: Array, owners: Array, stretches: Array, weights: Array) -> Array:

@@ -42,9 +42,7 @@ class _Last:
     stamp: float
     image: Array
     fit: Fit
-    step: (
-        tuple[float, Array] | None
-    )  # how long it took to come there from the one before, and the motion
+    step: tuple[float, Array] | None  # the time and the motion since the one before
 
 
 class EdgeLocalizer:

@@ -65,13 +65,9 @@ class Search:
         _, directions = np.linalg.eigh(fit.covariance * np.outer(scales, scales))
         step = _PROBE_SHARE * fit.view.depth * directions[:, -1] / scales
         pose = fit.model_from_camera
-        beside = (
-            self.settle(
-                from_parts(rotation_from_vector(k * step[3:]) @ pose[:3, :3], pose[:3, 3] + k * step[:3])
-            )
-            for k in (-1, 1)
-        )
-        return max(fit, *beside, key=lambda each: each.score)
+        turns = ((k, rotation_from_vector(k * step[3:])) for k in (-1, 1))
+        poses = (from_parts(turn @ pose[:3, :3], pose[:3, 3] + k * step[:3]) for k, turn in turns)
+        return max(fit, *map(self.settle, poses), key=lambda each: each.score)
 
     def around(self, prior: Prior, polarities: Array | None = None) -> list[Fit]:
         """M3, and M4 from each of its poses."""
@@ -96,11 +92,9 @@ class Search:
         outcome = self.judge(fits, favourite)
         if outcome.accepted and not verdict.can_start(outcome.accepted, given=outcome.fit is favourite):
             outcome = replace(outcome, reason=LossReason.BAD_FIT)
-        return (
-            replace(outcome, reason=LossReason.NOT_FOUND)
-            if not priors and outcome.reason is LossReason.BAD_FIT
-            else outcome
-        )
+        if not priors and outcome.reason is LossReason.BAD_FIT:
+            return replace(outcome, reason=LossReason.NOT_FOUND)
+        return outcome
 
     def judge(self, fits: Sequence[Fit], favourite: Fit | None) -> Outcome:
         """The one fit to believe, or why there is none. The `favourite` wins a tie."""
@@ -157,10 +151,8 @@ class Search:
 
     def _best_of(self, poses: Sequence[Array], count: int) -> list[Fit]:
         """The distinct fits of those with the best rough scores, best first."""
-        fits = (
-            self.settle(pose, _FAR_PX)
-            for pose in sorted(poses, key=self._rough_score, reverse=True)[:count]
-        )
+        likely = sorted(poses, key=self._rough_score, reverse=True)[:count]
+        fits = (self.settle(pose, _FAR_PX) for pose in likely)
         return verdict.distinct(sorted(fits, key=lambda fit: -fit.score))
 
     def _rough_score(self, pose: Array) -> float:

@@ -27,10 +27,8 @@ def poses_from_three_lines(edges: Array, rays: Array) -> tuple[Array, Array]:
     Returns each ``model_from_camera`` (m, 4, 4) that has the edges in front of the camera and
     overlapping their segments, and the triplet (m,) that it solves.
     """
-    planes, directions = (
-        unit(np.cross(rays[:, :, 0], rays[:, :, 1])),
-        unit(np.diff(edges, axis=2)[:, :, 0]),
-    )
+    planes = unit(np.cross(rays[:, :, 0], rays[:, :, 1]))
+    directions = unit(np.diff(edges, axis=2)[:, :, 0])
     rotations, owners = _rotations(planes, directions)
     normals = planes[owners] @ rotations.swapaxes(1, 2)
     fixed = np.abs(np.linalg.det(normals)) > _LEAST_VOLUME

@@ -57,11 +57,8 @@ class View:
     @property
     def twinned(self) -> Array:
         """Which points have another edge so close alongside that the image blurs the two into one."""
-        first, second = (
-            cKDTree(self.pixels)
-            .query_pairs(math.hypot(_TWIN_PX, self.spacing / 2), output_type="ndarray")
-            .T
-        )
+        reach = math.hypot(_TWIN_PX, self.spacing / 2)
+        first, second = cKDTree(self.pixels).query_pairs(reach, output_type="ndarray").T
         apart = np.abs(dot(self.pixels[first] - self.pixels[second], self.across[first]))
         twins = (self.edges[first] != self.edges[second]) & (apart < _TWIN_PX)
         twins &= np.abs(dot(self.across[first], self.across[second])) > 0.95
@@ -120,13 +117,7 @@ class Viewer:
         normals = np.cross(start, end)
         spans = np.arctan2(norm(normals), dot(start, end))
         long = spans * self.camera.focal > spacing
-        edges, start, end, spans, planes = (
-            edges[long],
-            start[long],
-            end[long],
-            spans[long],
-            normals[long],
-        )
+        edges, start, end, spans, planes = (each[long] for each in (edges, start, end, spans, normals))
         planes, first = unit(planes), unit(start)
         second = np.cross(planes, first)
 

@@ -27,10 +27,8 @@ class Assessment:
 
     def summary(self) -> dict[str, Any]:
         """The content of ``summary.json``."""
-        distances, relative = (
-            np.linalg.norm(self.whole.errors, axis=1),
-            self.whole.relative_errors(self.rpe_step),
-        )
+        distances = np.linalg.norm(self.whole.errors, axis=1)
+        relative = self.whole.relative_errors(self.rpe_step)
         figures: dict[str, Any] = {
             "poses": len(distances),
             "scale": self.whole.alignment.scale,
@@ -45,10 +43,8 @@ class Assessment:
         }
         if self.lateral is not None:
             errors, interval = self.lateral.errors, self._interval()
-            figures["lateral_bias_m"], figures["lateral_std_m"] = (
-                float(errors.mean()),
-                float(errors.std()),
-            )
+            figures["lateral_bias_m"] = float(errors.mean())
+            figures["lateral_std_m"] = float(errors.std())
             figures["lateral_max_m"] = float(np.abs(errors).max())
             if interval is not None:
                 figures["coverage_90"] = float(np.mean(np.abs(errors) <= interval))

@@ -15,9 +15,8 @@ from mono_nav.geometry.trajectory import Trajectory
 _SAME_STAMP_S = 0.005
 _LONGEST_GAP_PERIODS = 2.5  # of the truth: it is not interpolated across a longer gap
 _LEAST_POSES, _LEAST_EXTENT = 3, 1e-4
-_LEVER_ROUNDS = (
-    5  # The lever is in metres and the estimate may not be, so it and the scale are found in turn.
-)
+# The lever is in metres and the estimate may not be, so it and the scale are found in turn.
+_LEVER_ROUNDS = 5
 _LEAST_AGREEMENT = 0.85  # the cosine between the two directions of travel, each in its own moving frame
 
 
@@ -37,10 +36,8 @@ class Comparison:
         """Pair the poses by time, and align the estimate, which is the camera's, with the truth."""
         stamps, cameras, true = _paired(estimate, truth)
         fit = Similarity(1.0, np.eye(3), np.zeros(3))
-        if (
-            align != "none"
-            and min(np.ptp(poses[:, :3, 3], axis=0).max() for poses in (cameras, true)) < _LEAST_EXTENT
-        ):
+        extent = min(np.ptp(poses[:, :3, 3], axis=0).max() for poses in (cameras, true))
+        if align != "none" and extent < _LEAST_EXTENT:
             raise InputError("a trajectory that does not move cannot be aligned; use --align none")
         for _ in range(_LEVER_ROUNDS):
             points = _at_point(cameras, camera_from_point, fit.scale)
@@ -70,16 +67,12 @@ class Comparison:
             invert(poses[:-1]) @ poses[1:] for poses in (self.aligned[::step], self.true[::step])
         )
         moves = seen[:, :3, 3], true[:, :3, 3]
-        agreement = np.sum(moves[0] * moves[1])
-        if (
-            agreement < _LEAST_AGREEMENT * np.linalg.norm(moves, axis=2).prod(axis=0).sum()
-            and not self._faces_alike()
-        ):
+        agreement, most = np.sum(moves[0] * moves[1]), np.linalg.norm(moves, axis=2).prod(axis=0).sum()
+        if agreement < _LEAST_AGREEMENT * most and not self._faces_alike():
             return None
         error = invert(true) @ seen
-        return np.linalg.norm(error[:, :3, 3], axis=1), Rotation.from_matrix(
-            error[:, :3, :3]
-        ).magnitude()
+        angles = Rotation.from_matrix(error[:, :3, :3]).magnitude()
+        return np.linalg.norm(error[:, :3, 3], axis=1), angles
 
     def _faces_alike(self) -> bool:
         """Then the frames agree, and it is only that the motion is lost in noise."""

@@ -69,10 +69,8 @@ def _stretches(result: Georeferenced, chosen: Array) -> str:
 
 def _plans(result: Georeferenced, city: Facades | None) -> Figure:
     figure, after = new_figure(7.0), result.fine.skeleton
-    low, high = (
-        after.centres[:, :2].min(axis=0) - _MARGIN_M,
-        after.centres[:, :2].max(axis=0) + _MARGIN_M,
-    )
+    low = after.centres[:, :2].min(axis=0) - _MARGIN_M
+    high = after.centres[:, :2].max(axis=0) + _MARGIN_M
     stages = {"Before: under one similarity": result.start, "After: held by the model": after}
     for axes, (title, skeleton) in zip(figure.subplots(1, 2), stages.items(), strict=True):
         if city is not None:

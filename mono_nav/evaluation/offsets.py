@@ -22,10 +22,8 @@ def offsets_from_line(line: Array, points: Array) -> tuple[Array, Array]:
     along, away = steps[segments] / lengths[segments, None], points[:, None, :2] - corners[segments]
     ahead = (along * away).sum(axis=2)
     left = along[..., 0] * away[..., 1] - along[..., 1] * away[..., 0]
-    best = (
-        np.arange(len(points)),
-        np.hypot(left, ahead - ahead.clip(0, lengths[segments])).argmin(axis=1),
-    )
+    beyond = ahead - ahead.clip(0, lengths[segments])
+    best = np.arange(len(points)), np.hypot(left, beyond).argmin(axis=1)
     return ((np.cumsum(lengths) - lengths)[segments] + ahead)[best], left[best]
 
 

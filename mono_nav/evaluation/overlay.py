@@ -15,7 +15,7 @@ _PIECE_M = 0.25  # Lines are drawn in pieces, since a lens bends them and a wall
 _MOST_PIECES = 2000
 _THROUGH_M = 0.05  # A wall does not hide what lies on it.
 _WALL_RGB, _NOTE_RGB = (255, 70, 220), (255, 200, 0)
-_SUBPIXEL_BITS = 4
+_FONT, _SUBPIXEL_BITS = cv2.FONT_HERSHEY_SIMPLEX, 4
 
 
 @dataclass(frozen=True)
@@ -51,16 +51,7 @@ class Overlay:
             if np.isfinite(pixel := pixels_of(point[None])[0]).all():
                 x, y = pixel.round().astype(int).tolist()
                 cv2.circle(canvas, (x, y), 4, _NOTE_RGB, -1, cv2.LINE_AA)
-                cv2.putText(
-                    canvas,
-                    text,
-                    (x + 7, y - 7),
-                    cv2.FONT_HERSHEY_SIMPLEX,
-                    0.6,
-                    _NOTE_RGB,
-                    1,
-                    cv2.LINE_AA,
-                )
+                cv2.putText(canvas, text, (x + 7, y - 7), _FONT, 0.6, _NOTE_RGB, 1, cv2.LINE_AA)
         return canvas
 
 

@@ -88,10 +88,8 @@ class _Problem:
         errors = bundle.errors()
         weights = _bearing_weights(errors) * _firmness(skeleton.mapped)
         self.system = bundle.reduce(weights, 0)
-        self._stiffness, self._strain = (
-            _band(self.system.blocks),
-            weights @ np.where(weights, errors, 0) ** 2,
-        )
+        self._stiffness = _band(self.system.blocks)
+        self._strain = weights @ np.where(weights, errors, 0) ** 2
         pairs, self._offsets, leans = find_panels(skeleton, facades)
         by_keys = _distances_by_key_frames(bundle, self.system, pairs, facades)
         self._slopes = self._offsets.sums @ by_keys

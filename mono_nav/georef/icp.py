@@ -25,9 +25,8 @@ _LOOP_M = 0.05
 _PLACE_ROUNDS = 12
 _REACHES_M = np.geomspace(8.0, 2.5, 16)  # of the association in each round
 _LEAST_SIGMA_M = 0.1
-_FRAGMENT_WORTH = (
-    8.0  # independent distances, however many landmarks a fragment has: they share its walls
-)
+# A fragment counts as so many independent distances, however many landmarks it has: they share its walls
+_FRAGMENT_WORTH = 8.0
 _LEAST_POINTS = 30  # with fewer, a fragment is worth less
 
 

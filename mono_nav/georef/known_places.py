@@ -21,9 +21,7 @@ _LEAST_SIGMA_M = 0.2  # The antenna is not at the camera, and the clocks are not
 _CORRELATION_S = 10.0  # A receiver's errors last: places within this time count as one.
 _HEIGHT_RATIO = 10.0  # Its heights are much worse, and stay wrong for much longer.
 _GROUND_SIGMA_M, _GROUND_SHARE = 1.0, 0.1  # of a height that a model gives a key frame
-_LEAST_SPAN = (
-    8.0  # standard deviations, between the farthest places: then the heading is within 10 degrees
-)
+_LEAST_SPAN = 8.0  # sigmas between the farthest places: then the heading is within 10 degrees
 _JUMP_SIGMAS = 2.5  # by which a fix misses when it has half its weight
 _DAY_S = 86400.0
 _TRIED_PAIRS = 60

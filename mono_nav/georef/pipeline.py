@@ -67,10 +67,8 @@ def georeference(
     checks.require_fit(fine)
 
     if grounded:
-        rise, poses = (
-            fine.skeleton.centres[0, 2] - route.camera_height,
-            fine.skeleton.bundle.poses.copy(),
-        )
+        rise = fine.skeleton.centres[0, 2] - route.camera_height
+        poses = fine.skeleton.bundle.poses.copy()
         poses[:, 2, 3] -= rise
         fine = fine._replace(skeleton=fine.skeleton.bent(poses, np.ones(len(poses))))
         origin = replace(origin, height=origin.height + float(rise))

@@ -83,9 +83,8 @@ class AnchorsNode(BaseNode):
     def _show(self, level: bytes, message: str) -> None:
         picker, drawn = self._picker, self._picker.drawn
         size = 3 * float(np.abs(self._corners).max())
-        ground = shape(
-            Marker.CUBE, size, _GROUND
-        )  # RViz publishes a click only where it hits something.
+        # RViz publishes a click only where it hits something.
+        ground = shape(Marker.CUBE, size, _GROUND)
         ground.scale, ground.pose.position.z = Vector3(x=size, y=size, z=0.1), -0.5
         markers = {
             "ground": ground,

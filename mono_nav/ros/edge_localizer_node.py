@@ -87,10 +87,8 @@ class EdgeLocalizerNode(LocalizingNode):
 
     def _localize(self, image: ImageMessage) -> Answer:
         frame, camera = self.camera.read(image)
-        localizer, move = (
-            self._localizer_for(camera),
-            self._odometry.move(self._localized_at, frame.stamp),
-        )
+        localizer = self._localizer_for(camera)
+        move = self._odometry.move(self._localized_at, frame.stamp)
         if self._hint is not None:
             localizer.start_at(self._hint)
         self._hint, self._localized_at = None, frame.stamp
@@ -106,11 +104,8 @@ class EdgeLocalizerNode(LocalizingNode):
 
     def _localizer_for(self, camera: Camera) -> EdgeLocalizer:
         if self._localizer is None or self._localizer[0] != camera:
-            mask = self.camera.mask_for(camera)
-            self._localizer = (
-                camera,
-                EdgeLocalizer(self._model, camera, self._settings, self._stance, mask),
-            )
+            known = self._settings, self._stance, self.camera.mask_for(camera)
+            self._localizer = camera, EdgeLocalizer(self._model, camera, *known)
         return self._localizer[1]
 
 

@@ -137,10 +137,8 @@ class SlamNode(BaseNode):
         message = Odometry(
             header=header(step.stamp, topics.ODOMETRY_FRAME), child_frame_id=topics.BASE_FRAME
         )
-        message.pose.pose, message.pose.covariance = (
-            pose_message(motion.odom_from_base),
-            motion.covariance.ravel(),
-        )
+        message.pose.pose = pose_message(motion.odom_from_base)
+        message.pose.covariance = motion.covariance.ravel()
         v, w = message.twist.twist.linear, message.twist.twist.angular
         v.x, v.y, v.z, w.x, w.y, w.z = motion.twist.tolist()
         message.twist.covariance = motion.twist_covariance.ravel()
@@ -151,10 +149,8 @@ class SlamNode(BaseNode):
         step, self._undrawn = self._undrawn, None
         if self._slam is None or step is None:
             return
-        stamped, base_from_odom = (
-            header(step.stamp, topics.BASE_FRAME),
-            invert(self._odometry.pose_at(step)),
-        )
+        stamped = header(step.stamp, topics.BASE_FRAME)
+        base_from_odom = invert(self._odometry.pose_at(step))
         self._trail.append(self._odometry.position)
         if self._trails.get_subscription_count() and len(self._trail) > 1:
             self._trails.publish(trail_marker(transform(base_from_odom, np.array(self._trail)), stamped))

@@ -89,13 +89,10 @@ def _best_in_empty_cells(response: Array, allowed: Array, cell: int, taken: Arra
         for y in range(row * cell + margin, min((row + 1) * cell - margin, height)):
             line = response[y, left : (column + 1) * cell - margin]
             for k in range(len(line)):
-                if (
-                    line[k] > strongest
-                    and allowed[2 * y, 2 * (left + k)]
-                    and _is_peak(response, left + k, y)
-                ):
+                x = left + k
+                if line[k] > strongest and allowed[2 * y, 2 * x] and _is_peak(response, x, y):
                     strongest = line[k]
-                    best[index, 0], best[index, 1], best[index, 2] = 2 * (left + k), 2 * y, strongest
+                    best[index, 0], best[index, 1], best[index, 2] = 2 * x, 2 * y, strongest
     return best
 
 

@@ -29,9 +29,8 @@ _FARTHEST = 1e-3  # of the usual inverse distance: anything less is at infinity
 _NEAREST_QUANTILE = 0.97
 _MAX_MISSES = 3  # in a row
 _FRESH_STRETCH = 1.5  # A patch that has grown or shrunk by more is cut anew.
-_BEHIND_RAD = (
-    0.15  # Out of view, and passed by this angle since it was last found, it has fallen behind.
-)
+# Out of view, and passed by this angle since it was last found, it has fallen behind.
+_BEHIND_RAD = 0.15
 _ANCHORING = Rows(np.eye(3)[None], np.zeros((1, 0), np.int64), np.r_[POSITION])
 
 _RECORD = np.dtype(
@@ -48,9 +47,8 @@ _RECORD = np.dtype(
     ],
     align=True,
 )
-_BYTES = np.dtype(
-    (np.void, _RECORD.itemsize)
-)  # NumPy copies records much faster when it sees no fields.
+# NumPy copies records much faster when it sees no fields.
+_BYTES = np.dtype((np.void, _RECORD.itemsize))
 
 
 def usual_nearness(inverse_distances: Array) -> float:

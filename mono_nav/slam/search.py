@@ -155,9 +155,8 @@ def _ellipses(covariances: Array, margin: float, max_sigma: float) -> Array:
         gain = GATE / max((covariances[i, 0, 0] + covariances[i, 1, 1]) / max_sigma**2, 1.0)
         for row in range(2):
             for column in range(2):
-                ellipses[i, row, column] = gain * covariances[i, row, column] + margin**2 * (
-                    row == column
-                )
+                ellipses[i, row, column] = gain * covariances[i, row, column]
+            ellipses[i, row, row] += margin**2
     return ellipses
 
 

@@ -28,10 +28,8 @@ def read_drawing(path: Path) -> Drawing:
     try:
         with np.errstate(all="ignore"):
             drawing = read(path)
-        if (
-            max(np.abs(part).max(initial=0) for part in (drawing.triangles, drawing.lines))
-            > _MAX_COORDINATE
-        ):
+        largest = max(np.abs(part).max(initial=0) for part in (drawing.triangles, drawing.lines))
+        if largest > _MAX_COORDINATE:
             raise ValueError("a coordinate is absurdly large")
     except (ValueError, IndexError, OverflowError) as error:
         raise InputError(f"{path} is damaged: {error}") from error

@@ -1,5 +1,6 @@
 """Buildings in CityJSON 1 and 2, and in its one-feature-a-line form."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from mono_nav.io.city.model import CityModel
 
 _BUILDINGS = ("Building", "BuildingPart")
+_HAS_FACES = re.compile("Surface|Solid")
 
 
 def parse_cityjson(documents: list[dict[str, Any]]) -> CityModel:
@@ -21,11 +23,7 @@ def parse_cityjson(documents: list[dict[str, Any]]) -> CityModel:
         vertices = np.array(document["vertices"], float).reshape(-1, 3)
         vertices = vertices * transform["scale"] + transform["translate"]
         for name, thing in document["CityObjects"].items():
-            shapes = [
-                shape
-                for shape in thing.get("geometry", [])
-                if "Surface" in shape["type"] or "Solid" in shape["type"]
-            ]
+            shapes = [each for each in thing.get("geometry", []) if _HAS_FACES.search(each["type"])]
             if thing["type"] not in _BUILDINGS or not shapes:
                 continue
             number = numbers.setdefault((thing.get("parents") or [name])[0], len(numbers))

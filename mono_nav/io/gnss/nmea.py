@@ -39,9 +39,8 @@ def parse_nmea(text: str, path: Path) -> GnssTrack:
     """The fixes of GGA, RMC, GLL, GNS and Trimble's GGK, dated by RMC or ZDA, with GST's errors."""
     epochs: list[_Epoch] = []
     for kind, fields in _sentences(text, path):
-        with suppress(
-            ValueError, IndexError, TypeError, OverflowError
-        ):  # Fields stay empty until there is a fix.
+        # Fields stay empty until there is a fix.
+        with suppress(ValueError, IndexError, TypeError, OverflowError):
             clock = fields[4 if kind == "GLL" else 0]
             time_of_day = 3600 * int(clock[:2]) + 60 * int(clock[2:4]) + float(clock[4:])
             if not epochs or epochs[-1].time_of_day != time_of_day:
@@ -95,9 +94,8 @@ def _take(kind: str, fields: list[str], epoch: _Epoch) -> None:
 
 
 def _place(latitude: str, north: str, longitude: str, east: str) -> tuple[float, float]:
-    return _degrees(latitude) * (1, -1)["NS".index(north)], _degrees(longitude) * (1, -1)[
-        "EW".index(east)
-    ]
+    northward, eastward = (1, -1)["NS".index(north)], (1, -1)["EW".index(east)]
+    return northward * _degrees(latitude), eastward * _degrees(longitude)
 
 
 def _degrees(text: str) -> float:

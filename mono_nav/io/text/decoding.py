@@ -19,9 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_INVISIBLE = re.compile(
-    "[\ufeff\u200b\x1a]"
-)  # marks of joined files, pasted text, and DOS's end of file
+# The marks of joined files, pasted text, and DOS's end of file
+_INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 _OPENCV_DIALECT = re.compile(r"^%YAML:.*|!!opencv-matrix", re.MULTILINE)
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+([eE][-+]?[0-9]+)?")
 
@@ -57,9 +56,8 @@ def decode_text(data: bytes, path: Path) -> str:
     if encoding == "utf-8" and data[:2].count(0) == 1:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     # Only comments and names can hold the letters of a legacy code page, never a value.
-    text = data.decode(encoding, errors="replace").rstrip(
-        "\0"
-    )  # A power cut can leave zeros at the end.
+    text = data.decode(encoding, errors="replace")
+    text = text.rstrip("\0")  # A power cut can leave zeros at the end.
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
@@ -125,8 +123,6 @@ def _tidied(value: Any, path: Path) -> Any:
         return tidy
     if isinstance(value, list):
         return [_tidied(inner, path) for inner in value]
-    return (
-        float(value.replace(",", "."))
-        if isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value)
-        else value
-    )
+    if isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value):
+        return float(value.replace(",", "."))
+    return value

@@ -143,11 +143,8 @@ class Table:
 
 def as_text(cell: str) -> str:
     """Text for a CSV file, marked so that a spreadsheet will not run it as a formula."""
-    return (
-        f"'{cell}"
-        if cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell)
-        else cell
-    )
+    is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell)
+    return f"'{cell}" if is_formula else cell
 
 
 def _is_torn(last: list[str], before: list[str]) -> bool:

@@ -128,10 +128,8 @@ class LocalizingNode(BaseNode, ABC):
             self.tell(WARN, f"{topics.HINT} refused: {error}")
 
     def _take_image(self, image: ImageMessage) -> None:
-        stamp, last = (
-            seconds(image.header.stamp),
-            seconds(self._last.header.stamp) if self._last else -1.0,
-        )
+        stamp = seconds(image.header.stamp)
+        last = seconds(self._last.header.stamp) if self._last else -1.0
         if self._last and stamp == last > 0:
             self.tell(WARN, "the image has the stamp of the one before")
             self._send(self._last)

@@ -42,13 +42,8 @@ def description(kind: type[_Arguments], actions: Callable[[_Arguments], Sequence
 
     def start(context: Any) -> Sequence[Any]:
         given = {name: context.launch_configurations[name] for name in defaults}
-        chosen = kind.from_mapping(
-            {
-                name: text if isinstance(defaults[name], str) else yaml.safe_load(text)
-                for name, text in given.items()
-            }
-        )
-        return actions(chosen)
+        typed = [name for name, default in defaults.items() if not isinstance(default, str)]
+        return actions(kind.from_mapping(given | {name: yaml.safe_load(given[name]) for name in typed}))
 
     declared = [
         DeclareLaunchArgument(
@@ -96,11 +91,8 @@ def display(chosen: CommonArguments, simulated: bool, urdf: bool = True) -> list
     clock, actions = {"use_sim_time": simulated}, []
     if urdf:
         model = {"robot_description": vehicle_urdf(read_vehicle(vehicle_file(chosen)))}
-        actions.append(
-            process(
-                "robot_state_publisher", NodeSpec("robot_state_publisher", {**clock, **model}), chosen
-            )
-        )
+        publisher = NodeSpec("robot_state_publisher", {**clock, **model})
+        actions.append(process("robot_state_publisher", publisher, chosen))
     if chosen.rviz:
         layout = ["-d", str(shared("rviz/navigate.rviz"))]
         actions.append(process("rviz2", NodeSpec("rviz2", clock), chosen, vital=True, arguments=layout))
