@@ -1,9 +1,14 @@
 """The arguments that every verb with a SOURCE takes."""
 
 import argparse
+from collections.abc import Container
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from mono_nav.io.sources.address import Address
+
+_LARGEST = 1e9
 
 
 def add_frame_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
@@ -32,6 +37,28 @@ def add_source_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", type=Path, metavar="FILE", help="YAML that overrides settings")
 
 
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    """SOURCE, its options, and the folder for the results."""
+    add_source_arguments(parser)
+    add_file(parser, "--out", "the folder for the results", "DIR", required=True)
+
+
+def add_file(
+    group: argparse._ActionsContainer, name: str, meaning: str, kind: str = "FILE", **options: Any
+) -> None:
+    """An argument or a flag that names a file."""
+    group.add_argument(name, type=Path, metavar=kind, help=meaning, **options)
+
+
+def numbers(text: str, counts: Container[int], expected: str) -> list[float]:
+    """The value of a flag that takes several numbers in one word."""
+    with suppress(ValueError):
+        values = [float(word) for word in text.strip("[]() ").replace(",", " ").split()]
+        if len(values) in counts and all(abs(value) < _LARGEST for value in values):
+            return values
+    raise argparse.ArgumentTypeError(f"'{text}' is not {expected}")
+
+
 def add_crs_argument(parser: argparse.ArgumentParser) -> None:
     """The coordinate system of a city model."""
     parser.add_argument(
@@ -40,10 +67,7 @@ def add_crs_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def _frame_range(text: str) -> slice:
-    try:
-        parts = [int(part) if part.strip() else None for part in text.split(":")]
-    except ValueError:
-        parts = []
-    if len(parts) not in (2, 3):
-        raise argparse.ArgumentTypeError(f"'{text}' is not a range such as 100:230")
-    return slice(*parts)
+    with suppress(ValueError):
+        if text.count(":") in (1, 2):
+            return slice(*(int(part) if part.strip() else None for part in text.split(":")))
+    raise argparse.ArgumentTypeError(f"'{text}' is not a range such as 100:230")

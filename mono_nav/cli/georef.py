@@ -3,9 +3,8 @@
 import argparse
 import logging
 import time
-from pathlib import Path
 
-from mono_nav.cli.arguments import add_crs_argument
+from mono_nav.cli.arguments import add_crs_argument, add_file, numbers
 from mono_nav.errors import InputError, OutputError
 
 SUMMARY = "put a route on the globe, and take out its drift with a city model"
@@ -15,39 +14,20 @@ _log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the verb's arguments."""
-    add = parser.add_argument
-    add("route", type=Path, metavar="ROUTE", help="the route as it is; it is not changed")
-    add(
-        "--city",
-        type=Path,
-        metavar="FILE",
-        help="GeoJSON, OpenStreetMap XML, CityJSON, CityGML or a mesh",
-    )
+    add_file(parser, "route", "the route as it is; it is not changed", "ROUTE")
+    add_file(parser, "--city", "GeoJSON, OpenStreetMap XML, CityJSON, CityGML or a mesh")
     add_crs_argument(parser)
     start = parser.add_mutually_exclusive_group(required=True)
-    start.add_argument(
-        "--gnss", metavar="FILE", help="the teach run's track: GPX, NMEA, CSV or BAG[:TOPIC]"
-    )
-    start.add_argument("--anchors", type=Path, metavar="FILE", help="a few known places on the route")
-    add(
+    add_file(start, "--gnss", "the teach run's track: GPX, NMEA, CSV or BAG[:TOPIC]")
+    add_file(start, "--anchors", "a few known places on the route")
+    parser.add_argument(
         "--origin",
-        type=_degrees,
+        type=lambda text: numbers(text, (2, 3), "a place such as 45.76,3.11"),
         metavar="LAT,LON[,HEIGHT]",
         help="of the map; by default, the first known place",
     )
-    add(
-        "--vehicle",
-        type=Path,
-        metavar="FILE",
-        help="makes the path the rear axle's, if the route was unscaled",
-    )
-    add(
-        "--out",
-        type=Path,
-        required=True,
-        metavar="ROUTE",
-        help="the new route; its report goes beside it",
-    )
+    add_file(parser, "--vehicle", "makes the path the rear axle's, if the route was unscaled")
+    add_file(parser, "--out", "the new route; its report goes beside it", "ROUTE", required=True)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -91,13 +71,3 @@ def run(args: argparse.Namespace) -> None:
     print_table({**table, "Report": report})
     seconds = time.perf_counter() - started
     print(f"{args.out}: {result.route.path.length:.1f} m; built in {seconds:.1f} s")
-
-
-def _degrees(text: str) -> list[float]:
-    try:
-        numbers = [float(part) for part in text.split(",")]
-    except ValueError:
-        numbers = []
-    if len(numbers) not in (2, 3):
-        raise argparse.ArgumentTypeError(f"'{text}' is not a place such as 45.76,3.11")
-    return numbers

@@ -10,9 +10,11 @@ from dataclasses import dataclass
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
+from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.interface import open_source, read_vehicle
 from mono_nav.io.footage import Footage, with_progress
 from mono_nav.io.images.files import read_mask
+from mono_nav.io.measurements import open_poses
 from mono_nav.io.settings_file import AllSettings, read_settings
 from mono_nav.io.sources.live import LiveSource
 from mono_nav.io.sources.source import Source
@@ -34,6 +36,12 @@ class Inputs:
     def frames(self, activity: str) -> Iterator[Frame]:
         """The frames, with a progress bar if a person is watching."""
         return with_progress(self.source, activity)
+
+    def odometry(self, name: str) -> tuple[Trajectory, Array]:
+        """The base's poses that ``--odometry`` names, and the camera's mount."""
+        if self.base_from_camera is None:
+            raise InputError("--odometry needs the camera's place on the vehicle: give --vehicle FILE")
+        return open_poses(name, self.source.bag, "--odometry"), self.base_from_camera
 
     def spread(self, count: int) -> list[int]:
         """The indices of so many frames, from the first to the last."""

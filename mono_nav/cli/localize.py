@@ -1,9 +1,8 @@
 """``mono-nav localize``."""
 
 import argparse
-from pathlib import Path
 
-from mono_nav.cli.arguments import add_crs_argument, add_source_arguments
+from mono_nav.cli.arguments import add_crs_argument, add_file, add_run_arguments
 
 SUMMARY = "localize every frame of a source on a route"
 _SNAPSHOTS = 4
@@ -11,20 +10,12 @@ _SNAPSHOTS = 4
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the verb's arguments."""
-    parser.add_argument("route", type=Path, metavar="ROUTE", help="a file that 'map' wrote")
-    add_source_arguments(parser)
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="the folder for the results"
-    )
+    add_file(parser, "route", "a file that 'map' wrote", "ROUTE")
+    add_run_arguments(parser)
     parser.add_argument(
         "--independent", action="store_true", help="treat each frame as a lone photograph"
     )
-    parser.add_argument(
-        "--overlay",
-        type=Path,
-        metavar="MODEL",
-        help="a city model or a table of points, to draw into the frames",
-    )
+    add_file(parser, "--overlay", "a city model or a table of points, to draw into the frames", "MODEL")
     add_crs_argument(parser)
 
 

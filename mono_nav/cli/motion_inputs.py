@@ -6,9 +6,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from mono_nav.cli.inputs import Inputs
-from mono_nav.errors import InputError
 from mono_nav.geometry.pose import BODY_FROM_OPTICAL
-from mono_nav.io.measurements import open_imu, open_poses
+from mono_nav.io.measurements import open_imu
 from mono_nav.slam.imu import Imu
 from mono_nav.slam.prediction import Sensor
 from mono_nav.slam.wheels import Wheels
@@ -27,10 +26,8 @@ def open_sensor(
         return imu, _feed(zip(*timeline.matched_samples(rows[:, 0], rows[:, 1:]), strict=True), imu.add)
     if not args.odometry:
         return None, lambda stamp: None
-    if inputs.base_from_camera is None:
-        raise InputError("--odometry needs the camera's place on the vehicle: give --vehicle FILE")
-    wheels = Wheels(inputs.base_from_camera)
-    poses = timeline.matched(open_poses(args.odometry, inputs.source.bag, "--odometry"))
+    poses, mount = inputs.odometry(args.odometry)
+    wheels, poses = Wheels(mount), timeline.matched(poses)
     return wheels, _feed(zip(poses.stamps, poses.poses, strict=True), wheels.add)
 
 

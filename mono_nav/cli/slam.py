@@ -3,9 +3,8 @@
 import argparse
 import logging
 from dataclasses import replace
-from pathlib import Path
 
-from mono_nav.cli.arguments import add_source_arguments
+from mono_nav.cli.arguments import add_run_arguments
 
 SUMMARY = "track a camera with no route, by EKF SLAM"
 _SNAPSHOTS = 4
@@ -13,9 +12,7 @@ _SNAPSHOTS = 4
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the verb's arguments."""
-    add_source_arguments(parser)
-    add = parser.add_argument
-    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add_run_arguments(parser)
     add = parser.add_argument_group("metric scale").add_mutually_exclusive_group().add_argument
     add("--odometry", metavar="FILE|TOPIC", help="wheel odometry: a TUM file, or a topic of the bag")
     add("--imu", metavar="FILE|TOPIC", help="an IMU: rows of 'stamp wx wy wz ax ay az', or a topic")

@@ -2,41 +2,28 @@
 
 import argparse
 import math
-from pathlib import Path
 
-from mono_nav.cli.arguments import add_source_arguments
+from mono_nav.cli.arguments import add_file, add_run_arguments, numbers
 
 SUMMARY = "localize every frame of a source against a CAD model's edges"
 _SNAPSHOTS = 6
+_UNITS, _POSE = ("m", "cm", "mm", "in", "ft"), '"x y z qx qy qz qw"'
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the verb's arguments."""
-    parser.add_argument("model", type=Path, metavar="MODEL", help="an OBJ, STL, PLY, DXF or CAO file")
-    add_source_arguments(parser)
+    add_file(parser, "model", "an OBJ, STL, PLY, DXF or CAO file", "MODEL")
+    add_run_arguments(parser)
     add = parser.add_argument
-    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
-    add(
-        "--units",
-        choices=("m", "cm", "mm", "in", "ft"),
-        help="the model's; default: the file's own, or m",
-    )
+    add("--units", choices=_UNITS, help="the model's; default: the file's own, or m")
     add("--planar", action="store_true", help="keep the height (z) and the tilt of the first pose")
     add("--odometry", metavar="FILE|TOPIC", help="a rough prior for large steps; needs --vehicle")
     group = parser.add_argument_group("the first pose (or with --vehicle alone, the floor is searched)")
-    first = group.add_mutually_exclusive_group().add_argument
-    first(
-        "--initial-pose",
-        type=_pose,
-        metavar='"x y z qx qy qz qw"',
-        help="the optical frame's, in the model, in metres",
+    first = group.add_mutually_exclusive_group()
+    first.add_argument(
+        "--initial-pose", type=_pose, metavar=_POSE, help="the optical frame's, in the model, in metres"
     )
-    first(
-        "--matches",
-        type=Path,
-        metavar="FILE",
-        help="three or more rows of x1 y1 z1 x2 y2 z2 u1 v1 u2 v2",
-    )
+    add_file(first, "--matches", "three or more rows of x1 y1 z1 x2 y2 z2 u1 v1 u2 v2")
     group.add_argument(
         "--camera-height", type=float, metavar="M", help="search the floor for a camera at this z"
     )
@@ -76,12 +63,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _pose(text: str) -> list[float]:
-    try:
-        values = [float(word) for word in text.strip("[]() ").replace(",", " ").split()]
-    except ValueError:
-        values = []
-    if len(values) != 7 or not all(abs(value) < 1e9 for value in values):
-        raise argparse.ArgumentTypeError(f"'{text}' is not seven numbers, \"x y z qx qy qz qw\"")
+    values = numbers(text, (7,), f"seven numbers, {_POSE}")
     if abs(math.hypot(*values[3:]) - 1) > 0.05:
         raise argparse.ArgumentTypeError("qx qy qz qw is not a unit quaternion")
     return values

@@ -15,7 +15,6 @@ from mono_nav.edges.warm_up import compile_kernels
 from mono_nav.errors import InputError, about
 from mono_nav.geometry.pose import from_xyz_quaternion, invert
 from mono_nav.io.cad.reader import read_model
-from mono_nav.io.measurements import open_poses
 from mono_nav.io.tables.matches import read_matches
 
 _ODOMETRY_LEAD_S = 0.25  # by which a frame may lie outside its samples
@@ -49,9 +48,7 @@ def open_odometry(args: argparse.Namespace, inputs: Inputs) -> Callable[[float],
     """Given each frame's stamp in turn, it tells the camera's motion since the one before, if it can."""
     if not args.odometry:
         return lambda stamp: None
-    if (mount := inputs.base_from_camera) is None:
-        raise InputError("--odometry needs the camera's place on the vehicle: give --vehicle FILE")
-    odometry, before = open_poses(args.odometry, inputs.source.bag, "--odometry"), -np.inf
+    (odometry, mount), before = inputs.odometry(args.odometry), -np.inf
     if len(odometry) < 2:
         raise InputError(f"{args.odometry} has fewer than two poses")
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from mono_nav.arrays import Array, inlined, kernel
 from mono_nav.geometry.least_squares import descend, small_equations, solve_small, tukey
 from mono_nav.geometry.reprojection import apply_step
+from mono_nav.geometry.vectors import unit
 
 ALL_AXES, PLANAR_AXES = np.arange(6), np.array([0, 1, 5])
 _DAMPING = 1e-5  # as a share of the information: an axis that nothing fixes stays where it is
@@ -39,9 +40,7 @@ class Linearised(NamedTuple):
 
 def points_of_segments(edges: Array, rays: Array, focal: float) -> EdgePoints:
     """Matches of edges (n, 2, 3) with segments, given by their end rays (n, 2, 3)."""
-    along = edges[:, 1] - edges[:, 0]
-    along /= np.linalg.norm(along, axis=1, keepdims=True)
-    count = 2 * len(edges)
+    along, count = unit(edges[:, 1] - edges[:, 0]), 2 * len(edges)
     return EdgePoints(
         np.repeat(edges[:, 0], 2, axis=0),
         np.repeat(along, 2, axis=0),

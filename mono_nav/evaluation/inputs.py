@@ -1,20 +1,48 @@
-"""What only evaluation reads: KITTI's poses, and the ``frames.csv`` of a run."""
+"""What evaluation reads: an estimate, its truth, and the ``frames.csv`` of a run."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.evaluation.run_log import FrameRecord, RunLog
-from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_parts
+from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_parts, invert
 from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.io.bag.reader import is_bag
+from mono_nav.io.measurements import open_poses
 from mono_nav.io.text.table import Table
+from mono_nav.io.vehicle.file import read_vehicle
+from mono_nav.route.file import is_route_file, load_route
 
 _KITTI_COLUMNS = 12
 _ROTATION_TOLERANCE = 1e-2
 
 
-def is_kitti(path: Path) -> bool:
+def read_estimate(path: Path) -> Trajectory:
+    """The camera's poses, of a run's folder, of a route, or as `read_poses` takes them."""
+    if (path / "trajectory.tum").is_file():
+        return read_poses(path / "trajectory.tum")
+    return load_route(path).trajectory if is_route_file(path) else read_poses(path)
+
+
+def read_poses(path: Path) -> Trajectory:
+    """Those of a TUM or KITTI file, or of a bag."""
+    is_kitti = path.is_file() and not is_bag(path) and _is_kitti(path)
+    return _read_kitti(path) if is_kitti else open_poses(path)
+
+
+def camera_from_point(lever_arm: Sequence[float], vehicle_file: Path | None) -> Array:
+    """Of the point that the truth describes: so far from ``base_link``, or with no vehicle the camera."""
+    lever = np.array(lever_arm)
+    if vehicle_file is None:
+        return from_parts(np.eye(3), lever @ BODY_FROM_OPTICAL[:3, :3])
+    point: Array = invert(read_vehicle(vehicle_file).base_from_camera) @ from_parts(np.eye(3), lever)
+    return point
+
+
+def _is_kitti(path: Path) -> bool:
     """Whether a file has rows of twelve numbers with no names."""
     try:
         table = Table.read(path)
@@ -23,7 +51,7 @@ def is_kitti(path: Path) -> bool:
     return table.width == _KITTI_COLUMNS and table.find(*Table.TIME_NAMES) is None
 
 
-def read_kitti(path: Path) -> Trajectory:
+def _read_kitti(path: Path) -> Trajectory:
     """The camera's poses, in KITTI's world turned so that z is up. Their stamps are in ``times.txt``."""
     table = Table.read(path)
     rows = np.column_stack([table.numbers(column) for column in range(_KITTI_COLUMNS)]).reshape(-1, 3, 4)
@@ -55,10 +83,8 @@ def read_frames(path: Path) -> RunLog:
         raise InputError(f"{path} lacks one of the columns stamp, status, inliers and ms")
     numbers = [table.numbers(column).tolist() for column in (stamp, inliers, ms)]
     sigmas = table.numbers(table.find("lateralsigma"), optional=True).tolist()
-    records = [
-        FrameRecord(
-            time, row.cells[status or 0].lower(), int(count), taken, details={"lateral_sigma": sigma}
-        )
-        for row, time, count, taken, sigma in zip(table.rows, *numbers, sigmas, strict=True)
-    ]
-    return RunLog(("lateral_sigma",), records)
+    log = RunLog(("lateral_sigma",))
+    for row, time, count, taken, sigma in zip(table.rows, *numbers, sigmas, strict=True):
+        outcome = row.cells[status or 0].lower()
+        log.records.append(FrameRecord(time, outcome, int(count), taken, None, {"lateral_sigma": sigma}))
+    return log

@@ -8,6 +8,7 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, transform
+from mono_nav.geometry.vectors import ranks
 from mono_nav.georef.facades import Facades
 
 _REACH_M = 80.0
@@ -64,8 +65,7 @@ def _outlines(ends: Array, spans: Array) -> Array:
 def _in_pieces(lines: Array) -> Array:
     steps = lines[:, 1] - lines[:, 0]
     counts = np.ceil(np.linalg.norm(steps, axis=1) / _PIECE_M).clip(1, _MOST_PIECES).astype(int)
-    owners = np.repeat(np.arange(len(lines)), counts)
-    index = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+    owners, index = ranks(counts)
     shares = (index[:, None] + [0, 1]) / counts[owners, None]
     pieces: Array = lines[owners, :1] + shares[:, :, None] * steps[owners, None]
     return pieces

@@ -12,6 +12,7 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.geometry.bundle import Bundle, positions
 from mono_nav.geometry.pose import invert
+from mono_nav.geometry.vectors import perpendicular, unit
 from mono_nav.route.route import Route, covariances_of
 from mono_nav.route.table import whole
 
@@ -87,7 +88,5 @@ def _positions(bundle: Bundle) -> Array:
 
 def _bearings_along(rays: Array, focal: float) -> Array:
     """Bearings (m, 3, 3) through a lens that has `focal` pixels to the radian everywhere."""
-    rays = rays / np.linalg.norm(rays, axis=1, keepdims=True)
-    across = np.cross(np.eye(3)[np.abs(rays).argmin(axis=1)], rays)
-    across /= np.linalg.norm(across, axis=1, keepdims=True)
+    rays, across = unit(rays), perpendicular(rays)
     return np.stack([focal * across, focal * np.cross(rays, across), rays], axis=1)

@@ -7,8 +7,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from sensor_msgs.msg import CameraInfo, Image
-
 from mono_nav.errors import InputError, MonoNavError
 from mono_nav.geometry.camera import Camera
 from mono_nav.io.measurements import open_calibration
@@ -17,7 +15,7 @@ from mono_nav.io.sources.live import LiveSource
 from mono_nav.io.sources.opening import open_source
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.node import ERROR, OK, WARN, BaseNode, run_node
-from mono_nav.ros.convert.messages import camera_info_message, header, image_message
+from mono_nav.ros.convert.camera_output import CameraOutput
 from mono_nav.ros.convert.parameters import declare_settings
 from mono_nav.settings import Settings, setting
 from mono_nav.vision.frame import Frame
@@ -68,8 +66,7 @@ class CameraNode(BaseNode):
         self._source = source = open_source(
             self._place, rate=rate or None, topic=settings.topic or None, raw=settings.thermal
         )
-        file = Path(settings.calibration).expanduser() if settings.calibration else None
-        calibration = open_calibration(file, source)
+        calibration = open_calibration(settings.calibration, source)
         if calibration is None:
             raise InputError(f"{self._place} has no calibration: set the parameter 'calibration'")
         self._calibration, self._cameras = calibration, dict[tuple[int, ...], Camera]()
@@ -77,9 +74,7 @@ class CameraNode(BaseNode):
             self._camera_for(source.size)
         self._news, self._published_at = (WARN, f"opening {self._place}"), time.monotonic()
         self._closed = threading.Event()
-        # Reliable, which subscribers of both kinds can hear.
-        self._images = self.create_publisher(Image, topics.IMAGE, 2)
-        self._infos = self.create_publisher(CameraInfo, topics.CAMERA_INFO, 2)
+        self._output = CameraOutput(self, settings.frame_id)
         read = self._relay if isinstance(source, LiveSource) else self._play
         self._reader = threading.Thread(target=self._keep_reading, args=(read,), daemon=True)
 
@@ -127,9 +122,7 @@ class CameraNode(BaseNode):
 
     def _publish(self, frame: Frame, stamp: float) -> None:
         if not self._closed.is_set():
-            stamped = header(stamp, self._settings.frame_id)
-            self._infos.publish(camera_info_message(self._camera_for(frame.image.shape[::-1]), stamped))
-            self._images.publish(image_message(frame.image, stamped))
+            self._output.send(stamp, self._camera_for(frame.image.shape[::-1]), frame.image)
             self._news, self._published_at = (OK, f"publishing {self._place}"), time.monotonic()
 
     def _camera_for(self, size: tuple[int, ...]) -> Camera:

@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,7 @@ _OLDEST_S, _EARLIEST_S = 0.5, -0.05  # the age of a frame as it arrives
 _LEAST_CONTRAST = 3.0  # grey levels
 _TYPES = {"sensor_msgs/msg/Image": Image, "sensor_msgs/msg/CompressedImage": CompressedImage}
 
-OK, NOTE, FIX = Verdict.OK, Verdict.NOTE, Verdict.FIX
+_ok, _note, _fix = (partial(Finding, verdict) for verdict in (Verdict.OK, Verdict.NOTE, Verdict.FIX))
 
 
 class Doctor(Node):
@@ -53,7 +54,7 @@ class Doctor(Node):
     def examine(self, wanted: str, calibration_file: str) -> Iterator[Finding]:
         """Check the camera on the `wanted` topic, or else the obvious one."""
         domain = os.environ.get("ROS_DOMAIN_ID", "0")
-        yield Finding(OK, "ROS 2", f"{get_rmw_implementation_identifier()}, domain {domain}")
+        yield _ok("ROS 2", f"{get_rmw_implementation_identifier()}, domain {domain}")
         topic = "/" + wanted.lstrip("/") if wanted else ""
         self._wait(_PATIENCE_S if wanted else _DISCOVERY_S, lambda: topic in self._cameras())
         cameras = self._cameras()
@@ -61,14 +62,12 @@ class Doctor(Node):
         usual = self.resolve_topic_name(topics.IMAGE)
         topic = topic or (usual if usual in cameras else raw[0] if len(raw) == 1 else "")
         if topic not in cameras:
-            yield Finding(FIX if wanted else NOTE, "camera", _why_no_camera(topic, list(cameras)))
+            yield (_fix if wanted else _note)("camera", _why_no_camera(topic, list(cameras)))
             return
         self._listen(topic, cameras[topic])
         yield self._check_qos(topic)
         if self._image is None:
-            yield Finding(
-                FIX, "rate", f"no image came on {topic}; check the driver's log and the network"
-            )
+            yield _fix("rate", f"no image came on {topic}; check the driver's log and the network")
             return
         stamps, arrivals = np.array(self._heard).T
         yield from check_timing(stamps, arrivals, self._simulated_time is not None)
@@ -108,33 +107,28 @@ class Doctor(Node):
         publishers = self.get_publishers_info_by_topic(topic)
         if len(publishers) > 1:
             names = ", ".join(publisher.node_name for publisher in publishers)
-            return Finding(FIX, "QoS", f"{names} all publish {topic}; stop all but one")
+            return _fix("QoS", f"{names} all publish {topic}; stop all but one")
         reliable = any(p.qos_profile.reliability == ReliabilityPolicy.RELIABLE for p in publishers)
-        return Finding(
-            OK, "QoS", f"{topic} is {'reliable' if reliable else 'best-effort'}; both kinds work"
-        )
+        return _ok("QoS", f"{topic} is {'reliable' if reliable else 'best-effort'}; both kinds work")
 
     def _check_picture(self, topic: str, calibration_file: str) -> Iterator[Finding]:
+        decode = decode_image if isinstance(self._image, Image) else decode_compressed_image
         try:
-            image = (decode_image if isinstance(self._image, Image) else decode_compressed_image)(
-                self._image
-            )
+            image = decode(self._image)
         except InputError as error:
-            yield Finding(FIX, "image", str(error))
+            yield _fix("image", str(error))
             return
         height, width = image.shape
         if image.std() < _LEAST_CONTRAST:
-            yield Finding(FIX, "image", "it is blank; check the lens cap and the exposure")
+            yield _fix("image", "it is blank; check the lens cap and the exposure")
         else:
-            yield Finding(
-                OK, "image", f"{width}x{height}, {getattr(self._image, 'encoding', 'compressed')}"
-            )
+            yield _ok("image", f"{width}x{height}, {getattr(self._image, 'encoding', 'compressed')}")
         try:
             camera = self._calibration(topic, calibration_file).for_frames(width, height)
         except InputError as error:
-            yield Finding(FIX, "calibration", str(error))
+            yield _fix("calibration", str(error))
         else:
-            yield Finding(OK, "calibration", f"{camera.model}, focal length {camera.focal:.1f} px")
+            yield _ok("calibration", f"{camera.model}, focal length {camera.focal:.1f} px")
 
     def _calibration(self, topic: str, file: str) -> Calibration:
         if file:
@@ -149,26 +143,20 @@ class Doctor(Node):
     def _check_transforms(self) -> Iterator[Finding]:
         frame, base = frame_name(self._image.header), topics.BASE_FRAME
         if not HAS_TF:
-            yield Finding(
-                NOTE, "TF", "tf2_ros is not installed; the vehicle file gives the camera's mount"
-            )
+            yield _note("TF", "tf2_ros is not installed; the vehicle file gives the camera's mount")
             return
         mount = self._transforms.lookup(base, frame) if frame else None
         if mount is None:
             remedy = "add the camera to the URDF, or give its mount in the vehicle file"
-            yield Finding(NOTE, "TF", f"nothing joins the images' frame '{frame}' to {base}; {remedy}")
+            yield _note("TF", f"nothing joins the images' frame '{frame}' to {base}; {remedy}")
         elif is_housing_frame(mount):
-            yield Finding(
-                FIX, "TF", f"'{frame}' has z up; stamp the images with an optical frame, z forward"
-            )
+            yield _fix("TF", f"'{frame}' has z up; stamp the images with an optical frame, z forward")
         else:
             place = ", ".join(f"{metres:.2f}" for metres in mount[:3, 3])
-            yield Finding(OK, "TF", f"'{frame}' is at {place} m in {base}")
+            yield _ok("TF", f"'{frame}' is at {place} m in {base}")
         if self._transforms.lookup(topics.ODOMETRY_FRAME, base) is None:
-            yield Finding(
-                NOTE,
-                "TF",
-                f"nothing publishes {topics.ODOMETRY_FRAME} -> {base}; start the base's odometry",
+            yield _note(
+                "TF", f"nothing publishes {topics.ODOMETRY_FRAME} -> {base}; start the base's odometry"
             )
 
 
@@ -184,24 +172,22 @@ def check_timing(stamps: Array, arrivals: Array, simulated: bool) -> Iterator[Fi
     rate = (len(arrivals) - 1) / max(float(np.ptp(arrivals)), 1e-3)
     if rate < _LEAST_RATE_HZ:
         remedy = "raise the camera's rate, or send smaller or compressed images"
-        yield Finding(FIX, "rate", f"{rate:.1f} Hz, and {_LEAST_RATE_HZ:g} or more are needed; {remedy}")
+        yield _fix("rate", f"{rate:.1f} Hz, and {_LEAST_RATE_HZ:g} or more are needed; {remedy}")
     else:
-        yield Finding(OK, "rate", f"{rate:.1f} Hz")
+        yield _ok("rate", f"{rate:.1f} Hz")
     age = float(np.median(arrivals - stamps))
     if not stamps.all():
-        yield Finding(FIX, "stamps", "they are zero; the driver must give the time of capture")
+        yield _fix("stamps", "they are zero; the driver must give the time of capture")
     elif (np.diff(stamps) <= 0).any():
-        yield Finding(
-            FIX, "stamps", "they repeat or go back; the driver must stamp each frame at capture"
-        )
+        yield _fix("stamps", "they repeat or go back; the driver must stamp each frame at capture")
     elif not _EARLIEST_S < age < _OLDEST_S:
         side = f"{abs(age):.2f} s {'behind' if age > 0 else 'ahead of'}"
         remedy = "synchronize the clocks (chrony), or play a bag with --clock"
-        yield Finding(FIX, "stamps", f"they are {side} this machine's clock; {remedy}")
+        yield _fix("stamps", f"they are {side} this machine's clock; {remedy}")
     elif simulated:
-        yield Finding(NOTE, "stamps", f"they follow {topics.CLOCK}; set use_sim_time on every node")
+        yield _note("stamps", f"they follow {topics.CLOCK}; set use_sim_time on every node")
     else:
-        yield Finding(OK, "stamps", f"frames are {1e3 * age:.0f} ms old on arrival")
+        yield _ok("stamps", f"frames are {1e3 * age:.0f} ms old on arrival")
 
 
 def main() -> None:

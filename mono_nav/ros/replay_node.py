@@ -4,11 +4,11 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import CameraInfo, Image
 
 from mono_nav.errors import MonoNavError
 from mono_nav.evaluation.localization_log import DETAIL_NAMES
@@ -18,8 +18,9 @@ from mono_nav.evaluation.run_output import RunFolder
 from mono_nav.interface import open_source
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.node import OK, BaseNode, latched, run_node, values_of
+from mono_nav.ros.convert.camera_output import CameraOutput
 from mono_nav.ros.convert.frame_records import record_from
-from mono_nav.ros.convert.messages import camera_info_message, header, image_message
+from mono_nav.ros.convert.messages import header
 from mono_nav.ros.convert.parameters import declare_settings, required_path
 from mono_nav.ros.convert.transforms import TransformSender
 from mono_nav.route.file import load_route
@@ -55,15 +56,15 @@ class ReplayNode(BaseNode):
         self._out, self._log = RunFolder(required_path(settings.out, "out")), RunLog(DETAIL_NAMES)
         self._localizer_is_ready, self._transforms = False, TransformSender(self)
         self._clocks = self.create_publisher(Clock, topics.CLOCK, 10)
-        self._images = self.create_publisher(Image, topics.IMAGE, 2)
-        self._infos = self.create_publisher(CameraInfo, topics.CAMERA_INFO, 2)
+        self._output = CameraOutput(self)
         self.create_subscription(DiagnosticArray, topics.FRAME_RECORDS, self._take_record, latched())
         self.create_subscription(DiagnosticStatus, "localizer/status", self._take_status, latched())
 
     def run(self) -> None:
         """Play every frame. What was played before an interruption is reported too."""
         self.report(OK, "waiting for the localizer")
-        self._wait(lambda: self._localizer_is_ready, _START_PATIENCE_S, self._send_calibration)
+        send = partial(self._output.send, 0.0, self._camera)
+        self._wait(lambda: self._localizer_is_ready, _START_PATIENCE_S, send)
         self.report(OK, f"playing {len(self._source)} frames")
         last = math.nan
         for frame in self._source:
@@ -75,22 +76,15 @@ class ReplayNode(BaseNode):
         if self._log.records:
             self._write_results()
 
-    def _send_calibration(self) -> None:
-        self._infos.publish(camera_info_message(self._camera, header(0, topics.CAMERA_FRAME)))
-
     def _play(self, frame: Frame, pause: float) -> None:
         due = time.monotonic() + pause / (self._settings.pace or math.inf)
         answered, records = len(self._log.records), self._log.records
-        stamped = header(frame.stamp, topics.CAMERA_FRAME)
-        self._clocks.publish(Clock(clock=stamped.stamp))
+        self._clocks.publish(Clock(clock=header(frame.stamp, "").stamp))
         # No odometry is played, so all of the motion is in the localizer's map -> odom.
         self._transforms.send(frame.stamp, topics.ODOMETRY_FRAME, topics.BASE_FRAME, np.eye(4))
-        self._infos.publish(camera_info_message(self._camera, stamped))
-        image = image_message(frame.image, stamped)
-        self._images.publish(image)
-        self._wait(
-            lambda: len(records) > answered, _FRAME_PATIENCE_S, lambda: self._images.publish(image)
-        )
+        send = partial(self._output.send, frame.stamp, self._camera, frame.image)
+        send()
+        self._wait(lambda: len(records) > answered, _FRAME_PATIENCE_S, send)
         while (left := due - time.monotonic()) > 0 and self.spin(left):
             pass
 

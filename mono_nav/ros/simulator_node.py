@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
 from mono_nav.errors import InputError
@@ -17,13 +16,8 @@ from mono_nav.io.vehicle.file import read_vehicle
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.lockstep import Receipt
 from mono_nav.ros.base.node import OK, BaseNode, latched, run_node
-from mono_nav.ros.convert.messages import (
-    camera_info_message,
-    header,
-    image_message,
-    pose_message,
-    seconds,
-)
+from mono_nav.ros.convert.camera_output import CameraOutput
+from mono_nav.ros.convert.messages import header, pose_message, seconds
 from mono_nav.ros.convert.parameters import declare_settings, required_path
 from mono_nav.ros.convert.transforms import TransformSender
 from mono_nav.settings import Settings, setting
@@ -62,8 +56,7 @@ class SimulatorNode(BaseNode):
         self._has_wheels = settings.odometry
         self._answered = {receipt.value: -math.inf for receipt in Receipt}
         self._clocks = self.create_publisher(Clock, topics.CLOCK, 10)
-        self._images = self.create_publisher(Image, topics.IMAGE, 2)
-        self._infos = self.create_publisher(CameraInfo, topics.CAMERA_INFO, 2)
+        self._output = CameraOutput(self)
         self._odometry = self.create_publisher(Odometry, topics.ODOMETRY, 2 * _TICKS_A_STEP)
         self._transforms = TransformSender(self)
         self._truth = self.create_publisher(
@@ -134,14 +127,10 @@ class SimulatorNode(BaseNode):
         self._clocks.publish(Clock(clock=header(self._world.time, "").stamp))
 
     def _publish_calibration(self) -> None:
-        self._infos.publish(
-            camera_info_message(self._world.camera, header(self._world.time, topics.CAMERA_FRAME))
-        )
+        self._output.send(self._world.time, self._world.camera)
 
     def _publish_frame(self, frame: Frame) -> None:
-        stamped = header(frame.stamp, topics.CAMERA_FRAME)
-        self._infos.publish(camera_info_message(self._world.camera, stamped))
-        self._images.publish(image_message(frame.image, stamped))
+        self._output.send(frame.stamp, self._world.camera, frame.image)
 
     def _publish_motion(self) -> None:
         world, twist = self._world, Twist()
