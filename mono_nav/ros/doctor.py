@@ -25,8 +25,8 @@ from mono_nav.io.calibration.camera_info import (
     is_housing_frame,
     is_rectified,
 )
-from mono_nav.io.images.messages import decode_compressed_image, decode_image
 from mono_nav.ros.base import topics
+from mono_nav.ros.convert.images import grey_of
 from mono_nav.ros.convert.messages import frame_name, seconds
 from mono_nav.ros.convert.transforms import HAS_TF, TransformReader
 
@@ -112,9 +112,8 @@ class Doctor(Node):
         return _ok("QoS", f"{topic} is {'reliable' if reliable else 'best-effort'}; both kinds work")
 
     def _check_picture(self, topic: str, calibration_file: str) -> Iterator[Finding]:
-        decode = decode_image if isinstance(self._image, Image) else decode_compressed_image
         try:
-            image = decode(self._image)
+            image = grey_of(self._image)
         except InputError as error:
             yield _fix("image", str(error))
             return

@@ -21,7 +21,7 @@ from mono_nav.io.vehicle.file import read_vehicle
 from mono_nav.localization.odometry import OdometryHistory
 from mono_nav.ros.base.localizing import Answer, LocalizingNode, LocalizingSettings
 from mono_nav.ros.base.node import ERROR, OK, latched, run_node
-from mono_nav.ros.convert.camera_input import ImageMessage
+from mono_nav.ros.convert.images import ImageMessage
 from mono_nav.ros.convert.messages import seconds
 from mono_nav.ros.convert.parameters import declare_settings, required_path
 from mono_nav.ros.rviz.markers import model_markers

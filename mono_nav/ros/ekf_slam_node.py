@@ -18,7 +18,8 @@ from mono_nav.geometry.pose import invert, transform
 from mono_nav.io.vehicle.file import read_vehicle
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.node import ERROR, OK, WARN, BaseNode, run_node
-from mono_nav.ros.convert.camera_input import CameraInput, CameraInputSettings, ImageMessage
+from mono_nav.ros.convert.camera_input import CameraInput, CameraInputSettings
+from mono_nav.ros.convert.images import ImageMessage
 from mono_nav.ros.convert.messages import header, image_message, pose_from, pose_message, seconds
 from mono_nav.ros.convert.parameters import declare_settings, required_path
 from mono_nav.ros.convert.transforms import TransformSender

@@ -21,7 +21,7 @@ from mono_nav.localization.warm_up import compile_kernels
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.localizing import Answer, LocalizingNode, LocalizingSettings
 from mono_nav.ros.base.node import ERROR, OK, WARN, latched, run_node
-from mono_nav.ros.convert.camera_input import ImageMessage
+from mono_nav.ros.convert.images import ImageMessage
 from mono_nav.ros.convert.messages import fix_message, seconds
 from mono_nav.ros.convert.parameters import declare_settings, required_path
 from mono_nav.route.file import load_route

@@ -3,6 +3,7 @@
 Messages are read by their fields alone, so a topic and a bag give the same pixels, with no ROS.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cv2
@@ -50,8 +51,10 @@ _ENCODINGS = {
 }
 
 
-def decode_image(message: Any, raw: bool = False) -> Array:
-    """The image of a ``sensor_msgs/Image``."""
+def decode_image(
+    message: Any, raw: bool = False, unpack: Callable[[Any], Array | None] = lambda message: None
+) -> Array:
+    """The image of a ``sensor_msgs/Image``. Once that is checked, `unpack` may take the samples out."""
     name, width, height, step = message.encoding, message.width, message.height, message.step
     encoding = _ENCODINGS.get(name.lower())
     if encoding is None:
@@ -66,8 +69,10 @@ def decode_image(message: Any, raw: bool = False) -> Array:
         raise InputError(f"{described} needs a step of {row} bytes, not {step}")
     if len(data) < step * height:
         raise InputError(f"{described} needs {step * height} bytes of data, not {len(data)}")
-    rows = np.ascontiguousarray(data[: step * height].reshape(height, step)[:, :row])
-    image = rows.view(sample).astype(encoding.sample).reshape(height, width, encoding.channels)
+    samples = unpack(message)
+    if samples is None or samples.dtype != sample or samples.nbytes != height * row:
+        samples = np.ascontiguousarray(data[: step * height].reshape(height, step)[:, :row]).view(sample)
+    image = samples.astype(encoding.sample).reshape(height, width, encoding.channels)
     try:
         grey = image[..., 0] if encoding.to_grey is None else cv2.cvtColor(image, encoding.to_grey)
     except cv2.error as error:

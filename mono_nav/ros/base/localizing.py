@@ -21,8 +21,9 @@ from mono_nav.ros.base import topics
 from mono_nav.ros.base.lockstep import DESCRIPTION, Lockstep
 from mono_nav.ros.base.map_to_odom import OdometryCorrection
 from mono_nav.ros.base.node import OK, WARN, BaseNode, latched
-from mono_nav.ros.convert.camera_input import CameraInput, CameraInputSettings, ImageMessage
+from mono_nav.ros.convert.camera_input import CameraInput, CameraInputSettings
 from mono_nav.ros.convert.frame_records import record_message
+from mono_nav.ros.convert.images import ImageMessage
 from mono_nav.ros.convert.messages import image_message, pose_from, pose_message, seconds
 from mono_nav.ros.convert.transforms import HAS_TF, TransformReader
 from mono_nav.settings import Settings, setting

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
@@ -15,14 +15,12 @@ from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.io.calibration.camera_info import Calibration
 from mono_nav.io.images.files import read_mask
-from mono_nav.io.images.messages import decode_compressed_image, decode_image
 from mono_nav.ros.base import topics
+from mono_nav.ros.convert.images import ImageMessage, grey_of
 from mono_nav.ros.convert.messages import seconds
 from mono_nav.settings import Settings, setting
 from mono_nav.vision.frame import Frame
 from mono_nav.vision.thermal import ThermalImager
-
-ImageMessage: TypeAlias = Image | CompressedImage
 
 # Remembered, so that a notice of rescaling is given once and the lens is set up once.
 _camera_for_frames = lru_cache(maxsize=4)(Calibration.for_frames)
@@ -80,8 +78,7 @@ class CameraInput:
         calibration, stamp = self.require_calibration(), seconds(message.header.stamp)
         if stamp <= 0:
             raise InputError("the image has no stamp: its driver must give the time of capture")
-        decode = decode_compressed_image if self._settings.compressed else decode_image
-        image = decode(message, raw=raw or self._imager is not None)
+        image = grey_of(message, raw or self._imager is not None)
         if self._imager is not None and not raw:
             image = self._imager.convert(image)
         return Frame(stamp, image), _camera_for_frames(calibration, image.shape[1], image.shape[0])

@@ -10,7 +10,8 @@ from mono_nav.io.sources.recording import Recording
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.lockstep import Lockstep, Receipt
 from mono_nav.ros.base.node import BaseNode
-from mono_nav.ros.convert.camera_input import CameraInput, CameraInputSettings, ImageMessage
+from mono_nav.ros.convert.camera_input import CameraInput, CameraInputSettings
+from mono_nav.ros.convert.images import ImageMessage
 from mono_nav.ros.convert.messages import pose_from, seconds
 
 _QUEUE = 50  # messages, to ride out a slow write
