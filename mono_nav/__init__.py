@@ -28,7 +28,8 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from mono_nav.interface import build_route, open_route, open_source, read_vehicle
+    from mono_nav.interface.building import build_route
+    from mono_nav.interface.opening import open_route, open_source, read_vehicle
     from mono_nav.localization.localizer import Localizer
     from mono_nav.localization.result import Fix, LossReason, Lost
     from mono_nav.mission.pilot import Pilot
@@ -45,12 +46,13 @@ else:
         "Pilot": "mission.pilot",
         "Route": "route.route",
         "StopCause": "safety.causes",
+        "build_route": "interface.building",
     }
 
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module 'mono_nav' has no attribute '{name}'")
-        return getattr(import_module(f"mono_nav.{_HOMES.get(name, 'interface')}"), name)
+        return getattr(import_module(f"mono_nav.{_HOMES.get(name, 'interface.opening')}"), name)
 
     def __dir__():
         return __all__

@@ -22,7 +22,7 @@ ROOT, RECORDING = Path(__file__).parents[1], RELEASE / "recording"
 SIGNATURES = {
     "open_source": "source camera=None * topic=None frames=slice(None,None,None) rate=None thermal=False",
     "build_route": "source * path_length=None camera_height=None odometry=None gnss=None vehicle=None "
-    "mask=None config=None out=None",
+    "mask=None config=None out=None report=None",
     "open_route": "file",
     "read_vehicle": "file",
     "Route.save": "self file",

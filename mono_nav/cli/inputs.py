@@ -11,7 +11,7 @@ from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.interface import open_source, read_vehicle
+from mono_nav.interface.opening import open_source, read_vehicle
 from mono_nav.io.footage import Footage, with_progress
 from mono_nav.io.images.files import read_mask
 from mono_nav.io.measurements import open_poses

@@ -35,14 +35,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Build the route, and write it."""
     from mono_nav.cli.inputs import open_footage
-    from mono_nav.interface import build_and_review
+    from mono_nav.interface.building import RouteBuild
     from mono_nav.io.route_facts import size_of, summary_of
 
     started = time.perf_counter()
     flags = "path_length", "camera_height", "odometry", "gnss", "vehicle", "mask", "config", "out"
     report = Path(f"{args.out}.html") if args.report is True else args.report
     given = {name: getattr(args, name) for name in flags}
-    route, review = build_and_review(open_footage(args), report=report, **given)
+    route, review = RouteBuild(open_footage(args), report=report, **given).run()
     print(f"{args.out}: {size_of(route)}; built in {time.perf_counter() - started:.1f} s")
     for name, value in summary_of(route, review.outlook).items():
         print(f"{name:11}{value}")

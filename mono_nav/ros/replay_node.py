@@ -15,7 +15,7 @@ from mono_nav.evaluation.localization_log import DETAIL_NAMES
 from mono_nav.evaluation.localization_report import localization_figures
 from mono_nav.evaluation.run_log import RunLog
 from mono_nav.evaluation.run_output import RunFolder
-from mono_nav.interface import open_source
+from mono_nav.interface.opening import open_source
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.node import OK, BaseNode, latched, run_node, values_of
 from mono_nav.ros.convert.camera_output import CameraOutput

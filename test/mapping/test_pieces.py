@@ -8,12 +8,12 @@ import pytest
 from command import mono_nav
 from hall import FISHEYE, MOUNT, TEACH, Hall, drive
 
-from mono_nav import interface
 from mono_nav.errors import InputError, RouteError
 from mono_nav.geometry.geodesy import GeoOrigin, GnssTrack
 from mono_nav.geometry.pose import from_parts, from_xy_yaw
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.georef.pipeline import georeference
+from mono_nav.interface import building
 from mono_nav.io.calibration.file import write_calibration
 from mono_nav.localization.localizer import Localizer
 from mono_nav.localization.outlook import outlook
@@ -46,7 +46,7 @@ def test_an_interrupted_build_in_sections_resumes_and_has_no_seam(
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(interface, "_tracked", interrupted)
+        patch.setattr(building, "_tracked", interrupted)
         assert mono_nav(*command.split()) == 130
     min((tmp_path / "a.route.sections").iterdir()).write_bytes(b"cut off")
     assert mono_nav(*command.split()) == 0
