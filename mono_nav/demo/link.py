@@ -1,5 +1,6 @@
 """All that the demo's script asks of the nodes. ``ros/launching/demo.py`` carries it over ROS."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Protocol
 
@@ -15,6 +16,7 @@ class Link(Protocol):
     truth: dict[float, Array]  # world_from_base, by stamp
     records: list[FrameRecord]
     pictures: dict[float, Array]  # some of the localizer's own, in RGB, by stamp
+    stops: Counter[str]  # how often the follower ceased to drive, by the name of the cause
 
     def start(self, parameters: Mapping[str, Parameters], model: tuple[str, str] | None = None) -> None:
         """Start the nodes; with the files of a CAD `model` and of a path in it, to drive by its edges."""

@@ -1,5 +1,6 @@
 """A demo's output folder: what every run has, the true poses, and the report."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +17,10 @@ from mono_nav.io.tables.trajectory import write_trajectory
 _SNAPSHOTS = 4
 
 
-def write_demo(folder: Path, run: DemoRun | PlantRun, file: Path) -> None:
+def write_demo(folder: Path, run: DemoRun | PlantRun, file: Path, stops: Mapping[str, int]) -> None:
     """The plots show the truth first, and then what the localizer made of it by that route or model."""
     out = RunFolder(folder)
-    out.write_log(run.log, **run.summary())
+    out.write_log(run.log, **run.summary(), stops=stops)
     write_trajectory(folder / "teach_truth.tum", run.teach_truth)
     write_trajectory(folder / "repeat_truth.tum", run.repeat_truth)
     if isinstance(run, DemoRun):
@@ -29,7 +30,8 @@ def write_demo(folder: Path, run: DemoRun | PlantRun, file: Path) -> None:
         title, line, kind = "Driving by a CAD model in the simulator", "drawn path", "Model"
         plots = edge_figures(run.model, run.log, _snapshots(run))
     plots = {f"True deviation from the {line}": _deviation_plot(run, line), **plots}
-    out.conclude(title, {**run.table(), f"{kind} file": str(file)}, plots)
+    causes = ", ".join(f"{count} {cause}" for cause, count in stops.items()) or "none"
+    out.conclude(title, {**run.table(), "Stops on the way": causes, f"{kind} file": str(file)}, plots)
 
 
 def _deviation_plot(run: DemoRun | PlantRun, line: str) -> Figure:

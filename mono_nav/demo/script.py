@@ -47,7 +47,9 @@ class Demo:
 
     def run(self) -> None:
         """Do it all, and write the results; also those of a drive that stopped short."""
-        write_demo(self.out, *(self._by_model() if self._scenario.has_model else self._by_route()))
+        run, file = self._by_model() if self._scenario.has_model else self._by_route()
+        stops = {cause: count for cause, count in self.link.stops.items() if cause != "arrived"}
+        write_demo(self.out, run, file, stops)
         if not self._arrived:
             raise MonoNavError(f"the repeat stopped short; {self.link.news('follower')}")
 

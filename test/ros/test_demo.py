@@ -22,6 +22,7 @@ def test_the_street_is_repeated_to_the_centimetre(tmp_path):
     distances, _ = KDTree(line).query(repeat[under_way])
 
     assert summary["arrived"]
+    assert summary["stops"] == {}
     assert summary["repeated_m"] == pytest.approx(130, abs=2)
     assert distances.mean() <= 0.015
     assert distances.max() <= 0.06

@@ -3,13 +3,14 @@
 import math
 import struct
 import sys
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo, Image
@@ -27,6 +28,7 @@ from mono_nav.ros.convert.messages import header, pose_from, seconds
 from mono_nav.ros.launching import graph
 from mono_nav.ros.launching.processes import NodeProcesses, isolate
 from mono_nav.ros.launching.remote import Remote
+from mono_nav.safety.causes import Phase
 from mono_nav.sim.scenarios import SCENARIOS
 from mono_nav.vehicle.description import Vehicle
 
@@ -49,7 +51,7 @@ class DemoLink(Remote):
         super().__init__(NodeProcesses(out / "logs"))
         self._demo = Demo(self, out, scenario, seed, speed)
         self.truth, self.pictures = dict[float, Array](), dict[float, Array]()
-        self.records: list[FrameRecord] = []
+        self.records, self.stops = list[FrameRecord](), Counter[str]()
         self.create_subscription(PoseStamped, topics.SIM_TRUE_POSE, self._take_truth, latched(_QUEUE))
         self.create_subscription(DiagnosticArray, topics.FRAME_RECORDS, self._take_record, _QUEUE)
         self.create_subscription(Image, topics.MATCHES_IMAGE, self._take_picture, 2)
@@ -87,6 +89,12 @@ class DemoLink(Remote):
     def errors(self) -> list[str]:
         """The name and the sentence of each node whose status is an error."""
         return [f"{node}: {last.message}" for node, last in self.statuses.items() if last.level == ERROR]
+
+    def _keep(self, name: str, status: DiagnosticStatus) -> None:
+        was_driving = self.fact("follower", "state") == Phase.DRIVING.value
+        super()._keep(name, status)
+        if was_driving and self.fact("follower", "state") != Phase.DRIVING.value:
+            self.stops[str(self.fact("follower", "cause"))] += 1
 
     def _take_truth(self, message: PoseStamped) -> None:
         self.truth[seconds(message.header.stamp)] = pose_from(message.pose)
