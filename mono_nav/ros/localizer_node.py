@@ -1,6 +1,6 @@
 """The ``localizer`` node: answers each image with a pose on the route, or with why there is none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cv2
@@ -38,6 +38,9 @@ class LocalizerNodeSettings(LocalizingSettings, LocalizerSettings):
 
     vehicle: str = setting("", "The vehicle file; if empty, the camera is mounted as it was taught")
     route: str = setting("", "A route to load at start, where there is no navigator")
+    max_network_wait: float = setting(
+        0.0, "Seconds that a frame waits for the network; in lock-step it always does", low=0, high=60
+    )
 
 
 class LocalizerNode(LocalizingNode):
@@ -45,7 +48,9 @@ class LocalizerNode(LocalizingNode):
 
     def __init__(self) -> None:
         super().__init__("localizer")
-        self._settings = settings = declare_settings(self, LocalizerNodeSettings)
+        settings = declare_settings(self, LocalizerNodeSettings)
+        patient = replace(settings, max_network_wait=LocalizerSettings().max_network_wait)
+        self._settings = patient if settings.lockstep else settings
         vehicle = read_vehicle(required_path(settings.vehicle, "vehicle")) if settings.vehicle else None
         self._mount = vehicle.base_from_camera if vehicle else None
         self._route: Route | None = None
