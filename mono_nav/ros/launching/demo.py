@@ -1,6 +1,5 @@
 """The demo's link to the nodes, and the process that runs its script. See `mono_nav.demo.link`."""
 
-import math
 import struct
 import sys
 from collections import Counter
@@ -8,6 +7,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -41,7 +41,7 @@ _RECORDED = {
     topics.SIM_TRUE_POSE: PoseStamped,
 }
 _QUEUE = 200
-_PICTURE_PERIOD_S = 2.0
+_STEPS_A_PICTURE = 3
 
 
 class DemoLink(Remote):
@@ -54,7 +54,8 @@ class DemoLink(Remote):
         self.records, self.stops = list[FrameRecord](), Counter[str]()
         self.create_subscription(PoseStamped, topics.SIM_TRUE_POSE, self._take_truth, latched(_QUEUE))
         self.create_subscription(DiagnosticArray, topics.FRAME_RECORDS, self._take_record, _QUEUE)
-        self.create_subscription(Image, topics.MATCHES_IMAGE, self._take_picture, 2)
+        self._viewer: Any = None
+        self._steps = 0
         if bag is not None:
             self._record(bag)
 
@@ -75,6 +76,13 @@ class DemoLink(Remote):
             for node in graph.simulated(runs / "vehicle.yaml", runs, lockstep=True)
         ]
         self.nodes.start(graph.by_edges(nodes, *model) if model else nodes)
+
+    def step(self) -> None:
+        """Ask for a picture now and then. A stream of them would push poses out of DDS's shared memory."""
+        if self._viewer is None and self._steps % _STEPS_A_PICTURE == 0:
+            self._viewer = self.create_subscription(Image, topics.MATCHES_IMAGE, self._take_picture, 1)
+        self._steps += 1
+        super().step()
 
     def hint_at_origin(self) -> None:
         """As RViz's tool would."""
@@ -103,9 +111,11 @@ class DemoLink(Remote):
         self.records.append(record_from(message))
 
     def _take_picture(self, message: Image) -> None:
-        stamp, last = seconds(message.header.stamp), next(reversed(self.pictures), -math.inf)
-        if message.encoding == "rgb8" and stamp >= last + _PICTURE_PERIOD_S:
-            self.pictures[stamp] = np.array(message.data, np.uint8).reshape(message.height, -1, 3)
+        self.destroy_subscription(self._viewer)
+        self._viewer = None
+        if message.encoding == "rgb8":
+            picture = np.array(message.data, np.uint8).reshape(message.height, -1, 3)
+            self.pictures[seconds(message.header.stamp)] = picture
 
     def _record(self, bag: BagWriter) -> None:
         """Write each message at the time of its stamp, and without the namespace."""
