@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -20,7 +21,7 @@ table { border-collapse: collapse; } img { max-width: 100%; }
 th, td { text-align: left; padding: .2rem 2rem .2rem 0; border-bottom: 1px solid #d8dee4; }
 th { font-weight: normal; color: #59636e; }
 article { display: flex; gap: 1.5rem; align-items: start; margin: 1rem 0; } article img { width: 45%; }
-h3, p { margin: 0 0 .5rem; }
+h3, p { margin: 0 0 .5rem; } code { white-space: nowrap; }
 """
 
 
@@ -61,6 +62,7 @@ def report_page(title: str, table: Mapping[str, str], sections: Sections) -> str
 def _card(card: Card) -> str:
     text = f"<h3>{escape(card.title)}</h3>" * bool(card.title)
     text += "".join(f"<p>{escape(paragraph)}</p>" for paragraph in card.paragraphs)
+    text = re.sub(r"--[a-z-]+", r"<code>\g<0></code>", text)
     picture = (
         ""
         if card.picture is None
