@@ -6,7 +6,7 @@ from pathlib import Path
 from mono_nav.cli.arguments import add_source_arguments
 from mono_nav.errors import OutputError
 
-SUMMARY = "refresh a route's landmarks from a later pass"
+SUMMARY = "refresh a route from a later pass, or add its look: night, another season"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +39,8 @@ def run(args: argparse.Namespace) -> None:
         settings.localizer,
     )
     save_route(new, args.out)
+    added = sum(look.revision == new.revision for look in new.looks)
     print(
-        f"{args.out}: revision {new.revision}; {len(new.landmarks)} landmarks, from {len(route.landmarks)}"
+        f"{args.out}: revision {new.revision}; {len(new.landmarks)} landmarks, from {len(route.landmarks)}; "
+        f"{len(new.looks)} looks, {added} of them new"
     )

@@ -98,9 +98,16 @@ class Finder:
         self, view: View, close: Registration, patches: Registration | None
     ) -> Registration | None:
         """By the look that fits best at a pose which is a few pixels off, with the frame's patches."""
-        covering = np.flatnonzero(self._covered[:, close.key_frame]).tolist()
-        found = strongest(self._in_look(view, look, close.pose, close.key_frame) for look in covering)
+        found = strongest(self.in_each_look(view, close))
         return self._joined(found, patches) if found else patches
+
+    def in_each_look(self, view: View, close: Registration) -> list[Registration | None]:
+        """What the key points give around a pose that is a few pixels off."""
+        covering = enumerate(self._covered[:, close.key_frame])
+        return [
+            self._in_look(view, k, close.pose, close.key_frame) if covers else None
+            for k, covers in covering
+        ]
 
     def anywhere(self, view: View) -> list[Registration]:
         """Every place that the frame may show: by the looks' summaries, or else by the corners' votes."""
@@ -131,10 +138,9 @@ class Finder:
         return [self._joined(found, self._patches_at(view, found)) for found in distinct]
 
     def _in_look(self, view: View, look: int, rough: Array, near: int) -> Registration | None:
-        found = self._believed(
+        return self._believed(
             self.looks[look].refine(self.registrar.fitter, view.keypoints, rough, near)
         )
-        return found and replace(found, look=look)
 
     def _patches_at(self, view: View, close: Registration) -> Registration | None:
         found = self.by_patches(view, [close.pose], close.key_frame)
@@ -142,9 +148,7 @@ class Finder:
 
     def _joined(self, keypoints: Registration, patches: Registration | None) -> Registration:
         if patches and self.holds(patches):
-            return replace(
-                patches, evidence={**keypoints.evidence, **patches.evidence}, look=keypoints.look
-            )
+            return replace(patches, evidence={**keypoints.evidence, **patches.evidence})
         return self.registrar.fitter.joined(keypoints, patches) if patches else keypoints
 
     def _believed(self, found: Registration | None) -> Registration | None:

@@ -60,7 +60,6 @@ class Registration:
     matches: Matches
     evidence: Evidence
     key_frame: int
-    look: int | None = None  # the one whose key points were found
 
     @property
     def is_by_patches(self) -> bool:
@@ -157,7 +156,7 @@ class Fitter:
         """One pose from the matches of both."""
         matches = Matches._make(map(np.concatenate, zip(one.matches, other.matches, strict=True)))
         fit, evidence = self.fit(matches, one.pose), {**one.evidence, **other.evidence}
-        return Registration(fit, matches, evidence, other.key_frame, one.look) if fit else one
+        return Registration(fit, matches, evidence, other.key_frame) if fit else one
 
     def displaced(self, pixels: Array, fit: PoseFit) -> Array:
         """Where the lens and the shutter put what the calibration puts at `pixels`, by this fit."""

@@ -61,8 +61,8 @@ class RouteTracker:
         self._route, self._settings, self._shape = route, settings, (camera.height, camera.width)
         ratio = route.focal / camera.focal
         scale = 1.0 if 1 / _SAME_RESOLUTION < ratio < _SAME_RESOLUTION else min(ratio, _MAX_ENLARGEMENT)
-        self._detector = FeatureDetector(route.camera_for(camera), settings.corners, scale, mask)
-        self._finder = Finder(route, self._detector, settings)
+        self.detector = FeatureDetector(route.camera_for(camera), settings.corners, scale, mask)
+        self.finder = Finder(route, self.detector, settings)
         self._camera_from_base = invert(route.mount_for(base_from_camera))
         if not route.scaled:
             self._camera_from_base[:3, 3] = 0
@@ -72,12 +72,12 @@ class RouteTracker:
 
     def warm_up(self) -> None:
         """Have the network made ready for frames of this size."""
-        if self._finder.looks:
-            self._finder.view(np.zeros(self._shape, np.uint8)).describing.result()
+        if self.finder.looks:
+            self.finder.view(np.zeros(self._shape, np.uint8)).describing.result()
 
     def reset(self) -> None:
         """Forget the past."""
-        self._belief = self._finder.registrar.fitter.belief = CameraBelief(self._detector.camera)
+        self._belief = self.finder.registrar.fitter.belief = CameraBelief(self.detector.camera)
         self.last: Registration | None = None  # the matches of the last fix
         self._motion: ConstantVelocity | None = None
         self._carrier: Carrier | None = None
@@ -93,7 +93,7 @@ class RouteTracker:
 
     def track(self, frame: Frame) -> Fix | Lost:
         """Follow on from the last fix; failing that, or if the view fits much worse, search the route."""
-        view, coasted = self._finder.view(frame.image), self.coasting.carried(frame.stamp)
+        view, coasted = self.finder.view(frame.image), self.coasting.carried(frame.stamp)
         predicted = self._predict(frame.stamp, coasted)
         followed = self._follow(view, predicted) if predicted else None
         answer = (
@@ -121,7 +121,7 @@ class RouteTracker:
     def _follow(self, view: View, predicted: Prediction) -> _Answer | None:
         """By taught patches where they hold; else by borrowed ones, and by key points when those are due."""
         assert self.last
-        finder, near = self._finder, self.last.key_frame
+        finder, near = self.finder, self.last.key_frame
         found = finder.scanned(view, predicted, near) if finder.holds(self.last) else None
         if found and finder.holds(found):
             return _Answer.of(found)
@@ -148,7 +148,7 @@ class RouteTracker:
         """From the last frame that the route bore out, perhaps one that the network has just finished."""
         if self._waiting and self._waiting[0].describing.done():
             (older, carried), self._waiting = self._waiting, None
-            if found := self._finder.by_looks_at(older, carried.found, None):
+            if found := self.finder.by_looks_at(older, carried.found, None):
                 self._lend(older, _Answer.of(found, carried))
         followed = self._carrier and self._carrier.follow(view, predicted)
         return _Answer(*followed) if followed and followed[0].surprise > SURE else None
@@ -171,13 +171,13 @@ class RouteTracker:
     def _search(self, view: View, followed: _Answer | None) -> _Answer | LossReason:
         if len(view.features.pixels) < self._settings.min_inliers:
             return followed or LossReason.NO_TEXTURE
-        found = chosen(self._finder.anywhere(view), followed.found if followed else self._at_hint(view))
+        found = chosen(self.finder.anywhere(view), followed.found if followed else self._at_hint(view))
         if isinstance(found, LossReason):
             return found
         return followed if followed and found is followed.found else _Answer.of(found)
 
     def _at_hint(self, view: View) -> Registration | None:
-        keys, finder = self._route.key_poses, self._finder
+        keys, finder = self._route.key_poses, self.finder
         facing = np.flatnonzero(keys[:, :3, 2] @ self._hint[:3, 2] > 0)
         if self.last or not self._hint_searches or not len(facing):
             return None
@@ -197,11 +197,11 @@ class RouteTracker:
             return LossReason.WRONG_LENS
         if not estimate.covariance[:3, :3].trace() <= self._settings.max_position_sigma**2:
             return LossReason.UNCERTAIN
-        witness = None if not coasted or self._finder.holds(found) else coasted
+        witness = None if not coasted or self.finder.holds(found) else coasted
         weighed = self.coasting.weighed(witness, *estimate) if witness else estimate
         if weighed is None:
             return LossReason.UNCERTAIN
-        pixels = self._detector.to_given(found.pixels)
+        pixels = self.detector.to_given(found.pixels)
         fix = fix_on(self._route, found.key_frame, stamp, *weighed, self._camera_from_base, pixels)
         self.coasting.take(fix, estimate.covariance, witness)
         return fix
@@ -223,7 +223,7 @@ class RouteTracker:
             self._motion = ConstantVelocity(self._time, pose, answer.found.depth)
         if not predicted:
             self._carrier = None
-        if not predicted or self._finder.holds(answer.found):
+        if not predicted or self.finder.holds(answer.found):
             self._waiting = None
         if not answer.found.is_borrowed:
             self._belief.learn(answer.found.fit)
@@ -232,5 +232,5 @@ class RouteTracker:
     def _lend(self, view: View, answer: _Answer) -> None:
         placed = Placed(view.image, answer.estimate, answer.found)
         self._carrier = Carrier(
-            self._finder.registrar, placed, self._carrier.latest if self._carrier else None
+            self.finder.registrar, placed, self._carrier.latest if self._carrier else None
         )

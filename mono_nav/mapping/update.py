@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.errors import MappingError
 from mono_nav.geometry.adjustment import PosePriors
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import invert, transform
@@ -22,8 +21,6 @@ from mono_nav.vision.alignment import USUAL_ERROR_PX
 from mono_nav.vision.features import FeatureDetector
 from mono_nav.vision.frame import Frame
 
-_MIN_LOCALIZED = 0.9  # of the frames
-_MAX_SIGMA_M = 0.1  # of a position that counts as localized
 _MAX_MISSES = 2  # passes in a row: one may be a parked van, or a shadow
 _PIXEL_SIGMA = 1.5  # One pass's bearings of a patch err alike, so each counts for little.
 _MAX_STEP = 0.1  # of a landmark's range: beyond it, one linear step cannot be trusted
@@ -40,16 +37,18 @@ class Placed(NamedTuple):
     landmarks: Array
 
 
-def update_route(
+def updated_landmarks(
     route: Route,
     frames: Iterable[Frame],
     camera: Camera,
     localize: Callable[[Frame], Placed | None],
     mask: Array | None = None,
     settings: MappingSettings = _DEFAULTS,
-) -> Route:
-    """Add new landmarks, refine the old and retire the unseen. `localize` must seek every one in view."""
-    camera = route.camera_for(camera)
+) -> Route | None:
+    """Add new landmarks, refine the old and retire the unseen. `localize` must seek every one in view.
+
+    None if the pass cannot be mapped.
+    """
     detector = FeatureDetector(camera, settings.corners, route.focal / camera.focal, mask)
     evidence, additions = _Evidence(route, camera), []
     for section in _sections(frames, settings.section_frames):
@@ -59,9 +58,10 @@ def update_route(
                 tables, _ = choose_landmarks(piece, placed, detector, settings.landmarks_per_key_frame)
                 additions.append((tables, piece.trajectory.poses[placed]))
                 evidence.refine([fixes[stamp] for stamp in piece.trajectory.stamps[placed]])
-    evidence.require_good(bool(additions))
+    if not additions:
+        return None
     tables = _merged(route, evidence, additions, settings.landmarks_per_key_frame)
-    return replace(route, revision=route.revision + 1, **tables.columns(route.key_frames))  # type: ignore[arg-type]
+    return replace(route, **tables.columns(route.key_frames))  # type: ignore[arg-type]
 
 
 def _sections(frames: Iterable[Frame], size: int) -> Iterator[Iterable[Frame]]:
@@ -102,7 +102,6 @@ class _Evidence:
         self.found = np.zeros(len(self._old), bool)
         self._hessians, self._slopes = np.zeros((len(self._old), 3, 3)), np.zeros((len(self._old), 3))
         self._ranges = np.zeros(len(self._old))
-        self._frames = self._localized = 0
 
     def watching(
         self,
@@ -112,11 +111,8 @@ class _Evidence:
     ) -> Iterator[Frame]:
         """The same frames, each localized on its way, with the good results put in `fixes`."""
         for frame in frames:
-            fix = localize(frame)
-            self._frames += 1
-            if fix is not None and fix.camera_covariance[:3, :3].trace() < _MAX_SIGMA_M**2:
+            if (fix := localize(frame)) is not None:
                 fixes[frame.stamp], self.found[fix.landmarks] = fix, True
-                self._localized += 1
             yield frame
 
     def refine(self, fixes: list[Placed]) -> None:
@@ -129,16 +125,6 @@ class _Evidence:
             self._hessians[fix.landmarks] += slopes.transpose(0, 2, 1) @ slopes
             self._slopes[fix.landmarks] -= (slopes * errors).sum(1)
             self._ranges[fix.landmarks] = seen[:, 2, 0]
-
-    def require_good(self, moved: bool) -> None:
-        """Refuse a pass that would spoil the route."""
-        if self._localized < _MIN_LOCALIZED * self._frames:
-            raise MappingError(
-                f"only {self._localized} of {self._frames} frames are well localized, and an update "
-                f"needs {_MIN_LOCALIZED:.0%}; choose a part with --frames, or teach the route again"
-            )
-        if not moved:
-            raise MappingError("the pass shows no usable motion along the route")
 
     def landmarks(self) -> Array:
         """The old landmarks, refined."""

@@ -5,13 +5,13 @@ and their lengths are in *rulers*, the distance to another key frame nearby. So 
 or rescales a route's key frames carries its looks along.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import from_parts, invert
-from mono_nav.route.table import Table
+from mono_nav.route.table import Table, whole
 
 WORDS, DESCRIPTOR_SIZE = 32, 64
 SHOT = np.dtype(
@@ -60,6 +60,12 @@ class Look:
         firsts = self.shots["first_point"]
         end = firsts[shot + 1] if shot + 1 < len(firsts) else len(self.points)
         return self.points.take(np.arange(firsts[shot], end))
+
+    def only(self, kept: Array) -> "Look":
+        """The shots that are marked (n,), with their points."""
+        counts, shots = np.diff(self.shots["first_point"], append=len(self.points)), self.shots[kept]
+        shots["first_point"] = np.cumsum(counts[kept]) - counts[kept]
+        return replace(self, shots=shots, points=whole(self.points)[np.repeat(kept, counts)])
 
 
 def shot_rows(key_poses: Array, key_frames: Array, map_from_shots: Array) -> tuple[Array, Array]:
