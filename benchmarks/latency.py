@@ -182,7 +182,7 @@ def _localization_step(folder: Path, images: np.ndarray) -> float:
     localizer, times = Localizer(load_route(folder / "lap.route"), _VGA), []
     for index, image in enumerate(images):
         began = time.perf_counter()
-        localizer.localize(Frame(index / _RATE_HZ, image))
+        localizer.track(Frame(index / _RATE_HZ, image))
         times.append(time.perf_counter() - began)
     return 1e3 * float(np.median(times))
 

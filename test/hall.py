@@ -65,14 +65,14 @@ class Hall:
         ]
 
 
-def at_night(frames, seed=0):
-    """Blurred, lit in pools, and so noisy that few patches can be recognised."""
-    rng = np.random.default_rng(seed)
+def at_night(frames, noise=18):
+    """Blurred, lit in pools, and noisy."""
+    rng = np.random.default_rng(0)
     light = cv2.resize(
         rng.uniform(0.3, 0.7, (4, 5)), frames[0].image.shape[::-1], None, 0, 0, cv2.INTER_CUBIC
     )
     lit = (light * cv2.GaussianBlur(frame.image, (0, 0), 1.5) for frame in frames)
-    noisy = ((image + rng.normal(0, 18, image.shape)).clip(0, 255).astype(np.uint8) for image in lit)
+    noisy = ((image + rng.normal(0, noise, image.shape)).clip(0, 255).astype(np.uint8) for image in lit)
     return [Frame(frame.stamp, image) for frame, image in zip(frames, noisy, strict=True)]
 
 

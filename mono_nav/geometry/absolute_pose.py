@@ -95,13 +95,21 @@ def jackknife(equations: Array, amounts: Array, groups: Array) -> Array:
     It needs no model of the noise, and holds when the matches of one group err alike.
     """
     size, count = len(equations) - 1, groups.max() + 1
-    parts = np.zeros((count, size + 1, size + 1))  # each group's normal equations
+    parts, line = (
+        np.zeros((count, size + 1, size + 1)),
+        np.empty(size + 1),
+    )  # each group's normal equations
     for column in range(equations.shape[1]):
-        part, line = parts[groups[column // 2]], equations[:, column].copy()
+        part = parts[groups[column // 2]]
         for m in range(size + 1):
-            for n in range(size + 1):
-                part[m, n] += line[m] * line[n]
-    whole, covariance = parts.sum(axis=0), np.zeros((6, 6))
+            line[m] = equations[m, column]
+        for m in range(size):
+            row, factor = part[m], line[m]
+            for n in range(len(line)):
+                row[n] += factor * line[n]
+    whole, covariance = np.zeros((size + 1, size + 1)), np.zeros((6, 6))
+    for part in parts:
+        whole += part
     for m in range(6, size):
         whole[m, m], whole[m, size] = whole[m, m] + 1, whole[m, size] + amounts[m - 6]
     for group in range(count):

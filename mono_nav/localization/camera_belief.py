@@ -6,12 +6,14 @@ every frame. Both are solved for with the pose, so what they leave unknown is in
 """
 
 import copy
+from typing import NamedTuple
 
 import numpy as np
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.absolute_pose import PoseFit
 from mono_nav.geometry.camera import Camera
+from mono_nav.geometry.least_squares import covariance_of, solve_small
 
 _LENS_SIGMA = 0.01  # of the focal length, and of the distortion at the image's corner
 _WRONG_LENS_SIGMAS = 5.0
@@ -22,61 +24,95 @@ _SHAKE_ORDERS = (1.0, 0.5, 0.2)  # the shares of that which go with the row, its
 _SHAKE_MEMORY = 0.8  # from one frame to the next
 
 
+class _Lens(NamedTuple):
+    """Of its two errors, in standard deviations of their prior."""
+
+    information: Array
+    pull: Array
+    mean: Array
+    spread: Array  # the Cholesky factor of the covariance
+
+
+class _Shake(NamedTuple):
+    """About each of the camera's axes."""
+
+    squares: Array
+    told: Array
+    sigmas: Array
+
+
 class CameraBelief:
-    """The lens's errors are in standard deviations of their prior. A `steady` camera starts unshaken."""
+    """A `steady` camera starts as one that has shown no shake."""
 
     def __init__(self, camera: Camera, steady: bool = False) -> None:
         self._image = np.array([camera.cx, camera.cy, camera.width / 2, camera.height / 2])
-        self._information, self._pull = np.zeros((2, 2)), np.zeros(2)
-        self._mean, self._spread = np.zeros(2), np.eye(2)
-        self._shake = np.full(3, _LEAST_SHAKE_RAD if steady else _SHAKE_RAD)  # about each axis
-        self._shaken, self._observed = self._shake**2, np.ones(3)
+        self._lens = _Lens(np.zeros((2, 2)), np.zeros(2), np.zeros(2), np.eye(2))
+        sigmas = np.full(3, _LEAST_SHAKE_RAD if steady else _SHAKE_RAD)
+        self._shake = _Shake(sigmas**2, np.ones(3), sigmas)
 
     def shifts(self, pixels: Array, bearings: Array) -> tuple[Array, Array]:
         """How far the lens is believed to move pixels (n, 2); and the unknowns' shifts (n, 2, 11)."""
-        return _shifts(pixels, bearings, self._image, self._mean, self._spread, self._shake)
+        return _shifts(
+            pixels, bearings, self._image, self._lens.mean, self._lens.spread, self._shake.sigmas
+        )
 
     def of_shutter(self) -> "CameraBelief":
         """For comparing two frames of this camera, in which the lens's errors cancel."""
         belief = copy.copy(self)
-        belief._mean, belief._spread = np.zeros(2), np.zeros((2, 2))
+        belief._lens = self._lens._replace(mean=np.zeros(2), spread=np.zeros((2, 2)))
         return belief
 
     def is_wrong_lens(self, fit: PoseFit) -> bool:
         """Whether this frame, by itself, asks for a lens far from the calibration."""
-        information, pull = self._lens_shown(fit)
-        return bool(np.abs(_inverse(np.eye(2) + information) @ pull).max() > _WRONG_LENS_SIGMAS)
+        return _largest_error(*self._lens, fit.nuisances, fit.nuisance_covariance) > _WRONG_LENS_SIGMAS
 
     def learn(self, fit: PoseFit) -> None:
         """From a fit with the present `shifts`."""
-        information, pull = self._lens_shown(fit)
-        information, pull = (
-            self._information + _FRAME_SHARE * information,
-            self._pull + _FRAME_SHARE * pull,
-        )
-        kept = _MOST_INFORMATION / max(information.trace(), _MOST_INFORMATION)
-        self._information, self._pull = kept * information, kept * pull
-        covariance = _inverse(np.eye(2) + self._information)
-        self._mean, self._spread = covariance @ self._pull, np.linalg.cholesky(covariance)
-
-        # MacKay's estimate of a prior's variance: the squares, over the count that the frame could tell.
-        squares = (fit.nuisances[2:].reshape(3, -1) ** 2).sum(axis=1) * self._shake**2
-        told = (1 - fit.nuisance_covariance.diagonal()[2:]).reshape(3, -1).sum(axis=1)
-        self._shaken = _SHAKE_MEMORY * self._shaken + squares
-        self._observed = _SHAKE_MEMORY * self._observed + told
-        self._shake = np.maximum(np.sqrt(self._shaken / self._observed), _LEAST_SHAKE_RAD)
-
-    def _lens_shown(self, fit: PoseFit) -> tuple[Array, Array]:
-        """The frame's own information (2, 2) and pull (2,): its posterior, less the belief before."""
-        posterior = _inverse(self._spread @ fit.nuisance_covariance[:2, :2] @ self._spread.T)
-        pull = posterior @ (self._mean + self._spread @ fit.nuisances[:2]) - self._pull
-        return posterior - np.eye(2) - self._information, pull
+        _learn_lens(*self._lens, fit.nuisances, fit.nuisance_covariance)
+        _learn_shake(*self._shake, fit.nuisances[2:], fit.nuisance_covariance[2:, 2:])
 
 
-def _inverse(matrix: Array) -> Array:
-    (a, b), (c, d) = matrix.tolist()
-    gain = 1 / (a * d - b * c)
-    return np.array([[gain * d, -gain * b], [-gain * c, gain * a]])
+@kernel
+def _shown(
+    information: Array, pull: Array, mean: Array, spread: Array, amounts: Array, covariance: Array
+) -> tuple[Array, Array]:
+    """One frame's information (2, 2) and pull (2,): those of its fit, less the belief that it began with."""
+    posterior = covariance_of(spread @ covariance[:2, :2].copy() @ spread.T)
+    return posterior - np.eye(2) - information, posterior @ (mean + spread @ amounts[:2]) - pull
+
+
+@kernel
+def _largest_error(
+    information: Array, pull: Array, mean: Array, spread: Array, amounts: Array, covariance: Array
+) -> float:
+    own_information, own_pull = _shown(information, pull, mean, spread, amounts, covariance)
+    return float(np.abs(solve_small(np.eye(2) + own_information, own_pull)).max())
+
+
+@kernel
+def _learn_lens(
+    information: Array, pull: Array, mean: Array, spread: Array, amounts: Array, covariance: Array
+) -> None:
+    own_information, own_pull = _shown(information, pull, mean, spread, amounts, covariance)
+    information += _FRAME_SHARE * own_information
+    pull += _FRAME_SHARE * own_pull
+    kept = _MOST_INFORMATION / max(information[0, 0] + information[1, 1], _MOST_INFORMATION)
+    information *= kept
+    pull *= kept
+    belief = covariance_of(np.eye(2) + information)
+    mean[:], spread[:] = belief @ pull, np.linalg.cholesky(belief)
+
+
+@kernel
+def _learn_shake(squares: Array, told: Array, sigmas: Array, amounts: Array, covariance: Array) -> None:
+    """MacKay's estimate of a prior's variance: the squares, over as many as the frames could tell."""
+    squares *= _SHAKE_MEMORY
+    told *= _SHAKE_MEMORY
+    for k in range(len(amounts)):
+        axis = k // len(_SHAKE_ORDERS)
+        squares[axis] += (amounts[k] * sigmas[axis]) ** 2
+        told[axis] += 1 - covariance[k, k]
+    sigmas[:] = np.maximum(np.sqrt(squares / told), _LEAST_SHAKE_RAD)
 
 
 @kernel

@@ -17,13 +17,14 @@ from mono_nav.geometry.reprojection import apply_step
 from mono_nav.localization.extrapolation import Prediction
 from mono_nav.localization.fitting import BORROWED, NO_LANDMARK, Fitter, Registration
 from mono_nav.localization.registration import SCANNED_LANDMARKS, Registrar, patch_search
-from mono_nav.localization.surroundings import Expected, Seen
+from mono_nav.localization.surroundings import Expected, Seen, rays_to
 from mono_nav.localization.view import View
 from mono_nav.vision.ellipse_search import position_spreads
 from mono_nav.vision.patches import PATCH_RADIUS, cut_patches, warped_signatures
 from mono_nav.vision.warps import facing_axes
 
 _CANDIDATES, _BORROWED = 600, 300
+_MIN_SCORE = 0.7  # below a taught patch's, since both pictures have the night's noise
 _STILL_PX = 1.5  # how far from its place in the earlier frame a patch of the standing scene may be
 _WEIGHTS = np.linspace(0, 1, 11)[:, None, None]
 _CONTRADICTION = 22.5  # the squared Mahalanobis distance that two right poses pass once in a thousand
@@ -59,14 +60,16 @@ class Carrier:
         def expect(count: int) -> Expected:
             return registrar.surroundings.project(self._borrowed, predicted.map_from_camera, count)
 
-        rough = registrar.scan(view.image, predicted, expect(SCANNED_LANDMARKS))
+        rough = registrar.scan(view.image, predicted, expect(SCANNED_LANDMARKS), _MIN_SCORE)
         if (
             rough is None
             and (rough := registrar.match(view.features, predicted, expect(_BORROWED))) is None
         ):
             return None
         search = patch_search(
-            view.image, registrar.surroundings.project(self._borrowed, rough, _BORROWED)
+            view.image,
+            registrar.surroundings.project(self._borrowed, rough, _BORROWED),
+            min_score=_MIN_SCORE,
         )
         fitter = Fitter(registrar.fitter.camera, registrar.fitter.belief.of_shutter())
         near = registrar.surroundings.nearest_key_frame(rough[:3, 3], self.latest.found.key_frame)
@@ -84,8 +87,8 @@ class Carrier:
         inliers = found.matches.take(np.flatnonzero(found.fit.inliers))
         positions = np.concatenate([inliers.positions, taught.positions])
         covariances = np.concatenate([inliers.covariances, taught.covariances])
-        points = (positions - pose[:3, 3]) @ pose[:3, :3]
-        ranges, pixels = np.linalg.norm(points, axis=1), np.nan_to_num(camera.project(points))
+        rays, ranges = rays_to(positions, pose)
+        pixels = np.nan_to_num(camera.project(rays))
         axes = facing_axes(camera.bearings(pixels), pose, ranges)
         rows = np.arange(len(positions))
         seen = Seen(rows, positions, covariances, cut_patches(image, pixels), axes)
@@ -101,7 +104,7 @@ class Carrier:
         before = self.registrar.surroundings.project(
             seen, self.earlier.estimate.pose, len(seen.landmarks)
         )
-        found, pixels, _ = patch_search(self.earlier.image, before).find(
+        found, pixels, _ = patch_search(self.earlier.image, before, min_score=_MIN_SCORE).find(
             np.arange(len(before.pixels)), before.pixels
         )
         still: Array = before.landmarks[found[np.hypot(*(pixels - before.pixels[found]).T) < _STILL_PX]]

@@ -50,18 +50,14 @@ class Finder:
         """Whether patches fix a pose so plainly, in every direction, that it needs no other witness."""
         if found is None or not found.is_by_patches or found.evidence[PATCHES].surprise < PLAIN:
             return False
-        sigma = math.sqrt(abs(found.covariance[:3, :3].trace()))
-        return self._detector.camera.focal * sigma < _SHARP_PX * found.depth
-
-    def scanned(self, view: View, predicted: Prediction, near: int) -> Registration | None:
-        """The short way, for when all goes well: a good prediction, and most patches there."""
-        near, few = self.registrar.surroundings.expect(
-            predicted.map_from_camera, near, SCANNED_LANDMARKS
-        )
-        return self.by_patches(view, [self.registrar.scan(view.image, predicted, few)], near)
+        return self._detector.camera.focal * found.position_sigma < _SHARP_PX * found.depth
 
     def rough_poses(self, view: View, predicted: Prediction, near: int) -> Iterator[Array | None]:
         """Each way costs more than the one before, and needs less of the prediction."""
+        near, few = self.registrar.surroundings.expect(
+            predicted.map_from_camera, near, SCANNED_LANDMARKS
+        )
+        yield self.registrar.scan(view.image, predicted, few)
         for count in _WINDOWED_LANDMARKS:
             near, expected = self.registrar.surroundings.expect(predicted.map_from_camera, near, count)
             if (pose := self.registrar.match(view.features, predicted, expected)) is not None:
@@ -72,11 +68,11 @@ class Finder:
 
     def by_patches(self, view: View, roughs: Iterable[Array | None], near: int) -> Registration | None:
         """From the first rough pose that leads to one that holds; or else the one with the most evidence."""
-        weak = []
+        weak: list[Registration] = []
         for rough in roughs:
-            if rough is not None and (
-                found := self._believed(self.registrar.refine(view.image, rough, near))
-            ):
+            if rough is None or any(_agree(rough, found) for found in weak):
+                continue
+            if found := self._believed(self.registrar.refine(view.image, rough, near)):
                 if self.holds(found):
                     return found
                 weak.append(found)
@@ -90,9 +86,8 @@ class Finder:
     def by_looks(self, view: View, guess: Array, near: int) -> list[Registration]:
         """Every pose that key points give around a guess, which may be far off."""
         covering = np.flatnonzero(self._covered[:, near]).tolist()
-        return self._in_looks(
-            view, {k: self.looks[k].poses_near(view.keypoints, guess, near) for k in covering}
-        )
+        roughs = {k: self.looks[k].poses_near(view.keypoints, guess, near) for k in covering}
+        return self._in_looks(view, roughs, enough=PLAIN)
 
     def by_looks_at(
         self, view: View, close: Registration, patches: Registration | None
@@ -120,7 +115,7 @@ class Finder:
         return places
 
     def _in_looks(
-        self, view: View, roughs: dict[int, Iterator[tuple[Array, int]]]
+        self, view: View, roughs: dict[int, Iterator[tuple[Array, int]]], enough: float = math.inf
     ) -> list[Registration]:
         """Key points find the place; patches then give the centimetres, wherever they hold."""
         tried: list[Registration] = []
@@ -130,6 +125,8 @@ class Finder:
                 is_new = not any(_agree(pose, other) for other in own)
                 if is_new and (found := self._in_look(view, look, pose, near)):
                     own.append(found)
+                    if found.surprise > enough:
+                        return [self._joined(found, self._patches_at(view, found))]
             tried += own
         tried.sort(key=lambda found: -found.surprise)
         distinct = [

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mono_nav.arrays import Array
+from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.absolute_pose import MIN_INLIERS, PoseFit, agreeing, jackknife, refine_pose
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.reprojection import whitened
@@ -19,6 +19,7 @@ PATCHES, KEYPOINTS, BORROWED = "patches", "key points", "borrowed patches"  # th
 NO_LANDMARK = -1  # in place of a row of the route, for a feature of another kind than its patches
 PIXEL_SIGMA = 0.5  # of a match whose whitener is the identity, for the weights and the gate
 _LEAST_MISFIT = 0.3  # the least share of that which is believed
+_AMPLE, _MOST_CHANCE = 0.6, 0.1  # With this share found, chance cannot matter, and is not measured.
 _DECOYS = 0.5  # for each landmark that was missed: only there can chance have played a part
 _GOLDEN_RAD = 2.39996  # between one decoy's direction and the next one's
 _COLUMNS, _ROWS = 5, 3  # of regions, each with as many matches, for the jackknife
@@ -96,7 +97,7 @@ class Registration:
         """Of the landmarks sought, for the kind that did best."""
         return max(tally.share for tally in self.evidence.values())
 
-    @property
+    @cached_property
     def surprise(self) -> float:
         """Of all its evidence."""
         return sum(tally.surprise for tally in self.evidence.values())
@@ -108,13 +109,17 @@ class Registration:
         return math.sqrt(np.sort(np.einsum("ij,ij->i", offsets, offsets))[len(offsets) // 2])
 
     @cached_property
+    def position_sigma(self) -> float:
+        """Over all three axes."""
+        return math.sqrt(abs(self.covariance[:3, :3].trace()))
+
+    @cached_property
     def covariance(self) -> Array:
         """What the matches' own noise leaves unknown, and what the regions of the image disagree on."""
-        across, down = self.matches.pixels.T
-        columns = across.argsort().argsort() * _COLUMNS // len(across)
-        regions = np.lexsort((down, columns)).argsort() * (_COLUMNS * _ROWS) // len(across)
         noise = self.fit.covariance * max(self.fit.misfit, _LEAST_MISFIT) ** 2
-        covariance: Array = noise + jackknife(self.fit.equations, self.fit.nuisances, regions)
+        covariance: Array = noise + jackknife(
+            self.fit.equations, self.fit.nuisances, _regions(self.matches.pixels)
+        )
         return covariance
 
 
@@ -135,6 +140,10 @@ class Fitter:
         if (fit := self.fit(matches, start)) is None:
             return None
         inliers = fit.inliers.nonzero()[0]
+        if len(inliers) >= _AMPLE * sought:
+            return Registration(
+                fit, matches, {search.kind: Tally(len(inliers), sought, _MOST_CHANCE)}, key_frame
+            )
         chance = self._chance(search, fit.map_from_camera, sought - len(inliers))
         counted = inliers[beyond_chance(search.pixels, rows[inliers], chance)]
         if len(counted) < len(inliers):
@@ -148,9 +157,8 @@ class Fitter:
         _, positions, covariances, pixels, whiteners = matches
         bearings = self.camera.bearings(pixels)
         believed, shifts = self.belief.shifts(pixels, bearings)
-        bearings[:, :2] += believed[:, :, None] * bearings[:, 2:]  # which moves each pixel back by that
-        bearings = whitened(bearings, whiteners)
-        return refine_pose(bearings, positions, start, PIXEL_SIGMA, covariances, whiteners @ shifts)
+        _correct_and_whiten(bearings, shifts, believed, whiteners)
+        return refine_pose(bearings, positions, start, PIXEL_SIGMA, covariances, shifts)
 
     def joined(self, one: Registration, other: Registration) -> Registration:
         """One pose from the matches of both."""
@@ -175,3 +183,28 @@ class Fitter:
         bearings, rows = whitened(self.camera.bearings(pixels - aside[found]), whiteners), rows[found]
         passed = agreeing(bearings, search.positions[rows], pose, PIXEL_SIGMA, search.covariances[rows])
         return chance_from(int(passed.sum()), count)
+
+
+@kernel
+def _regions(pixels: Array) -> Array:
+    """The region (n,) of each pixel: columns of as many each, cut into rows of as many each."""
+    regions, order = np.empty(len(pixels), np.int64), np.argsort(pixels[:, 0])
+    for column in range(_COLUMNS):
+        members = order[column * len(order) // _COLUMNS : (column + 1) * len(order) // _COLUMNS]
+        for rank, member in enumerate(members[np.argsort(pixels[:, 1][members])]):
+            regions[member] = column * _ROWS + rank * _ROWS // len(members)
+    return regions
+
+
+@kernel
+def _correct_and_whiten(bearings: Array, shifts: Array, believed: Array, whiteners: Array) -> None:
+    """In place: move each pixel back by what is `believed`, and give its error and shifts their weights."""
+    for i in range(len(bearings)):
+        for k in range(3):
+            bearings[i, 0, k] += believed[i, 0] * bearings[i, 2, k]
+            bearings[i, 1, k] += believed[i, 1] * bearings[i, 2, k]
+        for rows in (bearings[i], shifts[i]):
+            for k in range(rows.shape[1]):
+                x, y = rows[0, k], rows[1, k]
+                rows[0, k] = whiteners[i, 0, 0] * x + whiteners[i, 0, 1] * y
+                rows[1, k] = whiteners[i, 1, 0] * x + whiteners[i, 1, 1] * y

@@ -43,8 +43,6 @@ class Localizer:
             self._input = camera, (height, width)
         return self._tracker.track(frame)
 
-    localize = track
-
     def add_odometry(
         self, stamp: float, odom_from_base: Array, twist_covariance: Array | None = None
     ) -> None:

@@ -18,6 +18,7 @@ from mono_nav.localization.fitting import (
 )
 from mono_nav.localization.recognition import peaks
 from mono_nav.localization.summaries import likenesses, summary
+from mono_nav.localization.surroundings import rays_to
 from mono_nav.route.look import Look, descriptors_of, landmarks_of
 from mono_nav.route.route import Route
 from mono_nav.vision.features import FeatureDetector
@@ -115,7 +116,7 @@ class LookSearch:
         positions, covariances, descriptors = map(
             np.concatenate, zip(*map(self._shot, shots), strict=True)
         )
-        expected = self._detector.camera.project((positions - pose[:3, 3]) @ pose[:3, :3])
+        expected = self._detector.camera.project(rays_to(positions, pose)[0])
         seen = np.flatnonzero(self._detector.allows(expected))
         order = np.argsort(keypoints.pixels[:, 0])
         pixels, others, sigma = (

@@ -20,7 +20,7 @@ from mono_nav.vision.matching import match_in_windows
 from mono_nav.vision.patches import warped_signatures
 
 CORNER_TOLERANCE_PX = 4.0  # A corner is only near the point that a patch is centred on.
-SCANNED_LANDMARKS = 36
+SCANNED_LANDMARKS = 30
 _EVERY_LANDMARK = 1000
 _MAX_SCAN_PX, _ROUND = 12.0, np.eye(2)
 _MIN_WINDOW_PX, _MAX_WINDOW_RAD = 8.0, 0.25
@@ -39,7 +39,9 @@ class Registrar:
         self.fitter = Fitter(detector.camera, CameraBelief(detector.camera))
         self._camera, self._count = detector.camera, landmarks
 
-    def scan(self, image: Array, predicted: Prediction, expected: Expected) -> Array | None:
+    def scan(
+        self, image: Array, predicted: Prediction, expected: Expected, min_score: float = _MIN_SCORE
+    ) -> Array | None:
         """A rough pose from a few patches, each sought at every pixel close to its predicted place.
 
         It needs no corners, and so takes a fraction of the time of `match`; but most must be found.
@@ -48,7 +50,9 @@ class Registrar:
         circles = np.minimum(radii, _MAX_SCAN_PX)[:, None, None] ** 2 * _ROUND
         signatures = warped_signatures(expected.patches, expected.warps)
         starts, _ = search_ellipses(image, signatures, expected.pixels, circles)
-        found, pixels, whiteners = patch_search(image, expected).find(np.arange(len(starts)), starts)
+        found, pixels, whiteners = patch_search(image, expected, min_score=min_score).find(
+            np.arange(len(starts)), starts
+        )
         bearings = whitened(self._camera.bearings(pixels), whiteners)
         fit = solve_pose(bearings, expected.positions[found], CORNER_TOLERANCE_PX / 2)
         return fit.map_from_camera if fit and 2 * np.count_nonzero(fit.inliers) > len(starts) else None
@@ -105,13 +109,15 @@ class Registrar:
         return self.fitter.register(plain._replace(find=find), pose, key_frame)
 
 
-def patch_search(image: Array, expected: Expected, warp_sigma: float = _WARP_SIGMA) -> Search:
+def patch_search(
+    image: Array, expected: Expected, warp_sigma: float = _WARP_SIGMA, min_score: float = _MIN_SCORE
+) -> Search:
     """The search for these patches in a smoothed image."""
 
     def find(rows: Array, starts: Array) -> tuple[Array, Array, Array]:
         patches, warps = expected.patches.take(rows, axis=0), expected.warps.take(rows, axis=0)
         pixels, _, scores, whiteners = align(image, patches, starts, warps, warp_sigma)
-        found = (scores > _MIN_SCORE).nonzero()[0]
+        found = (scores > min_score).nonzero()[0]
         return found, pixels.take(found, axis=0), whiteners.take(found, axis=0)
 
     return Search(PATCHES, *expected[:3], expected.pixels, find, _DECOY_PX)

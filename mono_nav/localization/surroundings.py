@@ -1,11 +1,13 @@
 """The landmarks around a key frame, and how they should look from a pose near it."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from mono_nav.arrays import Array
+from mono_nav.arrays import Array, kernel
+from mono_nav.geometry.reprojection import dot, offset_from, row_of
 from mono_nav.route.route import Route, covariances_of
 from mono_nav.vision.features import FeatureDetector
 from mono_nav.vision.warps import project_axes, stretches
@@ -88,15 +90,25 @@ class Surroundings:
 
     def project(self, seen: Seen, pose: Array, count: int) -> Expected:
         """The first `count` that can be recognised from a pose."""
-        camera, points = self._detector.camera, (seen.positions - pose[:3, 3]) @ pose[:3, :3]
-        pixels = camera.project(points)
+        camera, (rays, ranges) = self._detector.camera, rays_to(seen.positions, pose)
+        pixels = camera.project(rays)
         rows = self._detector.allows(pixels).nonzero()[0][: count + count // 4]
-        points = points.take(rows, axis=0)
-        ranges = np.sqrt(np.einsum("ij,ij->i", points, points))
-        bearings = camera.bearings_along(points / ranges[:, None])
+        bearings, ranges = camera.bearings_along(rays.take(rows, axis=0)), ranges.take(rows)
         warps = project_axes(seen.axes.take(rows, axis=0), bearings, pose, ranges)
         least, greatest = stretches(warps)
         usable = ((least > _MIN_STRETCH) & (greatest < _MAX_STRETCH)).nonzero()[0][:count]
-        rows = rows[usable]
+        rows = rows.take(usable)
         columns = [column.take(rows, axis=0) for column in (*seen[:4], pixels)]
-        return Expected._make([*columns, warps.take(usable, axis=0), ranges[usable]])
+        return Expected._make([*columns, warps.take(usable, axis=0), ranges.take(usable)])
+
+
+@kernel
+def rays_to(positions: Array, map_from_camera: Array) -> tuple[Array, Array]:
+    """The unit rays (n, 3) in a camera's axes, and the ranges (n,), of points in the map."""
+    rays, ranges, axes = np.empty((len(positions), 3)), np.empty(len(positions)), map_from_camera.T
+    for i in range(len(positions)):
+        offset = offset_from(map_from_camera, positions, i)
+        ranges[i] = math.sqrt(dot(offset, offset))
+        for k in range(3):
+            rays[i, k] = dot(row_of(axes, k), offset) / ranges[i]
+    return rays, ranges

@@ -119,20 +119,18 @@ class RouteTracker:
         return self._motion.predict(self._time) if self._motion else None
 
     def _follow(self, view: View, predicted: Prediction) -> _Answer | None:
-        """By taught patches where they hold; else by borrowed ones, and by key points when those are due."""
+        """By taught patches where they hold; else by borrowed ones; else by key points nearby."""
         assert self.last
-        finder, near = self.finder, self.last.key_frame
-        found = finder.scanned(view, predicted, near) if finder.holds(self.last) else None
+        finder, near, held = self.finder, self.last.key_frame, self.finder.holds(self.last)
+        found = (
+            finder.by_patches(view, finder.rough_poses(view, predicted, near), near) if held else None
+        )
         if found and finder.holds(found):
             return _Answer.of(found)
         if carried := self._carry(view, predicted):
-            found = finder.remnants(view, carried.found)
-            if finder.looks and not finder.holds(found) and self._is_described(view, carried):
-                found = finder.by_looks_at(view, carried.found, found)
-            return _Answer.of(found, None if finder.holds(found) else carried) if found else carried
-        found = strongest(
-            [found, finder.by_patches(view, finder.rough_poses(view, predicted, near), near)]
-        )
+            return self._borne_out(view, carried)
+        if not held:
+            found = finder.by_patches(view, finder.rough_poses(view, predicted, near), near)
         if found and finder.holds(found):
             return _Answer.of(found)
         places = [*finder.by_looks(view, predicted.map_from_camera, near), *filter(None, [found])]
@@ -143,6 +141,14 @@ class RouteTracker:
             if isinstance(best, LossReason)
             else _Answer(best, Estimate(best.pose, among(places, best)))
         )
+
+    def _borne_out(self, view: View, carried: _Answer) -> _Answer:
+        """A carried pose, with whatever the route can add: its last few patches, and key points when due."""
+        finder = self.finder
+        found = finder.remnants(view, carried.found)
+        if finder.looks and not finder.holds(found) and self._is_described(view, carried):
+            found = finder.by_looks_at(view, carried.found, found)
+        return _Answer.of(found, None if finder.holds(found) else carried) if found else carried
 
     def _carry(self, view: View, predicted: Prediction) -> _Answer | None:
         """From the last frame that the route bore out, perhaps one that the network has just finished."""
@@ -158,7 +164,13 @@ class RouteTracker:
         change = carried.found.pose - self._described
         moved = max(math.hypot(*change[:3, 3]) / carried.found.depth, math.hypot(*change[:3, 2]))
         self._undescribed += 1
-        if self._waiting or (moved < _DESCRIBED_SPACING and self._undescribed < _DESCRIBED_FRAMES):
+        lent = carried.estimate.covariance - carried.found.covariance
+        blurred = (
+            carried.found.position_sigma**2 > lent[:3, :3].trace()
+        )  # Carrying has doubled the variance.
+        if self._waiting or not (
+            blurred or moved > _DESCRIBED_SPACING or self._undescribed >= _DESCRIBED_FRAMES
+        ):
             return False
         self._described, self._undescribed = carried.found.pose, 0
         if wait([view.describing], self._settings.max_network_wait).not_done:

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from mono_nav.geometry.absolute_pose import solve_pose
+from mono_nav.geometry.absolute_pose import agreeing, solve_pose
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import scale_motion
+from mono_nav.geometry.reprojection import whitened
 from mono_nav.localization.camera_belief import CameraBelief
 from mono_nav.localization.evidence import beyond_chance
 from mono_nav.localization.fitting import Fitter, Search
 from mono_nav.localization.look_search import likest_nearby
 from mono_nav.localization.summaries import likenesses
+from mono_nav.localization.surroundings import rays_to
 from mono_nav.route.look import SHOT
 from mono_nav.vision.alignment import align
 from mono_nav.vision.descriptors import describe, nearest_descriptors
@@ -39,7 +41,7 @@ def compile_kernels() -> None:
     align(features.image, patches, pixels, warps, 1.0)
     descriptors = describe(features.image, camera, pixels, camera.focal)
     nearest_descriptors(descriptors, descriptors)
-    solve_pose(bearings, bearings[:, 2], 1.0)
+    solve_pose(whitened(bearings, np.ones((count, 2, 2))), bearings[:, 2], 1.0)
     every, whiteners = np.arange(count), np.tile(np.eye(2), (count, 1, 1))
     search = Search(
         "",
@@ -50,8 +52,12 @@ def compile_kernels() -> None:
         lambda rows, at: (every[: len(rows)], at, whiteners[rows]),
         1.0,
     )
-    found = Fitter(camera, CameraBelief(camera)).register(search, pose, 0)
-    _ = found and (found.covariance, found.surprise)
+    belief = CameraBelief(camera)
+    if found := Fitter(camera, belief).register(search, pose, 0):
+        belief.is_wrong_lens(found.fit)
+        belief.learn(found.fit)
+        _ = found.covariance, found.surprise
+    agreeing(bearings, rays_to(search.positions, pose)[0], pose, 1.0, search.covariances)
     beyond_chance(pixels, every[::2].copy(), 0.5)
     position_spreads(warped_signatures(cut_patches(features.image, pixels), whiteners))
     facing_axes(bearings, pose, np.ones(count))

@@ -66,7 +66,7 @@ class LookUpdate:
             return tuple(looks)
         next_revision = replace(self._route, revision=self._route.revision + 1)
         new = look_of(next_revision, self._pictures, self._camera)
-        return tuple(looks) if new is None else (*_with_room_for(new, looks), new)
+        return tuple(looks) if new is None else (*with_room_for(new, looks), new)
 
     def _keep(self) -> None:
         if self._passed_over and self._keypoints.learned:
@@ -95,15 +95,12 @@ def _judged(look: Look, passed: Array, helped: Array) -> Look:
     return replace(look, shots=shots)
 
 
-def _with_room_for(new: Look, looks: list[Look]) -> list[Look]:
+def with_room_for(new: Look, looks: list[Look]) -> list[Look]:
     """Where the stretch already has its fill, the look that has not helped for longest loses its shots."""
-    overlaps = [_beside(look, new.shots["key_frame"]) for look in looks]
-    idle = [
-        look.shots["misses"][own].mean() if own.any() else -1
-        for look, own in zip(looks, overlaps, strict=True)
-    ]
-    for index in np.argsort(np.negative(idle), kind="stable")[
-        : max(sum(i >= 0 for i in idle) + 1 - MOST_LOOKS, 0)
-    ]:
-        looks[index] = looks[index].only(~overlaps[index])
-    return [look for look in looks if len(look.shots)]
+    overlaps = {
+        k: own for k, look in enumerate(looks) if (own := _beside(look, new.shots["key_frame"])).any()
+    }
+    idlest = sorted(overlaps, key=lambda k: -looks[k].shots["misses"][overlaps[k]].mean())
+    dropped = idlest[: max(len(idlest) + 1 - MOST_LOOKS, 0)]
+    kept = (look.only(~overlaps[k]) if k in dropped else look for k, look in enumerate(looks))
+    return [look for look in kept if len(look.shots)]

@@ -68,7 +68,7 @@ class StoredTable:
         taken = np.empty(len(rows), self._dtype)
         whole_rows = taken.view(f"V{self._dtype.itemsize}")  # copied in one piece, not field by field
         blocks, offsets = np.divmod(rows, BLOCK_ROWS)
-        for index in np.unique(blocks).tolist():
+        for index in set(blocks.tolist()):
             chosen = blocks == index
             whole_rows[chosen] = self._cached(index).view(whole_rows.dtype)[offsets[chosen]]
         return taken

@@ -93,11 +93,48 @@ def test_it_says_why_it_is_lost_and_recovers_elsewhere(localizer, repeat):
     assert [fix.s for fix in results[4:]] == pytest.approx(S[[15, 3]], abs=0.03)
 
 
-def test_repeated_and_reversed_stamps_do_no_harm(localizer, repeat):
-    frames = [
-        Frame(stamp, frame.image) for stamp, frame in zip([5, 5, 5.1, 0, 0, 1e9], repeat, strict=False)
+@pytest.mark.parametrize(
+    ("shown", "stamps"),
+    [
+        (range(6), [5, 5, 5.1, 0, 0, 1e9]),
+        (range(9), [0, 0.001, 0.002, 0.3, 0.301, 0.302, 0.6, 0.601, 0.602]),
+        ([0, 0, 1, 1, 1, 2, 2, 3, 3, 3, 3, 4], np.arange(12) / 30),
+        ([0, 1, 2, 6, 7, 5, 4], np.arange(7) / 10),
+    ],
+    ids=["wild", "bursts", "repeated pictures", "dropped frames, then backing up"],
+)
+def test_a_wrong_prediction_costs_no_frame(localizer, repeat, shown, stamps):
+    frames = [Frame(stamp, repeat[index].image) for stamp, index in zip(stamps, shown, strict=True)]
+    assert (errors(localizer, frames, S[list(shown)]) < [0.03, 0.01, 0.006]).all()
+
+
+def test_a_shaken_rolling_shutter_does_not_move_the_pose(localizer, repeat):
+    rng, pixels = np.random.default_rng(0), np.indices((300, 400))[::-1].reshape(2, -1).T
+    rays, frames = FISHEYE.rays(pixels), []
+    for frame in repeat[:7]:
+        turns = 0.012 * np.sin(rng.uniform(1, 2, 3) * pixels[:, 1:] / 300 + rng.uniform(0, 6, 3))
+        seen = FISHEYE.project(rays + np.cross(turns, rays)).reshape(300, 400, 2).astype(np.float32)
+        frames.append(Frame(frame.stamp, cv2.remap(frame.image, seen, None, cv2.INTER_CUBIC)))
+    cameras = (drive(S[:7], 0.4, 0.05).poses @ MOUNT)[:, :3, 3]
+    fixes = list(map(localizer.track, frames))
+    assert np.abs([fix.map_from_camera[1, 3] for fix in fixes] - cameras[:, 1]).max() < 0.01
+
+
+def test_an_unsure_scale_counts_in_proportion_to_the_offset(hall_route, repeat):
+    fix = Localizer(dataclasses.replace(hall_route, scale_sigma=0.2)).track(repeat[3])
+    assert fix.lateral_sigma == pytest.approx(0.2 * 0.4, rel=0.05)
+
+
+def test_a_scene_that_fades_into_another_is_crossed_on_borrowed_patches(hall, hall_route):
+    s, localizer = np.arange(2, 4, 0.1), Localizer(dataclasses.replace(hall_route, looks=()))
+    passes = (each.frames(FISHEYE, drive(s)) for each in (hall, Hall(seed=2)))
+    fades = np.linspace(0, 2, len(s)).clip(0, 1)
+    fixes = [
+        localizer.track(cv2.addWeighted(old.image, 1 - fade, new.image, fade, 0), old.stamp)
+        for fade, old, new in zip(fades, *passes, strict=True)
     ]
-    assert (errors(localizer, frames, S[:6]) < [0.03, 0.01, 0.006]).all()
+    assert [fix.s for fix in fixes] == pytest.approx(s, abs=0.04)
+    assert fixes[-1].lateral_sigma > 2 * fixes[0].lateral_sigma
 
 
 def test_another_hall_and_a_mirror_image_are_never_placed(localizer, repeat):

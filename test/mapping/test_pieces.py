@@ -57,7 +57,7 @@ def test_an_interrupted_build_in_sections_resumes_and_has_no_seam(
     assert len(route.trajectory) == len(TEACH)
     assert errors(route).max() < 0.06
     localizer = Localizer(route, FISHEYE)
-    laterals = [localizer.localize(frame).lateral for frame in hall.frames(FISHEYE, drive(s, 0.3))]
+    laterals = [localizer.track(frame).lateral for frame in hall.frames(FISHEYE, drive(s, 0.3))]
     np.testing.assert_allclose(laterals, 0.3, atol=0.01)
 
 

@@ -2,6 +2,7 @@ import os
 import resource
 import signal
 import sqlite3
+import zlib
 from contextlib import closing
 from pathlib import Path
 
@@ -68,6 +69,15 @@ def test_a_newer_or_partial_route_is_refused_by_name(file, change, message):
     with closing(sqlite3.connect(file)) as database, database:
         database.execute(change)
     with pytest.raises(RouteError, match=message):
+        load_route(file)
+
+
+def test_a_route_that_needs_a_later_feature_is_refused_by_its_name(file):
+    with closing(sqlite3.connect(file)) as database, database:
+        (header,) = database.execute("SELECT json FROM header").fetchone()
+        header = header.replace('"needs": []', '"needs": ["junctions"]')
+        database.execute("UPDATE header SET json = ?, crc = ?", (header, zlib.crc32(header.encode())))
+    with pytest.raises(RouteError, match=r"junctions.*upgrade"):
         load_route(file)
 
 

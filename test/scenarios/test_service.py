@@ -68,7 +68,7 @@ def test_turning_on_the_spot_keeps_the_heading(corner):
     for side in (1, -1):
         localizer, turns = Localizer(corner.route, corner.route.camera), []
         for step, angle in enumerate(np.radians(side * np.arange(0, 91, 3))):
-            fix = localizer.localize(Frame(0.1 * step, scenery.view(turned_left(start, angle), 0.0)))
+            fix = localizer.track(Frame(0.1 * step, scenery.view(turned_left(start, angle), 0.0)))
             turns.append(fix.map_from_camera[:3, :3])
             measured = vector_from_rotation(turns[-1] @ turns[0].T)[2]
             assert abs(np.degrees(measured - angle)) <= 0.1, np.degrees(angle)
