@@ -67,7 +67,7 @@ class Start:
         loose, focal = matches.loose, _MATCH_SIGMA_PX / matches.loose.sigmas[0]
         gains = np.array([[focal / camera.focal], [focal / camera.focal], [1]])
         before, now = (gains * camera.bearings_along(rays) for rays in (loose.directions, loose.rays))
-        fading = len(matches.points) < _FADING * len(frame.keypoints.pixels)
+        fading = len(matches.points) < max(PLENTY, _FADING * len(frame.keypoints.pixels))
         if (pose := first_motion(before, now, focal, fading)) is None:
             return Step(frame, np.eye(4), tracks, matches)
         reconstruction.measure_depth(matches.points, loose.rays, pose)

@@ -55,7 +55,9 @@ class Attached:
         if self._views and np.isfinite(_slides(image, corners[::8], self._views[-1])).mean() > _PASSED:
             return
         if len(self._views) == _VIEWS:
-            self._vote(corners, _slides(image, corners, self._views[0]), image.shape)
+            slides = _slides(image, corners, self._views[0])
+            if np.isfinite(slides).mean() <= _PASSED:  # Otherwise the scene repeats itself, or is back.
+                self._vote(corners, slides, image.shape)
         self._views.append(image)
 
     def _vote(self, corners: Array, slides: Array, shape: tuple[int, ...]) -> None:
