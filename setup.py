@@ -36,8 +36,8 @@ setup(
         "tqdm>=4.60",
     ],
     extras_require={
-        # Bags, projected city models and meshes: none of them is needed on the robot.
-        "formats": ["rosbags>=0.11", "pyproj>=3.4", "trimesh>=4"],
+        # Bags, projected city models, meshes and DXF: a robot that repeats a route needs none of them.
+        "formats": ["rosbags>=0.11", "pyproj>=3.4", "trimesh>=4", "ezdxf>=0.18"],
         # It runs the learned features' network in less time than OpenCV, which serves without it.
         "onnx": ["onnxruntime>=1.17"],
         "sim": ["mujoco>=4.1"],

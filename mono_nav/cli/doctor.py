@@ -24,7 +24,12 @@ _LIBRARIES = {
     "matplotlib": ((3, 6), "matplotlib", "python3-matplotlib"),
     "tqdm": ((4, 60), "tqdm", "python3-tqdm"),
 }
-_FORMAT_LIBRARIES = {"rosbags": "bags", "pyproj": "projected city models", "trimesh": "meshes"}
+_FORMAT_LIBRARIES = {
+    "rosbags": "bags",
+    "pyproj": "projected city models",
+    "trimesh": "meshes",
+    "ezdxf": "DXF",
+}
 _TRY_RENDERING = "from mono_nav.sim.engine import load_mujoco; load_mujoco().GLContext(8, 8).free()"
 
 

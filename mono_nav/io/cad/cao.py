@@ -43,7 +43,9 @@ def _read(path: Path, parents: tuple[Path, ...], known: dict[Path, Drawing]) -> 
         except ValueError as error:
             raise ValueError(f"in {part.name}, {error}") from error
         drawing.add_part(known[part], placement)
+        drawing.skipped += known[part].skipped
     _add_shapes(drawing, waiting)
+    drawing.skipped["lines after the last section"] += len(waiting)
     return drawing
 
 

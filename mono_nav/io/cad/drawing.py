@@ -1,6 +1,7 @@
 """What a CAD file holds: faces and lines, in its own units."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -19,9 +20,10 @@ _MAX_CONCAVE_CORNERS = 2000
 
 @dataclass
 class Drawing:
-    """A reader adds to it. `units` is what the file says, if it says."""
+    """A reader adds to it. `units` is what the file says, if it says; `skipped` is what was left out."""
 
     units: str | None = None
+    skipped: Counter[str] = field(default_factory=Counter)
     _triangles: list[Array] = field(default_factory=list)
     _lines: list[Array] = field(default_factory=list)
     _cuts: list[Array] = field(default_factory=list)

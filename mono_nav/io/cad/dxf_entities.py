@@ -1,151 +1,178 @@
-"""The DXF entities that have a shape. The numbers are the format's group codes."""
+"""The faces and lines of ezdxf's entities."""
 
 import cmath
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.geometry.vectors import unit
 from mono_nav.io.cad.drawing import FACETS, Drawing
-from mono_nav.io.cad.words import numbers
 
-_CLOSED, _IN_SPACE, _GRID, _CLOSED_ACROSS, _POLYFACE = 1, 8, 16, 32, 64  # a POLYLINE's flags
-_SPLINE_FRAME, _MESH_POINT = 16, 64  # a VERTEX's
-
-
-@dataclass
-class Entity:
-    """Its codes and values, and the vertices or entities that belong to it."""
-
-    kind: str
-    groups: list[tuple[int, str]] = field(default_factory=list)
-    parts: list["Entity"] = field(default_factory=list)
-
-    def name(self, code: int) -> str:
-        """A text, in which case does not matter."""
-        return next((value.upper() for key, value in self.groups if key == code), "")
-
-    def number(self, code: int, default: float = 0.0) -> float:
-        """The first value with that code."""
-        return numbers([text], 1)[0] if (text := self.name(code)) else default
-
-    def point(self, code: int) -> Array:
-        """The point whose x has that code."""
-        return np.array([self.number(code + step) for step in (0, 10, 20)])
-
-    def split(self, code: int) -> list["Entity"]:
-        """Its groups, cut before each one with that code."""
-        starts = [index for index, (key, _) in enumerate(self.groups) if key == code]
-        return [Entity("", self.groups[a:b]) for a, b in pairwise([*starts, len(self.groups)])]
-
-    @property
-    def flags(self) -> int:
-        """Their meaning depends on the kind."""
-        return int(self.number(70))
-
-    @property
-    def axes(self) -> Array:
-        """The rotation of a flat entity's own frame, by the format's "arbitrary axis" rule."""
-        z = unit(np.array([self.number(210), self.number(220), self.number(230, 1)]))
-        x = unit(np.cross([0, 1, 0] if np.abs(z[:2]).max() < 1 / 64 else [0, 0, 1], z))
-        return np.column_stack([x, np.cross(z, x), z])
+_SPLINE_FRAME, _MESH_POINT = 16, 64  # a VERTEX's flags
+_SPLINE_SAG = 1e-3  # of its size; the chords of a circle stray as far
 
 
-def _add_curve(drawing: Drawing, entity: Entity, points: Array) -> None:
+def _points(vectors: Iterable[Any]) -> Array:
+    return np.reshape([tuple(vector) for vector in vectors], (-1, 3)).astype(float)
+
+
+def _axes(entity: Any) -> Array:
+    """The x, y and z, as rows, of the frame that a flat entity is drawn in."""
+    frame = entity.ocs()
+    return _points([frame.ux, frame.uy, frame.uz])
+
+
+def _rise(entity: Any) -> Array:
+    rise: Array = entity.dxf.thickness * np.array(entity.dxf.extrusion.normalize().xyz)
+    return rise
+
+
+def _add_curve(drawing: Drawing, entity: Any, points: Array) -> None:
     """With a thickness, a curve is a wall: that is how a plan is given its height."""
-    if thickness := entity.number(39):
-        drawing.add_wall(points, thickness * entity.axes[:, 2])
+    if entity.dxf.thickness:
+        drawing.add_wall(points, _rise(entity))
     else:
         drawing.add_polyline(points)
 
 
-def _add_flat(drawing: Drawing, entity: Entity, places: list[complex], elevation: float) -> None:
-    points = np.reshape([(place.real, place.imag, elevation) for place in places], (-1, 3))
-    _add_curve(drawing, entity, points @ entity.axes.T)
+def _add_flat(drawing: Drawing, entity: Any, places: list[complex], elevation: float) -> None:
+    points = _points((place.real, place.imag, elevation) for place in places)
+    _add_curve(drawing, entity, points @ _axes(entity))
+
+
+def _corner_count(sweep: float) -> int:
+    return math.ceil(abs(sweep) / math.tau * FACETS) + 1
 
 
 def _arc(centre: complex, start: complex, sweep: float) -> list[complex]:
-    angles = np.linspace(0, sweep, math.ceil(abs(sweep) / math.tau * FACETS) + 1)
+    angles = np.linspace(0, sweep, _corner_count(sweep))
     return [centre + (start - centre) * cmath.exp(1j * angle) for angle in angles]
 
 
-def _outline(vertices: list[Entity], closed: bool) -> list[complex]:
-    """A vertex's bulge is the tangent of a quarter of the arc from it to the next."""
-    vertices = vertices + vertices[:closed]
-    corners = [complex(vertex.number(10), vertex.number(20)) for vertex in vertices]
+def _add_outline(drawing: Drawing, entity: Any, vertices: list[Any], elevation: float) -> None:
+    """From each vertex's x, y and bulge: the tangent of a quarter of the arc from it to the next."""
+    if entity.has_width:
+        drawing.skipped["polyline's width (its middle line is used)"] += 1
+    vertices = vertices + vertices[: entity.is_closed]
+    corners = [complex(x, y) for x, y, _ in vertices]
     places = corners[:1]
-    for vertex, (start, end) in zip(vertices, pairwise(corners), strict=False):
-        if bulge := vertex.number(42):
+    for (*_, bulge), (start, end) in zip(vertices, pairwise(corners), strict=False):
+        if bulge:
             centre = (start + end) / 2 + 1j * (end - start) * (1 / bulge - bulge) / 4
             places += _arc(centre, start, 4 * math.atan(bulge))[1:-1]
         places.append(end)
-    return places
+    _add_flat(drawing, entity, places, elevation)
 
 
-def _line(drawing: Drawing, entity: Entity) -> None:
-    _add_curve(drawing, entity, np.array([entity.point(10), entity.point(11)]))
+def _line(drawing: Drawing, line: Any) -> None:
+    _add_curve(drawing, line, _points([line.dxf.start, line.dxf.end]))
 
 
-def _face(drawing: Drawing, entity: Entity) -> None:
-    codes = (10, 11, 12, 13) if entity.name(13) else (10, 11, 12)
-    drawing.add_polygons(np.array([[entity.point(code) for code in codes]]))
+def _corners(entity: Any, order: str) -> Array:
+    """A triangle repeats its third corner, or leaves the fourth out."""
+    given = (entity.dxf.get(f"vtx{index}") for index in order)
+    return _points(dict.fromkeys(corner for corner in given if corner is not None))
 
 
-def _circle(drawing: Drawing, entity: Entity) -> None:
-    (x, y, z), start = entity.point(10), math.radians(entity.number(50))
-    sweep = (math.radians(entity.number(51)) - start) % math.tau or math.tau
-    centre = complex(x, y)
-    _add_flat(drawing, entity, _arc(centre, centre + cmath.rect(entity.number(40), start), sweep), z)
+def _face(drawing: Drawing, face: Any) -> None:
+    if len(corners := _corners(face, "0123")) > 2:
+        drawing.add_polygons(corners[None])
+    else:
+        drawing.skipped[f"{face.dxftype()} with no area"] += 1
 
 
-def _light_polyline(drawing: Drawing, entity: Entity) -> None:
-    _add_flat(
-        drawing, entity, _outline(entity.split(10), bool(entity.flags & _CLOSED)), entity.number(38)
+def _solid(drawing: Drawing, solid: Any) -> None:
+    """A filled outline, whose corners are given in a zigzag. With a thickness it is a prism."""
+    foot = _corners(solid, "0132") @ _axes(solid)
+    if solid.dxf.thickness or len(foot) < 3:
+        _add_curve(drawing, solid, np.vstack([foot, foot[:1]]) if len(foot) > 2 else foot)
+    if len(foot) > 2:
+        ends = [foot[::-1], foot + _rise(solid)] if solid.dxf.thickness else [foot]
+        drawing.add_polygons(np.array(ends))
+
+
+def _circle(drawing: Drawing, arc: Any) -> None:
+    degrees = (
+        (arc.dxf.get("start_angle", 0), arc.dxf.get("end_angle", 0))
+        if arc.dxftype() == "ARC"
+        else (0, 0)
     )
+    (x, y, z), (start, end) = arc.dxf.center.xyz, map(math.radians, degrees)
+    centre, sweep = complex(x, y), (end - start) % math.tau or math.tau
+    _add_flat(drawing, arc, _arc(centre, centre + cmath.rect(arc.dxf.radius, start), sweep), z)
 
 
-def _polyline(drawing: Drawing, entity: Entity) -> None:
-    flags, closed = entity.flags, bool(entity.flags & _CLOSED)
-    vertices = [vertex for vertex in entity.parts if not vertex.flags & _SPLINE_FRAME]
-    points = np.reshape([vertex.point(10) for vertex in vertices], (-1, 3))
-    if flags & _POLYFACE:
+def _ellipse(drawing: Drawing, ellipse: Any) -> None:
+    start, sweep = ellipse.dxf.start_param, ellipse.construction_tool().param_span
+    drawing.add_polyline(_points(ellipse.vertices(start + np.linspace(0, sweep, _corner_count(sweep)))))
+
+
+def _spline(drawing: Drawing, spline: Any) -> None:
+    curve = spline.construction_tool()
+    size = np.ptp(_points(curve.control_points), axis=0).max()
+    if not 0 < size < math.inf:
+        drawing.skipped["SPLINE with no length"] += 1
+    else:
+        drawing.add_polyline(_points(curve.flattening(_SPLINE_SAG * size)))
+
+
+def _multiline(drawing: Drawing, multiline: Any) -> None:
+    """Parallel lines. A vertex says how far along its mitre each of them passes."""
+    vertices = multiline.vertices + multiline.vertices[: multiline.is_closed]
+    mitres = [
+        [
+            vertex.location + vertex.miter_direction * (line[0] if line else 0)
+            for line in vertex.line_params
+        ]
+        for vertex in vertices
+    ]
+    for line in zip(*mitres, strict=True):
+        drawing.add_polyline(_points(line))
+
+
+def _light_polyline(drawing: Drawing, polyline: Any) -> None:
+    _add_outline(drawing, polyline, list(polyline.get_points("xyb")), polyline.dxf.elevation)
+
+
+def _polyline(drawing: Drawing, polyline: Any) -> None:
+    vertices = [vertex.dxf for vertex in polyline.vertices if not vertex.dxf.flags & _SPLINE_FRAME]
+    points = _points(vertex.get("location", (0, 0, 0)) for vertex in vertices)
+    if polyline.is_poly_face_mesh:
         is_point = np.array([vertex.flags & _MESH_POINT for vertex in vertices], bool)
-        records = (vertex for vertex in vertices if not vertex.flags & _MESH_POINT)
-        faces = [[abs(int(k)) - 1 for k in map(r.number, (71, 72, 73, 74)) if k] for r in records]
+        records = ([v.get(f"vtx{k}") for k in range(4)] for v in vertices if not v.flags & _MESH_POINT)
+        faces = [[abs(index) - 1 for index in record if index] for record in records]
         drawing.add_faces(points[is_point], [face for face in faces if len(face) > 2])
-    elif flags & _GRID:
-        grid = points.reshape(int(entity.number(71)), int(entity.number(72)), 3)
-        grid = np.pad(grid, [(0, int(closed)), (0, int(bool(flags & _CLOSED_ACROSS))), (0, 0)], "wrap")
+        drawing.skipped["faces of under three corners"] += sum(len(face) < 3 for face in faces)
+    elif polyline.is_polygon_mesh:
+        grid = points.reshape(polyline.dxf.m_count, polyline.dxf.n_count, 3)
+        wrapped = [(0, int(polyline.is_m_closed)), (0, int(polyline.is_n_closed)), (0, 0)]
+        grid = np.pad(grid, wrapped, "wrap")
         quads = np.stack([grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]], axis=2)
         drawing.add_polygons(quads.reshape(-1, 4, 3))
-    elif flags & _IN_SPACE:
-        drawing.add_polyline(np.vstack([points, points[:closed]]))
+    elif polyline.is_3d_polyline:
+        drawing.add_polyline(np.vstack([points, points[: polyline.is_closed]]))
     else:
-        _add_flat(drawing, entity, _outline(vertices, closed), entity.number(30))
+        flat = [(x, y, vertex.bulge) for (x, y, _), vertex in zip(points, vertices, strict=True)]
+        _add_outline(drawing, polyline, flat, polyline.dxf.elevation.z)
 
 
-def _mesh(drawing: Drawing, entity: Entity) -> None:
-    """After code 93 come the faces, each as its size and its corners."""
-    points = np.reshape([vertex.point(10) for vertex in entity.split(10)], (-1, 3))
-    listing = entity.split(93)[0]
-    values = [int(value) for _, value in listing.groups[1 : 1 + int(listing.number(93))]]
-    faces, place = [], 0
-    while place < len(values):
-        size = max(values[place], 0)
-        faces.append(values[place + 1 : place + 1 + size])
-        place += 1 + size
-    drawing.add_faces(points, faces)
+def _mesh(drawing: Drawing, mesh: Any) -> None:
+    drawing.add_faces(_points(mesh.vertices), [list(face) for face in mesh.faces])
 
 
-SHAPES: dict[str, Callable[[Drawing, Entity], None]] = {
+SHAPES: dict[str, Callable[[Drawing, Any], None]] = {
     "LINE": _line,
     "3DFACE": _face,
+    "SOLID": _solid,
+    "TRACE": _solid,
     "CIRCLE": _circle,
     "ARC": _circle,
+    "ELLIPSE": _ellipse,
+    "SPLINE": _spline,
+    "MLINE": _multiline,
     "LWPOLYLINE": _light_polyline,
     "POLYLINE": _polyline,
     "MESH": _mesh,

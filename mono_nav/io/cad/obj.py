@@ -12,9 +12,17 @@ from mono_nav.io.cad.drawing import Drawing, pick
 from mono_nav.io.cad.words import numbers, on_line, statements
 from mono_nav.io.text.decoding import read_text
 
+_UNREAD = {
+    "p": "points",
+    "curv": "free-form curves",
+    "surf": "free-form surfaces",
+    "call": "included files",
+}
+
 
 def read_obj(path: Path) -> Drawing:
-    """Materials, normals and free-form surfaces are passed over."""
+    """Materials, normals and groups have no shape, and are passed over."""
+    drawing = Drawing()
     vertices: list[list[float]] = []
     faces: list[list[int]] = []
     lines: list[tuple[int, int]] = []
@@ -30,7 +38,9 @@ def read_obj(path: Path) -> Drawing:
                     faces.append(indices)
                 else:
                     lines += pairwise(indices)
-    drawing, points = Drawing(), np.reshape(vertices, (-1, 3))
+            elif keyword in _UNREAD:
+                drawing.skipped[_UNREAD[keyword]] += 1
+    points = np.reshape(vertices, (-1, 3))
     drawing.add_faces(points, faces)
     drawing.add_lines(pick(points, lines).reshape(-1, 2, 3))
     return drawing

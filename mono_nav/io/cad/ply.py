@@ -30,7 +30,7 @@ class _Element(NamedTuple):
 
 
 def read_ply(path: Path) -> Drawing:
-    """Other elements and properties are passed over."""
+    """Colours, normals and other properties are passed over."""
     data = read_bytes(path)
     binary = _BINARY_HEADER.match(data[: 2**16])
     text = binary[0].decode("latin-1") if binary else decode_text(data, path)
@@ -51,6 +51,9 @@ def read_ply(path: Path) -> Drawing:
     drawing.add_faces(points, faces.get("vertex_indices", faces.get("vertex_index", [])))
     if {"vertex1", "vertex2"} <= set(edges):
         drawing.add_lines(pick(points, np.column_stack([edges["vertex1"], edges["vertex2"]])))
+    for element in elements:
+        if element.name not in ("vertex", "face", "edge"):
+            drawing.skipped[f"'{element.name}' elements"] += element.rows
     return drawing
 
 

@@ -14,9 +14,16 @@ from mono_nav.io.cad.dxf import read_dxf
 from mono_nav.io.cad.obj import read_obj
 from mono_nav.io.cad.ply import read_ply
 from mono_nav.io.cad.stl import read_stl
+from mono_nav.io.skipped import tell_skipped
 
 READERS = {".obj": read_obj, ".stl": read_stl, ".ply": read_ply, ".dxf": read_dxf, ".cao": read_cao}
 _MAX_COORDINATE = 1e12
+_UNIT_METRES = METRES | {
+    "km": 1000.0,
+    "dm": 0.1,
+    "yd": 0.9144,
+    "us-ft": 1200 / 3937,
+}  # as files name them
 
 
 def read_drawing(path: Path) -> Drawing:
@@ -35,6 +42,7 @@ def read_drawing(path: Path) -> Drawing:
         raise InputError(f"{path} is damaged: {error}") from error
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
+    tell_skipped(path, drawing.skipped)
     return drawing
 
 
@@ -50,7 +58,7 @@ def model_of(drawing: Drawing, path: Path, settings: EdgeSettings) -> EdgeModel:
             f"{path} has no edges: its surface has no border, and no crease sharper than "
             f"{np.degrees(settings.crease_angle):.0f} degrees (the setting 'crease_angle')"
         )
-    return model.scaled(METRES[units])
+    return model.scaled(_UNIT_METRES[units])
 
 
 def read_model(path: Path, settings: EdgeSettings) -> EdgeModel:
