@@ -4,6 +4,7 @@ import dataclasses
 import difflib
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from mono_nav.errors import InputError
@@ -11,6 +12,7 @@ from mono_nav.errors import InputError
 _Value = TypeVar("_Value", bool, int, float, str)
 _Group = TypeVar("_Group", bound="Settings")
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+_TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def setting(
@@ -62,8 +64,7 @@ def suggestion(misspelt: str, names: Iterable[str]) -> str:
 def _checked(field: "dataclasses.Field[Any]", value: Any) -> Any:
     kind: Any = type(field.default)
     limits = field.metadata
-    if kind is float and type(value) is not bool and isinstance(value, int | float):
-        value = float(value)
+    value = _as_kind(value, kind, limits["choices"])
     if type(value) is not kind or (kind is float and not math.isfinite(value)):
         raise InputError(f"'{field.name}' must be {_KIND_NAMES[kind]}, not {value!r}")
     if kind in (int, float) and not limits["low"] <= value <= limits["high"]:
@@ -72,4 +73,16 @@ def _checked(field: "dataclasses.Field[Any]", value: Any) -> Any:
         )
     if limits["choices"] and value not in limits["choices"]:
         raise InputError(f"'{field.name}' cannot be '{value}'; {suggestion(value, limits['choices'])}")
+    return value
+
+
+def _as_kind(value: Any, kind: type, choices: tuple[str, ...]) -> Any:
+    """The value in that type, if it has just one meaning there: templates put quotes around everything."""
+    if isinstance(value, str) and kind in (bool, str):
+        meanings: Mapping[str, Any] = _TRUTHS if kind is bool else {c.lower(): c for c in choices}
+        return value if value in choices else meanings.get(value.strip().lower(), value)
+    if kind in (int, float) and type(value) not in (bool, kind) and isinstance(value, str | int | float):
+        with suppress(ValueError, OverflowError):
+            if kind is float or float(value).is_integer():
+                return kind(float(value))
     return value

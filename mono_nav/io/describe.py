@@ -104,7 +104,7 @@ def _describe_text(path: Path, text: str, crs: str | None) -> Facts:
         }
     if is_yaml or _CALIBRATION_WORDS.search(text):
         return _describe_calibration(path)
-    if text.startswith(("<", "{")):
+    if re.match(r"<|(//.*\s+)*\[?\s*\{", text):
         return _describe_city(path, crs)
     table = Table.read(path)
     if table.find(*LATITUDE_NAMES) is not None or (table.width in (4, 5) and table.find("x") is None):

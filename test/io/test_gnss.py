@@ -65,3 +65,62 @@ def test_a_log_runs_on_through_midnight(tmp_path):
 def test_a_track_that_cannot_be_trusted_says_why(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "31.01.2024 12:00:0{}",
+        "31/01/2024 12:00:0{}",
+        "1/31/2024 12:00:0{} PM",
+        "31-Jan-2024 12:00:0{}",
+        "31-JAN-24 12:00:0{}",
+        '"January 31, 2024 13:00:0{}+01:00"',
+        '"Wed, 31 Jan 2024 12:00:0{} GMT"',
+        "20240131T12000{}Z",
+        "2024013112000{}",
+    ],
+)
+@pytest.mark.parametrize("separator", [",", " "])
+def test_a_date_with_one_meaning(tmp_path, layout, separator):
+    rows = "".join(separator.join([layout.format(k), "48.5", "8.25\n"]) for k in (0, 2))
+    np.testing.assert_array_equal(read(tmp_path, rows).stamps - NOON, [0, 2])
+
+
+def test_dots_put_the_day_first_and_a_later_row_settles_slashes(tmp_path):
+    assert read(tmp_path, "01.02.2024 12:00,48,8").stamps[0] == NOON + 86400
+    track = read(tmp_path, "12/02/2024 12:00,48,8\n13/02/2024 12:00,48,8")
+    np.testing.assert_array_equal((track.stamps - NOON) / 86400, [12, 13])
+
+
+def test_a_spreadsheets_days_are_told_from_seconds_of_the_day(tmp_path, caplog):
+    seconds = read(tmp_path, "45322.50,48,8\n45322.51,48,8").stamps
+    assert (seconds.tolist(), caplog.text) == ([45322.5, 45322.51], "")
+    days = read(tmp_path, "45322.5,48,8\n45322.500011574,48,8").stamps
+    np.testing.assert_allclose(days - NOON, [0, 1], atol=1e-4)
+    assert "spreadsheet" in caplog.text
+    assert read(tmp_path, "date,time,lat,lon\n45322,12:00:00,48,8").stamps[0] == NOON
+
+
+PLACE = "4830.000,N,00815.000,E"
+
+
+@pytest.mark.parametrize(
+    ("sentence", "sigma"),
+    [
+        *(
+            (f"GNGNS,120000,{PLACE},{mode},14,0.5,115,48,,", sigma)
+            for mode, sigma in {"NRRN": 0.01, "FA": 0.15, "DD": 0.35, "AN": 1.0}.items()
+        ),
+        (f"PTNL,GGK,120000,013124,{PLACE},3,14,1.5,EHT115,M", 0.03),
+    ],
+)
+def test_the_kind_of_fix_sets_the_accuracy(tmp_path, sentence, sigma):
+    assert read(tmp_path, nmea(sentence)).sigmas[0] == pytest.approx(sigma)
+
+
+@pytest.mark.parametrize("form", ["GNGLL,{},12000{},A,{}", "GNGNS,12000{1},{0},{2}N,9,1,0,0,,"])
+def test_fixes_that_were_not_measured_are_left_out_and_counted(tmp_path, form, caplog):
+    track = read(tmp_path, nmea(*(form.format(PLACE, k, mode) for k, mode in enumerate("AEMND"))))
+    assert (track.stamps - 43200).tolist() == [0, 4]
+    assert "ignoring 3 records" in caplog.text

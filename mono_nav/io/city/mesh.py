@@ -10,10 +10,11 @@ from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.io.city.model import CityModel
 from mono_nav.io.extras import import_extra
-from mono_nav.io.text.decoding import read_bytes, read_text
+from mono_nav.io.text.decoding import decode_text, read_bytes
 
 MESH_SUFFIXES = (".obj", ".ply", ".stl", ".off", ".glb", ".gltf")
 _Y_UP = (".glb", ".gltf")  # by their specification
+_END_BYTES = 1000
 _FLATTER = 2.0  # A town is wider than it is high.
 
 _log = logging.getLogger(__name__)
@@ -22,7 +23,9 @@ _log = logging.getLogger(__name__)
 def read_triangles(path: Path) -> Array:
     """The corners (n, 3, 3) of a mesh's faces, in its own axes."""
     trimesh, kind = import_extra("trimesh", "a mesh"), path.suffix.lower()[1:]
-    data = read_text(path).encode() if kind in ("obj", "off", "gltf") else read_bytes(path)
+    data = read_bytes(path)
+    if kind in ("obj", "off", "gltf") or _is_text(data):
+        data = decode_text(data, path).encode()
     beside = trimesh.resolvers.FilePathResolver(str(path)) if kind == "gltf" else None
     try:
         options = {"resolver": beside, "force": "mesh", "process": False, "skip_materials": True}
@@ -32,6 +35,12 @@ def read_triangles(path: Path) -> Array:
     if not len(triangles):
         raise InputError(f"{path} has no faces; a mesh is needed, not a cloud of points")
     return triangles
+
+
+def _is_text(data: bytes) -> bool:
+    """Whether it is the text form of PLY or STL, in any encoding."""
+    head, tail = (part.replace(b"\0", b"").lower() for part in (data[:_END_BYTES], data[-_END_BYTES:]))
+    return b"format ascii" in head or b"endsolid" in tail
 
 
 def read_mesh(path: Path) -> CityModel:

@@ -1,6 +1,7 @@
 """A city model as its file has it, before any change of coordinates."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ _STOREY_M = 3.0
 _FOOT_M, _INCH_M = 0.3048, 0.0254
 _TALLEST_M = 1000.0
 _FARTHEST = 1e9  # in any unit that a map is drawn in
+_NO_AREA = "rings of under three corners"
 _LENGTH = re.compile(r"([0-9]+(?:[.,][0-9]+)?) *(?:(ft|feet|') *(?:([0-9]+)\")?|m|meters?|metres?)?")
 
 
@@ -34,6 +36,7 @@ class CityModel:
     spans: list[tuple[float, float]] = field(default_factory=list)  # in metres above the ground
     courtyards: list[bool] = field(default_factory=list)
     assumed_heights: set[int] = field(default_factory=set)  # the buildings that were given the default
+    skipped: Counter[str] = field(default_factory=Counter)  # what the file holds besides
     _corner_count: int = 0
 
     def add_faces(self, faces: Any, building: int) -> None:
@@ -48,10 +51,13 @@ class CityModel:
             self.corners.append(faces.reshape(-1, 3))
             self.sizes += [faces.shape[1]] * len(faces)
             self.buildings += [building] * len(faces)
+        else:
+            self.skipped[_NO_AREA] += len(faces)
 
     def add_footprint(self, ring: Any, building: int, tags: Mapping[str, Any], courtyard: bool) -> None:
         """An outline (k, 2 or more), as high as its OpenStreetMap `tags` or the like say."""
         if len(ring) < 3:
+            self.skipped[_NO_AREA] += 1
             return
         tags = {str(name).lower(): value for name, value in tags.items()}
         foot = _height(tags, ("min_height",), ("building:min_level",)) or 0.0

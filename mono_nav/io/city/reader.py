@@ -1,8 +1,6 @@
 """From a city model's file to its facades."""
 
-import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,9 +15,10 @@ from mono_nav.io.city.crs import to_places
 from mono_nav.io.city.geojson import parse_geojson
 from mono_nav.io.city.mesh import MESH_SUFFIXES, read_mesh
 from mono_nav.io.city.model import CityModel
-from mono_nav.io.city.osm import parse_osm
+from mono_nav.io.city.osm import parse_osm, parse_overpass
 from mono_nav.io.names import first_bytes
-from mono_nav.io.text.decoding import parse_json, read_text
+from mono_nav.io.skipped import listed, tell_skipped
+from mono_nav.io.text.decoding import parse_json, read_text, with_plain_signs
 from mono_nav.io.text.xml_file import root_name
 
 LOCAL = "local"  # as a coordinate system: the model is in east-north-up metres already
@@ -33,7 +32,7 @@ def read_facades(path: Path, origin: GeoOrigin | None = None, crs: str | None = 
 
 
 def read_city_model(path: Path) -> CityModel:
-    """GeoJSON, OpenStreetMap XML, CityJSON or CityGML, by content; or a mesh, by its suffix."""
+    """GeoJSON, OpenStreetMap XML or JSON, CityJSON or CityGML, by content; or a mesh, by its suffix."""
     path = Path(path)
     if b"OSMHeader" in first_bytes(path)[:20]:
         raise InputError(f"{path} is OpenStreetMap's PBF; convert it: osmium cat FILE -o town.osm")
@@ -45,7 +44,9 @@ def read_city_model(path: Path) -> CityModel:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:100]
         raise InputError(f"{path} is not a well-formed city model: {cause}") from error
     if not model.sizes:
-        raise InputError(f"{path} holds no buildings")
+        others = listed(model.skipped)
+        raise InputError(f"{path} holds no buildings{others and f', only {others}'}")
+    tell_skipped(path, model.skipped)
     return model
 
 
@@ -87,12 +88,12 @@ def _parse(text: str, path: Path) -> CityModel:
         return parse_osm(text, path)
     if root_name(text) == "citymodel":
         return parse_citygml(text, path)
-    if not text.startswith("{"):
+    if not text.startswith(("{", "[", "//")):
         raise InputError(f"{path} is not GeoJSON, OpenStreetMap XML, CityJSON, CityGML or a mesh")
-    one_a_line = re.match(r"\{.*\}\s*\n\s*\{", text)
-    documents: list[Any] = [
-        parse_json(part, path) for part in (text.split("\n") if one_a_line else [text]) if part.strip()
-    ]
+    values = parse_json(with_plain_signs(text), path)
+    documents = [part for value in values for part in (value if isinstance(value, list) else [value])]
     if "CityObjects" in documents[0]:
         return parse_cityjson(documents)
-    return parse_geojson({"features": documents} if one_a_line else documents[0])
+    if "elements" in documents[0]:
+        return parse_overpass(documents, path)
+    return parse_geojson(documents)

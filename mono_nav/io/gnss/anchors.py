@@ -8,7 +8,13 @@ from mono_nav.arrays import Array
 from mono_nav.atomic import write_text
 from mono_nav.errors import InputError
 from mono_nav.geometry.geodesy import GnssTrack
-from mono_nav.io.gnss.reader import HEIGHT_NAMES, LATITUDE_NAMES, LONGITUDE_NAMES, SIGMA_NAMES
+from mono_nav.io.gnss.reader import (
+    HEIGHT_NAMES,
+    LATITUDE_NAMES,
+    LONGITUDE_NAMES,
+    MAX_RATE_HZ,
+    SIGMA_NAMES,
+)
 from mono_nav.io.text.table import Table
 from mono_nav.route.route import Route
 
@@ -46,7 +52,7 @@ def write_anchors(path: Path, anchors: GnssTrack) -> None:
 def _stamps(table: Table, route: Route) -> Array:
     taught = np.union1d(route.trajectory.stamps, route.unposed_stamps)
     if (time := table.find(*Table.TIME_NAMES)) is not None:
-        stamps = table.stamps(time)
+        stamps = table.stamps(time, max_rate=MAX_RATE_HZ)
         inside = (stamps > taught[0] - 1e-3) & (stamps < taught[-1] + 1e-3)
         _require(table, inside, f"a stamp of the teach run, {taught[0]:.3f} to {taught[-1]:.3f}")
         return stamps

@@ -12,12 +12,16 @@ from functools import reduce
 from pathlib import Path
 
 from mono_nav.geometry.geodesy import GnssTrack
+from mono_nav.io.gnss.track import track_from_rows
+from mono_nav.io.text.stamps import DAY_S
 
 SENTENCE = re.compile(r"\$([A-Z]{4,7},[^$*\n]*)(?:\*([0-9A-F]{2}))?", re.IGNORECASE)
 RANGE_SIGMA_M = 2.0  # Times the HDOP, this is a consumer receiver's error along each axis.
-_RANGE_SIGMAS_M = {"2": 0.7, "4": 0.02, "5": 0.3}  # by GGA's quality: differential, RTK fixed, RTK float
-_NOT_MEASURED = ("", "0", "6", "7")  # no fix, dead reckoning, typed in
-_DAY_S = 86400.0
+# GLL, GNS and RMC give the kind of fix as a mode letter. GGA and GGK number the same kinds.
+_GGA_MODES = {"": "N", "0": "N", "2": "D", "4": "R", "5": "F", "6": "E", "7": "M"}
+_GGK_MODES = {"0": "N", "2": "F", "3": "R", "4": "D"}
+_RANGE_SIGMAS_M = {"D": 0.7, "F": 0.3, "R": 0.02}  # differential, RTK float, RTK fixed
+_NOT_MEASURED = "NEM"  # no fix, dead reckoning, typed in
 
 _log = logging.getLogger(__name__)
 
@@ -39,7 +43,7 @@ def parse_nmea(text: str, path: Path) -> GnssTrack:
     """The fixes of GGA, RMC, GLL, GNS and Trimble's GGK, dated by RMC or ZDA, with GST's errors."""
     epochs: list[_Epoch] = []
     for kind, fields in _sentences(text, path):
-        # Fields stay empty until there is a fix.
+        # Fields stay empty until there is a fix; an epoch that is left without one is counted.
         with suppress(ValueError, IndexError, TypeError, OverflowError):
             clock = fields[4 if kind == "GLL" else 0]
             time_of_day = 3600 * int(clock[:2]) + 60 * int(clock[2:4]) + float(clock[4:])
@@ -50,7 +54,7 @@ def parse_nmea(text: str, path: Path) -> GnssTrack:
         (stamp, e.latitude, e.longitude, e.height, e.measured_sigma if e.measured_sigma > 0 else e.sigma)
         for stamp, e in zip(_stamps(epochs), epochs, strict=True)
     ]
-    track = GnssTrack.from_rows(rows, path)
+    track = track_from_rows(rows, path)
     if all(epoch.midnight is None for epoch in epochs):
         _log.warning("%s has no date (RMC or ZDA); its stamps count from midnight", path)
     return track
@@ -72,25 +76,35 @@ def _sentences(text: str, path: Path) -> Iterator[tuple[str, list[str]]]:
 
 
 def _take(kind: str, fields: list[str], epoch: _Epoch) -> None:
-    if kind == "GGA" and fields[5] not in _NOT_MEASURED:
-        epoch.latitude, epoch.longitude = _place(*fields[1:5])
-        epoch.height = float(fields[8] or "nan")
-        epoch.sigma = float(fields[7]) * _RANGE_SIGMAS_M.get(fields[5], RANGE_SIGMA_M)
-    elif kind == "GNS" and fields[5].strip("NEM"):
-        epoch.latitude, epoch.longitude = _place(*fields[1:5])
-        epoch.height, epoch.sigma = float(fields[8] or "nan"), float(fields[7]) * RANGE_SIGMA_M
-    elif kind == "RMC" and fields[1] == "A" and fields[11:12] not in (["E"], ["M"], ["N"]):
+    if kind in ("GGA", "GNS"):
+        modes = _GGA_MODES.get(fields[5], "A") if kind == "GGA" else fields[5]  # GNS: by constellation
+        if modes.strip(_NOT_MEASURED):
+            epoch.latitude, epoch.longitude = _place(*fields[1:5])
+            epoch.height = float(fields[8] or "nan")
+            epoch.sigma = _sigma(modes, fields[7])
+    elif kind == "RMC" and _is_measured(fields[1], fields[11:12]):
         epoch.latitude, epoch.longitude = _place(*fields[2:6])
         epoch.midnight = _midnight(fields[8], "%d%m%y")
-    elif kind == "GLL" and fields[5] == "A":
+    elif kind == "GLL" and _is_measured(fields[5], fields[6:7]):
         epoch.latitude, epoch.longitude = _place(*fields[:4])
-    elif kind == "GGK" and fields[6] != "0":
+    elif kind == "GGK" and (mode := _GGK_MODES.get(fields[6], "A")) != "N":
         epoch.latitude, epoch.longitude = _place(*fields[2:6])
         epoch.midnight, epoch.height = _midnight(fields[1], "%m%d%y"), float(fields[9].lstrip("EGHT"))
+        if math.isnan(epoch.sigma):  # Its DOP includes the height, so GGA's is the better.
+            epoch.sigma = _sigma(mode, fields[8])
     elif kind == "ZDA":
         epoch.midnight = _midnight(" ".join(fields[1:4]), "%d %m %Y")
     elif kind == "GST":
         epoch.measured_sigma = math.hypot(float(fields[5]), float(fields[6])) / math.sqrt(2)
+
+
+def _is_measured(status: str, mode: list[str]) -> bool:
+    """The mode came with NMEA 2.3, and overrules the status."""
+    return status == "A" and not any(letters and not letters.strip(_NOT_MEASURED) for letters in mode)
+
+
+def _sigma(modes: str, dilution: str) -> float:
+    return float(dilution) * min(_RANGE_SIGMAS_M.get(mode, RANGE_SIGMA_M) for mode in modes)
 
 
 def _place(latitude: str, north: str, longitude: str, east: str) -> tuple[float, float]:
@@ -112,6 +126,6 @@ def _stamps(epochs: list[_Epoch]) -> Iterator[float]:
     dated = (epoch.midnight + epoch.time_of_day for epoch in epochs if epoch.midnight is not None)
     last = next(dated, epochs[0].time_of_day if epochs else 0.0)
     for epoch in epochs:
-        nearest = _DAY_S * ((last - epoch.time_of_day + _DAY_S / 2) // _DAY_S)
+        nearest = DAY_S * ((last - epoch.time_of_day + DAY_S / 2) // DAY_S)
         last = (nearest if epoch.midnight is None else epoch.midnight) + epoch.time_of_day
         yield last

@@ -10,6 +10,8 @@ import numpy as np
 from mono_nav.errors import InputError
 from mono_nav.geometry.geodesy import GnssTrack
 from mono_nav.io.gnss.nmea import RANGE_SIGMA_M, SENTENCE, parse_nmea
+from mono_nav.io.gnss.track import track_from_rows
+from mono_nav.io.skipped import tell_skipped
 from mono_nav.io.text.decoding import decode_text, read_bytes
 from mono_nav.io.text.stamps import parse_date
 from mono_nav.io.text.table import Table
@@ -19,6 +21,7 @@ LATITUDE_NAMES = ("latitude", "lat")
 LONGITUDE_NAMES = ("longitude", "lon", "long", "lng")
 HEIGHT_NAMES = ("altitude", "alt", "height", "elevation", "ele")
 SIGMA_NAMES = ("sigma", "accuracy", "horizontalaccuracy", "hacc", "eph")
+MAX_RATE_HZ = 500.0  # of a receiver, even with an IMU
 
 _log = logging.getLogger(__name__)
 
@@ -41,8 +44,9 @@ def _parse_gpx(text: str, path: Path) -> GnssTrack:
             points.append(point)
     except CutOffError as error:
         _log.warning("%s; reading what is there", error)
-    rows = []
-    for point in [point for point in points if point.tag == "trkpt"] or points:
+    rows, track = [], [point for point in points if point.tag == "trkpt"] or points
+    tell_skipped(path, {"waypoints and route points beside the track": len(points) - len(track)})
+    for point in track:
         stamp = parse_date(time := point.findtext("time", ""))
         if stamp is None and time.strip():
             raise InputError(f"{path}: '{time[:40]}' is not a time such as 2024-01-31T12:00:00Z")
@@ -51,9 +55,9 @@ def _parse_gpx(text: str, path: Path) -> GnssTrack:
             *place, hdop = (float((text or "").replace(",", ".").strip() or "nan") for text in texts)
         except ValueError as error:
             raise InputError(f"{path}: a point has a value that is not a number ({error})") from error
-        if point.findtext("fix") != "none":
-            rows.append((math.nan if stamp is None else stamp, *place, hdop * RANGE_SIGMA_M))
-    return GnssTrack.from_rows(rows, path)
+        usable = stamp is not None and point.findtext("fix") != "none"
+        rows.append((stamp if usable else math.nan, *place, hdop * RANGE_SIGMA_M))
+    return track_from_rows(rows, path)
 
 
 def _read_table(table: Table) -> GnssTrack:
@@ -69,8 +73,8 @@ def _read_table(table: Table) -> GnssTrack:
     if time is None:
         raise InputError(f"{table.path} has no column of times; name it 'time' or 'stamp'")
     separate_date = date not in (None, time) and ":" in "".join(table.rows[0].cells[time : time + 1])[:3]
-    stamps = table.stamps(time, date if separate_date else None)
+    stamps = table.stamps(time, date if separate_date else None, MAX_RATE_HZ)
     columns = [table.numbers(column, optional=True) for column in (latitude, longitude, height, sigma)]
     if sigma is None:
         columns[3] = table.numbers(table.find("hdop"), optional=True) * RANGE_SIGMA_M
-    return GnssTrack.from_rows(np.column_stack([stamps, *columns]).tolist(), table.path)
+    return track_from_rows(np.column_stack([stamps, *columns]).tolist(), table.path)

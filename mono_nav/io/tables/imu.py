@@ -6,6 +6,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
+from mono_nav.io.skipped import tell_skipped
 from mono_nav.io.text.table import Table
 
 _COLUMNS = "'stamp wx wy wz ax ay az'"
@@ -26,7 +27,9 @@ def read_imu(path: Path) -> Array:
 
 def imu_from_rows(rows: Array, name: object) -> Array:
     """The finite rows, if their units can be the right ones."""
-    rows = rows[np.isfinite(rows).all(1)]
+    finite = np.isfinite(rows).all(1)
+    tell_skipped(name, {"readings that are not finite": int(np.sum(~finite))})
+    rows = rows[finite]
     if len(np.unique(rows[:, 0])) < 2:
         raise InputError(f"{name} holds fewer than two IMU readings")
     force = np.median(np.linalg.norm(rows[:, 4:], axis=1))

@@ -9,6 +9,7 @@ from mono_nav.atomic import write_text
 from mono_nav.errors import InputError
 from mono_nav.geometry.pose import from_xyz_quaternion, to_xyz_quaternion
 from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.io.skipped import tell_skipped
 from mono_nav.io.text.table import Table
 
 TUM_COLUMNS = "'stamp x y z qx qy qz qw'"
@@ -30,13 +31,18 @@ def read_trajectory(path: Path) -> Trajectory:
 
 def trajectory_from_rows(rows: Array, name: object) -> Trajectory:
     """From rows (n, 8) as in a TUM file."""
-    rows = rows[(np.abs(rows[:, 1:]) < _FARTHEST_M).all(axis=1)]  # Motion capture writes NaN for a gap.
+    placed = (np.abs(rows[:, 1:]) < _FARTHEST_M).all(axis=1)  # Motion capture writes NaN for a gap.
+    rows = rows[placed]
     if not len(rows):
         raise InputError(f"{name} holds no pose")
     crooked = np.abs(np.linalg.norm(rows[:, 4:], axis=1) - 1) > 0.05
     if crooked.any():
         stamp = rows[crooked][0, 0]
         raise InputError(f"{name}: the rotation at stamp {stamp:.6f} is not a unit quaternion")
+    gaps, repeats = int(np.sum(~placed)), int(np.sum(np.diff(rows[:, 0]) == 0))
+    tell_skipped(
+        name, {"poses that are not finite": gaps, "poses that repeat the stamp before": repeats}
+    )
     recorded = Trajectory(rows[:, 0], from_xyz_quaternion(rows[:, 1:]))
     return recorded.in_order()
 

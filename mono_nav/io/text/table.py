@@ -14,16 +14,26 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
-from mono_nav.io.text.decoding import read_text
-from mono_nav.io.text.stamps import parse_date, to_seconds
+from mono_nav.io.text.decoding import read_text, with_plain_signs
+from mono_nav.io.text.numbers import NUMBER, is_number, plain_numbers
+from mono_nav.io.text.stamps import (
+    NUMERIC_DATE,
+    WORDED_DATE,
+    as_date,
+    from_spreadsheet_days,
+    is_date,
+    readings_of,
+    to_seconds,
+)
 
-_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
-_DATE = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}"
-_WORD = re.compile(rf'"[^"]*"|{_DATE} +[0-9]+:\S+|\S+')
+_DATE = rf"{NUMERIC_DATE}|{WORDED_DATE}(?=[ ,T]+[0-9]+:)|[0-9]{{8}}T[0-9]{{6}}"
+_WORD = re.compile(rf'"[^"]*"|(?:{_DATE}),? +[0-9]+:\S+(?: [AaPp][Mm]\b)?|\S+')
 _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!)")  # a bad value, not a comment
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _UNITS = {"", "m", "s", "ms", "us", "ns", "deg", "rad", "px"}  # A row of nothing else is no header.
+_TOTALS = ("total", "totals", "sum", "grand total")
 _SAMPLE_LINES = 50
+_MAX_RATE_HZ = 1e4  # of any sensor
 
 _log = logging.getLogger(__name__)
 
@@ -49,10 +59,11 @@ class Table:
     @classmethod
     def read(cls, path: Path, delimiter: str | None = None) -> "Table":
         """Read a file. Its `delimiter` is found from its rows, unless it is given."""
-        lines = [line.replace("\u2212", "-").strip(" ") for line in read_text(path).split("\n")]
+        lines = [line.strip(" ") for line in with_plain_signs(read_text(path)).split("\n")]
         delimiter = delimiter or _delimiter(lines)
         titles: list[list[str]] = []
         rows: list[Row] = []
+        last_title = 0  # its line, unless it is a comment
         for number, line in enumerate(lines, 1):
             comment = line.startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
             cells = _split(line.lstrip("#%/ ") if comment else re.sub(r"\s#\s.*", "", line), delimiter)
@@ -62,8 +73,13 @@ class Table:
                 rows.append(Row(number, cells))
             else:
                 titles.append(cells)
+                last_title = 0 if comment else number
         if not rows:
             raise InputError(f"{path} has no rows of numbers")
+        if last_title and _is_spoilt_row(titles, len(rows[0].cells)):
+            rows.insert(0, Row(last_title, titles.pop()))
+        if len(rows) > 1 and rows[-1].cells[0].lower().rstrip(":") in _TOTALS:
+            _log.warning("%s: ignoring the totals on line %d", path, rows.pop().line)
         if len(rows) > 2 and rows[-1].line == len(lines) and _is_torn(rows[-1].cells, rows[-2].cells):
             _log.warning("%s ends in the middle of line %d; ignoring that line", path, rows.pop().line)
         # Under a shorter header, a row of whole numbers may be decimal commas, and is not guessed at.
@@ -76,7 +92,7 @@ class Table:
     @staticmethod
     def is_value(cell: str) -> bool:
         """Whether a cell is a number or a date."""
-        return bool(_NUMBER.fullmatch(cell) or re.match(_DATE, cell))
+        return is_number(cell) or bool(re.match(_DATE, cell))
 
     @property
     def width(self) -> int:
@@ -105,24 +121,28 @@ class Table:
     def numbers(self, column: int | None, optional: bool = False) -> Array:
         """A column. In an `optional` one, a blank is NaN, as is all of a missing one."""
         values = np.full(len(self.rows), math.nan)
-        for index, row in enumerate(self.rows if column is not None else ()):
-            cell = self._cell(row, column or 0)
-            if _NUMBER.fullmatch(cell) and math.isfinite(value := float(cell.replace(",", "."))):
+        if column is None:
+            return values
+        cells = plain_numbers([self._cell(row, column) for row in self.rows])
+        for index, (row, cell) in enumerate(zip(self.rows, cells, strict=True)):
+            if NUMBER.fullmatch(cell) and math.isfinite(value := float(cell.replace(",", "."))):
                 values[index] = value
             elif not (optional and cell.lower() in _BLANKS):
-                raise self.error(row, f"a number in column {(column or 0) + 1}")
+                raise self.error(row, f"a number in column {column + 1}")
         return values
 
-    def stamps(self, column: int, date_column: int | None = None) -> Array:
-        """A column of times in seconds, from numbers or from dates that start with the year."""
-        if date_column is None and _NUMBER.fullmatch(self._cell(self.rows[0], column)):
-            return to_seconds(self.numbers(column))
-        columns, stamps = [column] if date_column is None else [date_column, column], []
-        for row in self.rows:
-            stamps.append(parse_date(" ".join(self._cell(row, index) for index in columns)))
-            if stamps[-1] is None:  # 01/02/2024 is one day in Paris and another in Boston.
-                raise self.error(row, "seconds, or a time with the year first (2024-01-31 12:00:00)")
-        return np.array(stamps)
+    def stamps(
+        self, column: int, date_column: int | None = None, max_rate: float = _MAX_RATE_HZ
+    ) -> Array:
+        """A column of times in seconds, from numbers or dates. No more than `max_rate` rows make a second."""
+        first = self._cell(self.rows[0], column)
+        if date_column is not None or not is_number(first) or is_date(first):
+            return self._dates([column] if date_column is None else [date_column, column])
+        numbers = self.numbers(column)
+        if (stamps := from_spreadsheet_days(numbers, max_rate)) is None:
+            return to_seconds(numbers)
+        _log.warning("%s: taking times such as %s as a spreadsheet's days, in UTC", self.path, first)
+        return stamps
 
     def require_even_rows(self, expected: str) -> None:
         """Columns that are known by their place alone must be there in every row, and no others."""
@@ -135,6 +155,19 @@ class Table:
         text = self.delimiter.join(row.cells)[:60]
         return InputError(f"{self.path}, line {row.line}: expected {expected}, not '{text}'")
 
+    def _dates(self, columns: list[int]) -> Array:
+        texts = [" ".join(as_date(self._cell(row, column)) for column in columns) for row in self.rows]
+        if len(readings := readings_of(texts)) == 1:
+            return np.array(readings[0])
+        remedy = "the year first (2024-01-31 12:00:00)"
+        for row, text in zip(self.rows, texts, strict=True):
+            if not is_date(text):
+                raise self.error(row, f"seconds, or a time with {remedy}")
+        raise InputError(
+            f"{self.path}, line {self.rows[0].line}: the order of day and month in '{texts[0]}' is "
+            f"ambiguous; write {remedy}"
+        )
+
     def _cell(self, row: Row, column: int) -> str:
         if len(row.cells) > (width := len(self.header) or self.width):
             raise self.error(row, f"{width} columns (is a comma both separator and decimal mark?)")
@@ -143,7 +176,7 @@ class Table:
 
 def as_text(cell: str) -> str:
     """Text for a CSV file, marked so that a spreadsheet will not run it as a formula."""
-    is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell)
+    is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not NUMBER.fullmatch(cell)
     return f"'{cell}" if is_formula else cell
 
 
@@ -151,6 +184,15 @@ def _is_torn(last: list[str], before: list[str]) -> bool:
     """Whether a last row with no line end stops short of the row before, as after a power cut."""
     fixed_decimals = all(re.fullmatch(r"-?[0-9]+\.[0-9]{6}", cell) for cell in before)  # as we record
     return len(last) < len(before) or (fixed_decimals and len(last[-1].partition(".")[2]) < 6)
+
+
+def _is_spoilt_row(titles: list[list[str]], width: int) -> bool:
+    """Whether the last of the titles is a first row with a bad cell, which must not pass unseen."""
+    *above, cells = titles
+    if len(cells) != width or not any(map(is_number, cells)):
+        return False
+    under_header = bool(above) and len(above[-1]) == width
+    return under_header or all(is_number(cell) or cell.lower() in (*_BLANKS, "inf") for cell in cells)
 
 
 def _holds_values(cells: list[str]) -> bool:
