@@ -30,11 +30,12 @@ class SensorWriter(BagWriter):
             message = self._new("sensor_msgs/Image", header, *layout, image.view(np.uint8).ravel())
         self._add(topic, frame.stamp, message)
 
-    def add_camera_info(self, topic, stamp, camera, frame_id):
-        """A ``CameraInfo``."""
+    def add_camera_info(self, topic, stamp, camera, frame_id, baseline=0.0):
+        """A ``CameraInfo``; with a `baseline`, that of a right camera."""
         k = np.array([[camera.fx, camera.skew, camera.cx], [0, camera.fy, camera.cy], [0, 0, 1]])
         matrices = (
-            np.ravel(m).astype(float) for m in (camera.distortion, k, np.eye(3), k @ np.eye(3, 4))
+            np.ravel(m).astype(float)
+            for m in (camera.distortion, k, np.eye(3), k @ np.c_[np.eye(3), [-baseline, 0, 0]])
         )
         roi = self._new("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False)
         fields = self._header(stamp, frame_id), camera.height, camera.width, camera.model, *matrices

@@ -17,9 +17,11 @@ from mono_nav.io.tables.trajectory import read_trajectory
 
 
 def open_poses(name: Path | str, bag: Bag | None = None, flag: str = "") -> Trajectory:
-    """Poses; a file holds them as TUM rows."""
+    """Poses; a file holds them as TUM rows. With the `flag` ``--odometry``, they are those of the base."""
     bag, topic = _bag_and_topic(name, bag)
-    return read_poses(bag, topic, f"{flag} BAG:TOPIC".strip()) if bag else read_trajectory(Path(name))
+    if bag is None:
+        return read_trajectory(Path(name))
+    return read_poses(bag, topic, f"{flag} BAG:TOPIC".strip(), of_base=flag == "--odometry")
 
 
 def open_gnss(name: Path | str, bag: Bag | None = None) -> GnssTrack:

@@ -58,7 +58,7 @@ def test_every_container_gives_its_frames_calibration_mount_odometry_and_fixes(t
     )
     track = open_gnss(f"{bag}:/fix")
     assert (len(track), track.sigmas[0], *track.places[0]) == (19, 2, 48.0001, 8, 100)
-    assert not caplog.text
+    assert caplog.messages == [f"{bag}, /fix: ignoring 1 records with no measured fix or no time"]
 
 
 @pytest.mark.parametrize("zeros", [0, 5000])

@@ -1,30 +1,29 @@
 """What a bag knows beside its images: calibration, mount, poses, GNSS and IMU."""
 
-from collections.abc import Iterator
-from itertools import chain, islice
-from typing import Any
-
 import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.geodesy import GnssTrack
-from mono_nav.geometry.pose import BODY_FROM_OPTICAL, invert
+from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_parts, invert
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.io.bag.reader import Bag
+from mono_nav.io.bag.transforms import BASE_FRAME, Transforms, pose_row
 from mono_nav.io.calibration.camera_info import (
     Calibration,
     info_topics_beside,
     is_housing_frame,
     is_rectified,
 )
+from mono_nav.io.gnss.track import track_from_rows
 from mono_nav.io.tables.imu import imu_from_rows
 from mono_nav.io.tables.trajectory import trajectory_from_rows
 
 IMAGE_TYPES = ("Image", "CompressedImage")
 POSE_TYPES = ("Odometry", "PoseStamped", "PoseWithCovarianceStamped", "TransformStamped")
-_BASE_FRAME = "base_link"
-_FIRST_TF_MESSAGES = 200  # ROS 1 drivers repeat their fixed transforms on /tf.
+_BASE_NAMES = ("", BASE_FRAME, "base_footprint")
+_MAX_BASELINE_M = 5.0
+_SAME_PLACE = 0.2  # of the baseline
 
 
 def read_bag_calibration(bag: Bag, topic: str, rectified: bool = False) -> Calibration:
@@ -40,55 +39,76 @@ def read_bag_calibration(bag: Bag, topic: str, rectified: bool = False) -> Calib
 
 def calibration_of_images(bag: Bag, image_topic: str) -> Calibration | None:
     """From the ``camera_info`` beside the images, or else from the one with their frame id."""
-    infos = bag.topics("CameraInfo")
-    topic = next((name for name in info_topics_beside(image_topic) if name in infos), None)
-    if topic is None and infos and (frame := _frame_id(bag, image_topic)):
-        topic = next((name for name in infos if _frame_id(bag, name) == frame), None)
+    topic = _info_topic(bag, image_topic)
     return read_bag_calibration(bag, topic, is_rectified(image_topic)) if topic else None
 
 
 def read_mount(bag: Bag, image_topic: str) -> Array | None:
     """``base_from_camera``, if the bag's transforms join the images' frame to ``base_link``."""
-    parents: dict[str, tuple[str, Array]] = {}
-    for link in _links(bag):
-        row = _row(0.0, link.transform.translation, link.transform.rotation)
-        pose = trajectory_from_rows(np.array([row]), f"{bag.path}, TF").poses[0]
-        parents.setdefault(link.child_frame_id.lstrip("/"), (link.header.frame_id.lstrip("/"), pose))
-    frame = _frame_id(bag, image_topic) if parents else ""
-    above_camera, above_base = _ancestors(frame, parents), _ancestors(_BASE_FRAME, parents)
-    shared = next((name for name in above_camera if name in above_base), None)
-    if shared is None or frame == _BASE_FRAME:
+    transforms, frame = Transforms(bag), _frame_id(bag, image_topic)
+    if frame == BASE_FRAME or (mount := transforms.base_from(frame)) is None:
         return None
-    mount: Array = invert(above_base[shared]) @ above_camera[shared]
     if is_housing_frame(mount):
         bag.notice(
             f"the frame '{frame}' has z up, unlike an optical frame; taking it to look along its x"
         )
         mount = mount @ BODY_FROM_OPTICAL
-    return mount
+    offset = _stereo_offset(bag, image_topic)
+    if not offset.any() or _is_second_camera(transforms, frame, mount, offset):
+        return mount
+    bag.notice(
+        f"{image_topic} is a stereo pair's second camera, labelled with the first's frame '{frame}'; "
+        f"moving it by the baseline in its CameraInfo, {np.linalg.norm(offset):.3f} m"
+    )
+    shifted: Array = mount @ from_parts(np.eye(3), offset)
+    return shifted
 
 
-def read_poses(bag: Bag, topic: str | None = None, how: str = "--topic") -> Trajectory:
-    """The poses of a topic of odometry, or of stamped poses or transforms."""
-    topic, rows = bag.choose(topic, POSE_TYPES, "poses", how), []
+def read_poses(
+    bag: Bag, topic: str | None = None, how: str = "--topic", of_base: bool = False
+) -> Trajectory:
+    """The poses of a topic of odometry, or of stamped poses or transforms.
+
+    With `of_base`, those of another child frame, such as a sensor's, become those of ``base_link``.
+    """
+    topic, rows, frames = bag.choose(topic, POSE_TYPES, "poses", how), [], set()
     for stamp, message in bag.messages(topic):
         if hasattr(message, "transform"):
-            rows.append(_row(stamp, message.transform.translation, message.transform.rotation))
+            rows.append(pose_row(stamp, message.transform.translation, message.transform.rotation))
         else:
             pose = getattr(message.pose, "pose", message.pose)
-            rows.append(_row(stamp, pose.position, pose.orientation))
-    return trajectory_from_rows(np.array(rows).reshape(-1, 8), f"{bag.path}, {topic}")
+            rows.append(pose_row(stamp, pose.position, pose.orientation))
+        frames.add(
+            (message.header.frame_id.lstrip("/"), getattr(message, "child_frame_id", "").lstrip("/"))
+        )
+    poses = trajectory_from_rows(np.array(rows).reshape(-1, 8), f"{bag.path}, {topic}")
+    children = sorted({child for _, child in frames})
+    if not of_base or all(child.rpartition("/")[2] in _BASE_NAMES for child in children):
+        return poses
+    if len(children) > 1:
+        raise InputError(
+            f"{bag.path}, {topic} mixes the poses of {', '.join(children)}; give one frame's"
+        )
+    base_from_child = Transforms(bag, moving_in={parent for parent, _ in frames}).base_from(children[0])
+    if base_from_child is None:
+        bag.notice(
+            f"{topic} gives the poses of '{children[0]}', which the bag's TF does not join to "
+            f"{BASE_FRAME}; taking the two as one, which is wrong if it is a sensor's frame"
+        )
+        return poses
+    recorded = poses.as_recorded
+    return Trajectory(recorded.stamps, recorded.poses @ invert(base_from_child)).in_order()
 
 
 def read_fixes(bag: Bag, topic: str | None = None) -> GnssTrack:
     """The ``NavSatFix`` messages that have a fix."""
     topic, rows = bag.choose(topic, ["NavSatFix"], "GNSS fixes", "--gnss TOPIC"), []
     for stamp, fix in bag.messages(topic):
-        if fix.status.status >= 0:
-            variance = (float(fix.position_covariance[0]) + float(fix.position_covariance[4])) / 2
-            sigma = variance**0.5 if fix.position_covariance_type and variance > 0 else np.nan
-            rows.append((stamp, fix.latitude, fix.longitude, fix.altitude, sigma))
-    return GnssTrack.from_rows(rows, f"{bag.path}, {topic}")
+        variance = (float(fix.position_covariance[0]) + float(fix.position_covariance[4])) / 2
+        sigma = variance**0.5 if fix.position_covariance_type and variance > 0 else np.nan
+        latitude = fix.latitude if fix.status.status >= 0 else np.nan
+        rows.append((stamp, latitude, fix.longitude, fix.altitude, sigma))
+    return track_from_rows(rows, f"{bag.path}, {topic}")
 
 
 def read_imu_topic(bag: Bag, topic: str | None = None) -> Array:
@@ -100,26 +120,34 @@ def read_imu_topic(bag: Bag, topic: str | None = None) -> Array:
     return imu_from_rows(np.array(rows).reshape(-1, 7), f"{bag.path}, {topic}")
 
 
-def _row(stamp: float, place: Any, turn: Any) -> list[float]:
-    return [stamp, place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w]
-
-
 def _frame_id(bag: Bag, topic: str) -> str:
     return next((message.header.frame_id.lstrip("/") for _, message in bag.messages(topic)), "")
 
 
-def _links(bag: Bag) -> Iterator[Any]:
-    topics = bag.topics("TFMessage")
-    fixed = (bag.messages(name) for name in topics if name.endswith("_static"))
-    moving = (islice(bag.messages(name), _FIRST_TF_MESSAGES) for name in topics if name.endswith("/tf"))
-    for _, message in chain(*fixed, *moving):
-        yield from message.transforms
+def _info_topic(bag: Bag, image_topic: str) -> str | None:
+    infos = bag.topics("CameraInfo")
+    topic = next((name for name in info_topics_beside(image_topic) if name in infos), None)
+    if topic is None and infos and (frame := _frame_id(bag, image_topic)):
+        topic = next((name for name in infos if _frame_id(bag, name) == frame), None)
+    return topic
 
 
-def _ancestors(frame: str, parents: dict[str, tuple[str, Array]]) -> dict[str, Array]:
-    """``ancestor_from_frame`` for the frame itself and each above it, nearest first."""
-    found = {frame: np.eye(4)}
-    while frame in parents and parents[frame][0] not in found:
-        parent, parent_from_child = parents[frame]
-        found[parent], frame = parent_from_child @ found[frame], parent
-    return found
+def _stereo_offset(bag: Bag, image_topic: str) -> Array:
+    """The camera's place in the optical frame of its pair's first: P's last column is -f times that."""
+    topic = _info_topic(bag, image_topic)
+    for _, info in bag.messages(topic) if topic else ():
+        p = np.reshape(info.p if hasattr(info, "p") else info.P, (3, 4))
+        if p[0, 0] > 0 and p[1, 1] > 0:
+            offset = np.array([-p[0, 3] / p[0, 0], -p[1, 3] / p[1, 1], 0.0])
+            if np.linalg.norm(offset) < _MAX_BASELINE_M:
+                return offset
+            bag.notice(f"{topic}: ignoring the stereo baseline in P, which cannot be in metres")
+            break
+    return np.zeros(3)
+
+
+def _is_second_camera(transforms: Transforms, frame: str, mount: Array, offset: Array) -> bool:
+    """Whether the frame is the second camera's own, as many drivers have it, so that TF has the baseline."""
+    first = mount[:3, 3] - mount[:3, :3] @ offset
+    nearest = np.linalg.norm(transforms.places() - first, axis=1).min(initial=np.inf)
+    return "right" in frame.lower() or bool(nearest < _SAME_PLACE * np.linalg.norm(offset))
