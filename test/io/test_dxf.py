@@ -5,7 +5,7 @@ import sys
 import ezdxf
 import numpy as np
 import pytest
-from cad_samples import CORNERS, FACES, at, dxf, entity
+from cad_samples import CORNERS, FACES, TEXTS, at, dxf, entity
 
 from mono_nav.edges.settings import EdgeSettings
 from mono_nav.errors import InputError
@@ -91,6 +91,17 @@ def test_each_shape_of_a_whole_document_in_text_and_binary(name, file):
 def test_a_script_may_scatter_and_omit_coordinates_and_write_decimal_commas(file):
     file.write_text("999\nby a script\n" + dxf(entity("line", (10, "0,5"), (11, 2), (21, 3), (30, 1))))
     assert read_drawing(file).lines.tolist() == [[[0.5, 0, 1], [2, 3, 0]]]
+
+
+def test_a_script_may_leave_its_last_section_open(file):
+    file.write_text(dxf(LINE).replace(entity("ENDSEC"), ""))
+    assert len(read_drawing(file).lines) == 1
+
+
+def test_a_meshs_preview_is_not_taken_for_its_vertices(file):
+    preview = "MESH\n100\nAcDbEntity\n 92\n1\n310\n00\n100\nAcDbSubDMesh\n"
+    file.write_text(TEXTS["mesh.dxf"].replace("MESH\n", preview))
+    assert len(read_drawing(file).triangles) == 12
 
 
 def test_names_in_a_legacy_code_page_stay_apart(file):

@@ -31,7 +31,7 @@ _SUBCLASSES = {
     "SPLINE": "AcDbSpline",
     "ELLIPSE": "AcDbEllipse",
 }
-_STRUCTURE = ("SECTION", "ENDSEC", "EOF", "LAYER")
+_STRUCTURE = ("SECTION", "EOF", "LAYER")
 
 
 def read_sections(path: Path) -> dict[str, Any]:
@@ -43,8 +43,7 @@ def read_sections(path: Path) -> dict[str, Any]:
         tags = binary_tags_loader(data)
     else:
         tags = map(_tidied, ascii_tags_loader(io.StringIO(decode_text(data, path).strip())))
-    completed = (tag for entity in group_tags(tags) for tag in _completed(list(entity)))
-    return dict(load_dxf_structure(tag_compiler(completed)))
+    return dict(load_dxf_structure(tag_compiler(_mended(tags))))
 
 
 def entities_of(section: list[Any]) -> Iterator[Any]:
@@ -68,6 +67,18 @@ def _tidied(tag: Any) -> Any:
     return DXFTag(tag.code, value if tag.code == _SUBCLASS else value.upper())
 
 
+def _mended(tags: Iterable[Any]) -> Iterator[Any]:
+    """Every entity is completed, and every section is ended."""
+    in_section = False
+    for entity in group_tags(tags):
+        if (kind := entity[0].value) in ("SECTION", "ENDSEC", "EOF"):
+            if in_section:
+                yield DXFTag(0, "ENDSEC")
+            in_section = kind == "SECTION"
+        if kind != "ENDSEC":
+            yield from _completed(list(entity))
+
+
 def _completed(tags: list[Any]) -> list[Any]:
     """An entity in the form that ezdxf expects. Of one that has no shape to read, only its kind."""
     head, kind = tags[0], tags[0].value
@@ -79,10 +90,13 @@ def _completed(tags: list[Any]) -> list[Any]:
     common, own = ([tag for tag in body if (tag.code in _COMMON) == wanted] for wanted in (True, False))
     if kind in _SIMPLE:
         return [head, *common, *_with_whole_points(own, (*_CORNERS, _NORMAL))]
-    if kind == "MESH":
-        own += [DXFTag(code, 0) for code in _MESH_COUNTS if all(tag.code != code for tag in own)]
-    markers = DXFTag(_SUBCLASS, "AcDbEntity"), DXFTag(_SUBCLASS, _SUBCLASSES[kind])
-    return [head, markers[0], *common, markers[1], *_with_whole_points(own, [_NORMAL])]
+    start = [head, DXFTag(_SUBCLASS, "AcDbEntity"), *common, DXFTag(_SUBCLASS, _SUBCLASSES[kind])]
+    markers = [index for index, tag in enumerate(tags) if tag.code == _SUBCLASS]
+    if len(markers) > 1:  # The file tells the two parts apart itself, and they may share a code.
+        start, own = tags[: markers[1] + 1], tags[markers[1] + 1 :]
+    counts = _MESH_COUNTS if kind == "MESH" else ()
+    own += [DXFTag(code, 0) for code in counts if all(tag.code != code for tag in own)]
+    return [*start, *_with_whole_points(own, [_NORMAL])]
 
 
 def _with_whole_points(tags: list[Any], points: Iterable[int]) -> list[Any]:
