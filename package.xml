@@ -19,6 +19,7 @@
   <exec_depend>visualization_msgs</exec_depend>
   <exec_depend>ackermann_msgs</exec_depend>
   <exec_depend>tf2_ros_py</exec_depend>
+  <exec_depend>cv_bridge</exec_depend>
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
