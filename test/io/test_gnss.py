@@ -124,3 +124,8 @@ def test_fixes_that_were_not_measured_are_left_out_and_counted(tmp_path, form, c
     track = read(tmp_path, nmea(*(form.format(PLACE, k, mode) for k, mode in enumerate("AEMND"))))
     assert (track.stamps - 43200).tolist() == [0, 4]
     assert "ignoring 3 records" in caplog.text
+
+
+def test_sentences_from_before_the_clock_is_set_are_counted(tmp_path, caplog):
+    assert len(read(tmp_path, nmea("GPGGA,,,,,,0,00,,,,,,,") + NMEA)) == 2
+    assert "1 sentences with no time" in caplog.text

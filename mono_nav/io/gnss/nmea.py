@@ -13,6 +13,7 @@ from pathlib import Path
 
 from mono_nav.geometry.geodesy import GnssTrack
 from mono_nav.io.gnss.track import track_from_rows
+from mono_nav.io.skipped import tell_skipped
 from mono_nav.io.text.stamps import DAY_S
 
 SENTENCE = re.compile(r"\$([A-Z]{4,7},[^$*\n]*)(?:\*([0-9A-F]{2}))?", re.IGNORECASE)
@@ -42,14 +43,17 @@ class _Epoch:
 def parse_nmea(text: str, path: Path) -> GnssTrack:
     """The fixes of GGA, RMC, GLL, GNS and Trimble's GGK, dated by RMC or ZDA, with GST's errors."""
     epochs: list[_Epoch] = []
+    untimed = 0
     for kind, fields in _sentences(text, path):
+        if (time_of_day := _time_of_day(kind, fields)) is None:
+            untimed += 1
+            continue
+        if not epochs or epochs[-1].time_of_day != time_of_day:
+            epochs.append(_Epoch(time_of_day))
         # Fields stay empty until there is a fix; an epoch that is left without one is counted.
         with suppress(ValueError, IndexError, TypeError, OverflowError):
-            clock = fields[4 if kind == "GLL" else 0]
-            time_of_day = 3600 * int(clock[:2]) + 60 * int(clock[2:4]) + float(clock[4:])
-            if not epochs or epochs[-1].time_of_day != time_of_day:
-                epochs.append(_Epoch(time_of_day))
             _take(kind, fields, epochs[-1])
+    tell_skipped(path, {"sentences with no time": untimed})
     rows = [
         (stamp, e.latitude, e.longitude, e.height, e.measured_sigma if e.measured_sigma > 0 else e.sigma)
         for stamp, e in zip(_stamps(epochs), epochs, strict=True)
@@ -73,6 +77,14 @@ def _sentences(text: str, path: Path) -> Iterator[tuple[str, list[str]]]:
             yield kind, fields
     if damaged:
         _log.warning("%s: skipping %d sentences that are cut off or fail their checksum", path, damaged)
+
+
+def _time_of_day(kind: str, fields: list[str]) -> float | None:
+    try:
+        clock = fields[4 if kind == "GLL" else 0]
+        return 3600.0 * int(clock[:2]) + 60 * int(clock[2:4]) + float(clock[4:])
+    except (ValueError, IndexError):
+        return None
 
 
 def _take(kind: str, fields: list[str], epoch: _Epoch) -> None:
