@@ -1,5 +1,6 @@
 """From the frames of a teach run to a route (Royer et al. 2007, section 2)."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -61,7 +62,8 @@ def build_route(
     checks.check_started(len(run.stamps), run.textured, bool(run.pieces))
     lens, lens_sigmas = settle_lens(run.pieces, detector.camera, calibrated, settings.refine_lens)
     mount = find_mount(run.pieces, base_from_camera, odometry)
-    scale = scale if calibrated else replace(scale, focal_sigma=lens_sigmas[0])
+    correction = abs(lens.focal / detector.camera.focal - 1) if calibrated else math.inf
+    scale = replace(scale, focal_sigma=min(lens_sigmas[0], correction))
     for piece in run.pieces:
         carry_scale(piece, mount.level_from_camera)
         if not scale.is_measured_along:

@@ -46,7 +46,7 @@ class Scale:
     odometry: Trajectory | None = None  # odom_from_base
     camera_height: float | None = None  # above the road
     gnss: Trajectory | None = None  # positions in metres, in any right-handed frame with z up
-    focal_sigma: float = 0.0  # of a lens that was not calibrated, as a share
+    focal_sigma: float = 0.0  # as a share, where the run had to find or correct the lens
 
     def __post_init__(self) -> None:
         for name in ("path_length", "camera_height"):
