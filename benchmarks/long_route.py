@@ -64,9 +64,9 @@ def probe(route_file: Path, folder: Path) -> dict[str, float]:
         for index, frame in enumerate(
             open_source(folder, slice(start, start + _PROBE_FRAMES), _RATE_HZ)
         ):
-            began = time.thread_time()
+            began = time.process_time()
             fix = localizer.track(frame)
-            (steps if index else firsts).append(time.thread_time() - began)
+            (steps if index else firsts).append(time.process_time() - began)
             taught = route.trajectory.at(np.array([frame.stamp]))[0]
             wrong += not isinstance(fix, Fix) or np.abs(fix.map_from_camera - taught).max() > 0.1
     return {

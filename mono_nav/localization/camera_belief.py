@@ -16,7 +16,6 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.least_squares import covariance_of, solve_small
 
 _LENS_SIGMA = 0.01  # of the focal length, and of the distortion at the image's corner
-_WRONG_LENS_SIGMAS = 5.0
 _FRAME_SHARE = 0.1  # of an independent measurement: successive frames see the same landmarks
 _MOST_INFORMATION = 48.0  # The belief stays about a fifth as wide as the prior, and so can still change.
 _SHAKE_RAD, _LEAST_SHAKE_RAD = 1e-3, 5e-5  # of the last row from the middle one: at first, and at least
@@ -62,9 +61,9 @@ class CameraBelief:
         belief._lens = self._lens._replace(mean=np.zeros(2), spread=np.zeros((2, 2)))
         return belief
 
-    def is_wrong_lens(self, fit: PoseFit) -> bool:
-        """Whether this frame, by itself, asks for a lens far from the calibration."""
-        return _largest_error(*self._lens, fit.nuisances, fit.nuisance_covariance) > _WRONG_LENS_SIGMAS
+    def lens_error(self, fit: PoseFit) -> float:
+        """The share by which this frame, on its own, finds the focal length or the distortion off."""
+        return _LENS_SIGMA * _largest_error(*self._lens, fit.nuisances, fit.nuisance_covariance)
 
     def learn(self, fit: PoseFit) -> None:
         """From a fit with the present `shifts`."""

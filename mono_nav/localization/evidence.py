@@ -20,9 +20,8 @@ SURE = math.log(1e6)  # the surprise of what chance does once in a million frame
 ALONE, PLAIN = 3 * SURE, 10 * SURE
 _NEIGHBOURS = 16
 _FREE_MATCHES = 3  # A pose can be put through any three.
-_COMPARABLE = (
-    0.4  # of the landmarks count, when two places are compared: a wall is found, or missed, whole
-)
+# of the landmarks count, when two places are compared: a wall is found, or missed, whole
+_COMPARABLE = 0.4
 
 
 class Tally(NamedTuple):
@@ -63,14 +62,19 @@ def surprise(share: float, chance: float, count: int) -> float:
     return count * (share * math.log(share / chance) + missed)
 
 
-def outdoes(one: Evidence, other: Evidence) -> bool:
-    """Whether one's shares would be a surprise, were it only as good as the other."""
-    lead = 0.0
+def lead(one: Evidence, other: Evidence) -> float:
+    """The surprise of one's shares, were it only as good as the other; negative if it is worse."""
+    total = 0.0
     for kind in one.keys() & other.keys():
         ours, theirs = one[kind].share, other[kind].share
         trials = round(_COMPARABLE * min(one[kind].sought, other[kind].sought))
-        lead += surprise(ours, theirs, trials) - surprise(theirs, ours, trials)
-    return lead > SURE
+        total += surprise(ours, theirs, trials) - surprise(theirs, ours, trials)
+    return total
+
+
+def outdoes(one: Evidence, other: Evidence) -> bool:
+    """Whether its lead is sure."""
+    return lead(one, other) > SURE
 
 
 def beyond_chance(expected: Array, found: Array, chance: float) -> Array:

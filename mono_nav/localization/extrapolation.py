@@ -30,10 +30,8 @@ class Prediction(NamedTuple):
     def admits(self, pose: Array, covariance: Array, depth: float) -> bool:
         """Whether a pose, in a scene of that depth, is where the camera may have come to."""
         axes = self.map_from_camera[:3, :3]
-        miss, own = (
-            (pose - self.map_from_camera)[:3, 3] @ axes,
-            (axes.T @ covariance[:3, :3] @ axes).diagonal(),
-        )
+        miss = (pose - self.map_from_camera)[:3, 3] @ axes
+        own = (axes.T @ covariance[:3, :3] @ axes).diagonal()
         variances = self.position_sigmas**2 + own + (_LEAST_MISS_RAD * depth) ** 2
         return bool((miss**2 < _REACH_SIGMAS**2 * variances).all())
 

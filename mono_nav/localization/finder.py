@@ -8,7 +8,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import difference
-from mono_nav.localization.evidence import ALONE, PLAIN, SURE, outdoes
+from mono_nav.localization.evidence import ALONE, PLAIN, SURE, lead, outdoes
 from mono_nav.localization.extrapolation import Prediction
 from mono_nav.localization.fitting import PATCHES, Registration
 from mono_nav.localization.look_search import LookSearch
@@ -172,10 +172,9 @@ def chosen(places: list[Registration], favoured: Registration | None) -> Registr
 
 
 def among(places: list[Registration], best: Registration) -> Array:
-    """The covariance of the chosen place, widened by each rival that it does not outdo, as in a mixture."""
-    rivals = [place for place in places if not outdoes(best.evidence, place.evidence)]
-    weights = np.array([place.surprise for place in rivals])
-    misses = np.array([difference(place.pose, best.pose) for place in rivals])
+    """The covariance of the chosen place, widened by its rivals as far as each may be the right one."""
+    weights = np.exp([0.0, *(-max(lead(best.evidence, place.evidence), 0) for place in places)])
+    misses = np.array([np.zeros(6), *(difference(place.pose, best.pose) for place in places)])
     covariance: Array = best.covariance + misses.T * (weights / weights.sum()) @ misses
     return covariance
 

@@ -98,10 +98,8 @@ class LookSearch:
         shot, sigma = self._shot(index), _SIGMA_PX * self._pixel
         ours, theirs, rivalry = rivalled_matches(shot.descriptors, keypoints, self._pixel)
         order = np.argsort(rivalry)
-        bearings, points = (
-            self._detector.camera.bearings(keypoints.pixels[theirs[order]]),
-            shot.positions[ours[order]],
-        )
+        bearings = self._detector.camera.bearings(keypoints.pixels[theirs[order]])
+        points = shot.positions[ours[order]]
         for _ in range(_ANSWERS):
             fit = solve_pose(
                 bearings[:_DISTINCT_MATCHES], points[:_DISTINCT_MATCHES], _TOLERANCE_SIGMAS * sigma
@@ -119,11 +117,9 @@ class LookSearch:
         expected = self._detector.camera.project(rays_to(positions, pose)[0])
         seen = np.flatnonzero(self._detector.allows(expected))
         order = np.argsort(keypoints.pixels[:, 0])
-        pixels, others, sigma = (
-            keypoints.pixels[order],
-            keypoints.descriptors[order],
-            _SIGMA_PX * self._pixel,
-        )
+        pixels = keypoints.pixels[order]
+        others = keypoints.descriptors[order]
+        sigma = _SIGMA_PX * self._pixel
 
         def find(rows: Array, starts: Array) -> tuple[Array, Array, Array]:
             choices, likeness = likest_nearby(

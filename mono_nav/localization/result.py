@@ -12,9 +12,8 @@ from mono_nav.route.geography import Place
 from mono_nav.route.path import Deviation
 from mono_nav.route.route import Route
 
-_PATH_REACH = (
-    2.0  # beyond the distance to the key frame, in which the nearest point of the path is sought
-)
+# beyond the distance to the key frame, in which the nearest point of the path is sought
+_PATH_REACH = 2.0
 
 
 class LossReason(Enum):

@@ -30,8 +30,10 @@ _MAX_ENLARGEMENT = 2.0
 _MEMORY_S = 1.0  # without a fix, after which the vehicle may be anywhere
 _DESCRIBED_SPACING = 0.04  # of the scene's depth, or radians of turn, between the network's frames
 _DESCRIBED_FRAMES = 10  # the same, at a standstill
+_USUAL_DEPTH_M = 10.0  # of a scene, which stands in for the metre on a route that has none
 _HINT_REACH = 0.5  # of the scene's depth
 _HINT_SEARCHES = 20  # after which a hint is forgotten
+_WRONG_LENS, _WRONG_LENS_BY_KEYPOINTS = 0.05, 0.08  # Key points are the coarser witness.
 _SUSPICION_FRAMES, _MAX_SUSPICION_FRAMES = 4, 20
 
 
@@ -134,13 +136,11 @@ class RouteTracker:
         if found and finder.holds(found):
             return _Answer.of(found)
         places = [*finder.by_looks(view, predicted.map_from_camera, near), *filter(None, [found])]
-        expected = strongest(p for p in places if predicted.admits(p.pose, p.covariance, p.depth))
-        best = chosen(places, expected)
-        return (
-            None
-            if isinstance(best, LossReason)
-            else _Answer(best, Estimate(best.pose, among(places, best)))
-        )
+        admitted = [p for p in places if predicted.admits(p.pose, p.covariance, p.depth)]
+        best = chosen(places, strongest(admitted))
+        if isinstance(best, LossReason):
+            return None
+        return _Answer(best, Estimate(best.pose, among([p for p in admitted if p is not best], best)))
 
     def _borne_out(self, view: View, carried: _Answer) -> _Answer:
         """A carried pose, with whatever the route can add: its last few patches, and key points when due."""
@@ -165,9 +165,8 @@ class RouteTracker:
         moved = max(math.hypot(*change[:3, 3]) / carried.found.depth, math.hypot(*change[:3, 2]))
         self._undescribed += 1
         lent = carried.estimate.covariance - carried.found.covariance
-        blurred = (
-            carried.found.position_sigma**2 > lent[:3, :3].trace()
-        )  # Carrying has doubled the variance.
+        # Carrying has doubled the variance.
+        blurred = carried.found.position_sigma**2 > lent[:3, :3].trace()
         if self._waiting or not (
             blurred or moved > _DESCRIBED_SPACING or self._undescribed >= _DESCRIBED_FRAMES
         ):
@@ -207,7 +206,8 @@ class RouteTracker:
         found, estimate = answer
         if self._lens_is_suspect(found):
             return LossReason.WRONG_LENS
-        if not estimate.covariance[:3, :3].trace() <= self._settings.max_position_sigma**2:
+        metre = 1.0 if self._route.scaled else max(found.depth / _USUAL_DEPTH_M, 1.0)
+        if not estimate.covariance[:3, :3].trace() <= (metre * self._settings.max_position_sigma) ** 2:
             return LossReason.UNCERTAIN
         witness = None if not coasted or self.finder.holds(found) else coasted
         weighed = self.coasting.weighed(witness, *estimate) if witness else estimate
@@ -220,7 +220,8 @@ class RouteTracker:
 
     def _lens_is_suspect(self, found: Registration) -> bool:
         """Suspicion lingers, as one part of a frame can fit a wrong lens on its own. So does credit."""
-        if not found.is_borrowed and self._belief.is_wrong_lens(found.fit):
+        most = _WRONG_LENS if found.is_by_patches else _WRONG_LENS_BY_KEYPOINTS
+        if not found.is_borrowed and self._belief.lens_error(found.fit) > most:
             self._suspicion = min(self._suspicion + _SUSPICION_FRAMES, _MAX_SUSPICION_FRAMES)
         else:
             self._suspicion = max(self._suspicion - 1, -_MAX_SUSPICION_FRAMES)

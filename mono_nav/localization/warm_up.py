@@ -54,7 +54,7 @@ def compile_kernels() -> None:
     )
     belief = CameraBelief(camera)
     if found := Fitter(camera, belief).register(search, pose, 0):
-        belief.is_wrong_lens(found.fit)
+        belief.lens_error(found.fit)
         belief.learn(found.fit)
         _ = found.covariance, found.surprise
     agreeing(bearings, rays_to(search.positions, pose)[0], pose, 1.0, search.covariances)

@@ -85,10 +85,8 @@ def _place(piece: Reconstruction, fixes: dict[float, Placed]) -> Array:
     metres, units = (
         np.linalg.norm(np.diff(p[placed, :3, 3], axis=0), axis=1) for p in (known, own.poses)
     )
-    scale, middle = (
-        float(np.median(metres / units)),
-        np.flatnonzero(placed)[np.count_nonzero(placed) // 2],
-    )
+    scale = float(np.median(metres / units))
+    middle = np.flatnonzero(placed)[np.count_nonzero(placed) // 2]
     piece.place(own.poses[middle], known[middle], scale)
     piece.tie_to(PosePriors(known, USUAL_ERROR_PX**2 * weights))
     return placed

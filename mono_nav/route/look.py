@@ -109,9 +109,7 @@ def descriptors_of(points: Array) -> Array:
 
 def landmarks_of(points: Array, map_from_shot: Array, ruler: float) -> tuple[Array, Array]:
     """The positions (n, 3) in the map of one shot's points, and their covariances (n, 3, 3)."""
-    rays, nearness = (
-        points["ray"] @ map_from_shot[:3, :3].T / _RAY_STEPS,
-        points["nearness"].astype(float),
-    )
+    rays = points["ray"] @ map_from_shot[:3, :3].T / _RAY_STEPS
+    nearness = points["nearness"].astype(float)
     along = rays * (ruler * points["nearness_sigma"] / nearness**2)[:, None]
     return map_from_shot[:3, 3] + rays * (ruler / nearness)[:, None], along[:, :, None] * along[:, None]

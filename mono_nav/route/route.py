@@ -71,14 +71,12 @@ class Route:
     gaps: Array
     revision: int = 0  # how many updates it has had
     geography: Geography | None = None
-    camera_estimated: bool = (
-        False  # whether `camera` is only a guess, from which the drive found the lens
-    )
+    # whether `camera` is only a guess, from which the drive found the lens
+    camera_estimated: bool = False
     lens_sigmas: tuple[float, ...] = ()  # of `refined_camera`'s focal length (as a share), k1 and k2
     scale_sigma: float = 0.0  # of the route's metre, as a share; 0 if it is not known
-    reversals: Array = field(
-        default_factory=lambda: np.zeros(0, STRETCH)
-    )  # where the teach run backed up
+    # where the teach run backed up
+    reversals: Array = field(default_factory=lambda: np.zeros(0, STRETCH))
     looks: tuple[Look, ...] = ()
     self_test: tuple[int, ...] = ()  # of its own frames: how many `map` found from nothing, and tried
 
