@@ -82,7 +82,6 @@ SCENARIOS = {
         _STREET,
         furnish=conditions.with_cars,
         change=_changed,
-        max_coast=8.0,  # In a tight turn, one repainted wall can fill the view.
     ),
     "seasons": Scenario(
         "five repeats with updates, a quarter repainted before each",
