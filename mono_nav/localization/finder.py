@@ -52,7 +52,11 @@ class Finder:
             return False
         return self._detector.camera.focal * found.position_sigma < _SHARP_PX * found.depth
 
-    def rough_poses(self, view: View, predicted: Prediction, near: int) -> Iterator[Array | None]:
+    def by_patches_near(self, view: View, predicted: Prediction, near: int) -> Registration | None:
+        """By taught patches, around a prediction and the key frame `near`."""
+        return self.by_patches(view, self._rough_poses(view, predicted, near), near)
+
+    def _rough_poses(self, view: View, predicted: Prediction, near: int) -> Iterator[Array | None]:
         """Each way costs more than the one before, and needs less of the prediction."""
         near, few = self.registrar.surroundings.expect(
             predicted.map_from_camera, near, SCANNED_LANDMARKS

@@ -98,11 +98,8 @@ class RouteTracker:
         view, coasted = self.finder.view(frame.image), self.coasting.carried(frame.stamp)
         predicted = self._predict(frame.stamp, coasted)
         followed = self._follow(view, predicted) if predicted else None
-        answer = (
-            followed
-            if followed and not self._fits_worse(followed.found)
-            else self._search(view, followed)
-        )
+        steady = followed if followed and not self._fits_worse(followed.found) else None
+        answer = steady or self._search(view, followed)
         if isinstance(answer, LossReason):
             return Lost(frame.stamp, answer, coasted)
         fix = self._trusted(frame.stamp, answer, coasted)
@@ -114,7 +111,7 @@ class RouteTracker:
     def _predict(self, stamp: float, coasted: Predicted | None) -> Prediction | None:
         seconds, jumped = self._pace.advance(stamp)
         self._time += seconds
-        if self._motion and (jumped or self._time - self._motion.time > max(_MEMORY_S, seconds)):
+        if self._motion and (jumped or self._time - self._motion.time > _MEMORY_S):
             self._motion = None
         if coasted:
             return prediction_of(coasted)
@@ -124,15 +121,13 @@ class RouteTracker:
         """By taught patches where they hold; else by borrowed ones; else by key points nearby."""
         assert self.last
         finder, near, held = self.finder, self.last.key_frame, self.finder.holds(self.last)
-        found = (
-            finder.by_patches(view, finder.rough_poses(view, predicted, near), near) if held else None
-        )
+        found = finder.by_patches_near(view, predicted, near) if held else None
         if found and finder.holds(found):
             return _Answer.of(found)
         if carried := self._carry(view, predicted):
             return self._borne_out(view, carried)
         if not held:
-            found = finder.by_patches(view, finder.rough_poses(view, predicted, near), near)
+            found = finder.by_patches_near(view, predicted, near)
         if found and finder.holds(found):
             return _Answer.of(found)
         places = [*finder.by_looks(view, predicted.map_from_camera, near), *filter(None, [found])]
@@ -164,12 +159,10 @@ class RouteTracker:
         change = carried.found.pose - self._described
         moved = max(math.hypot(*change[:3, 3]) / carried.found.depth, math.hypot(*change[:3, 2]))
         self._undescribed += 1
-        lent = carried.estimate.covariance - carried.found.covariance
-        # Carrying has doubled the variance.
-        blurred = carried.found.position_sigma**2 > lent[:3, :3].trace()
-        if self._waiting or not (
-            blurred or moved > _DESCRIBED_SPACING or self._undescribed >= _DESCRIBED_FRAMES
-        ):
+        lent = (carried.estimate.covariance - carried.found.covariance)[:3, :3].trace()
+        doubled = carried.found.position_sigma**2 > lent  # the variance, by carrying
+        is_due = doubled or moved > _DESCRIBED_SPACING or self._undescribed >= _DESCRIBED_FRAMES
+        if self._waiting or not is_due:
             return False
         self._described, self._undescribed = carried.found.pose, 0
         if wait([view.describing], self._settings.max_network_wait).not_done:
@@ -194,9 +187,7 @@ class RouteTracker:
             return None
         self._hint_searches -= 1
         near = int(facing[np.linalg.norm(keys[facing, :2, 3] - self._hint[:2, 3], axis=1).argmin()])
-        found = finder.by_patches(
-            view, finder.rough_poses(view, Prediction(keys[near], np.zeros(3), 0), near), near
-        )
+        found = finder.by_patches_near(view, Prediction(keys[near], np.zeros(3), 0), near)
         found = found or strongest(finder.by_looks(view, keys[near], near))
         apart = math.dist(found.pose[:2, 3], self._hint[:2, 3]) / found.depth if found else math.inf
         return found if apart < _HINT_REACH else None
@@ -243,7 +234,6 @@ class RouteTracker:
             self._lend(view, answer)
 
     def _lend(self, view: View, answer: _Answer) -> None:
+        earlier = self._carrier.latest if self._carrier else None
         placed = Placed(view.image, answer.estimate, answer.found)
-        self._carrier = Carrier(
-            self.finder.registrar, placed, self._carrier.latest if self._carrier else None
-        )
+        self._carrier = Carrier(self.finder.registrar, placed, earlier)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mono_nav.arrays import Array
 from mono_nav.geometry.absolute_pose import agreeing, solve_pose
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import scale_motion
@@ -18,6 +19,7 @@ from mono_nav.vision.descriptors import describe, nearest_descriptors
 from mono_nav.vision.ellipse_search import position_spreads, search_ellipses
 from mono_nav.vision.features import FeatureDetector
 from mono_nav.vision.keypoints import rivalled_matches
+from mono_nav.vision.learned.feature_map import Keypoints
 from mono_nav.vision.learned.network import installed_network
 from mono_nav.vision.matching import match_in_windows
 from mono_nav.vision.patches import PATCH_SIZE, cut_patches, warped_signatures
@@ -42,30 +44,29 @@ def compile_kernels() -> None:
     descriptors = describe(features.image, camera, pixels, camera.focal)
     nearest_descriptors(descriptors, descriptors)
     solve_pose(whitened(bearings, np.ones((count, 2, 2))), bearings[:, 2], 1.0)
-    every, whiteners = np.arange(count), np.tile(np.eye(2), (count, 1, 1))
-    search = Search(
-        "",
-        every,
-        bearings[:, 2].copy(),
-        0 * bearings,
-        pixels,
-        lambda rows, at: (every[: len(rows)], at, whiteners[rows]),
-        1.0,
-    )
+    position_spreads(warped_signatures(cut_patches(features.image, pixels), warps))
+    facing_axes(bearings, pose, np.ones(count))
+    _compile_fitting(camera, pixels)
+    if network := installed_network():
+        _compile_looks(network.keypoints(image, 100))
+
+
+def _compile_fitting(camera: Camera, pixels: Array) -> None:
+    """Each landmark is found wherever it is sought."""
+    rows, points, pose = np.arange(len(pixels)), camera.rays(pixels), np.eye(4)
+    covariances, whiteners = np.zeros((len(rows), 3, 3)), np.tile(np.eye(2), (len(rows), 1, 1))
+    search = Search("", rows, points, covariances, pixels, lambda own, at: (own, at, whiteners), 1.0)
     belief = CameraBelief(camera)
     if found := Fitter(camera, belief).register(search, pose, 0):
         belief.lens_error(found.fit)
         belief.learn(found.fit)
         _ = found.covariance, found.surprise
-    agreeing(bearings, rays_to(search.positions, pose)[0], pose, 1.0, search.covariances)
-    beyond_chance(pixels, every[::2].copy(), 0.5)
-    position_spreads(warped_signatures(cut_patches(features.image, pixels), whiteners))
-    facing_axes(bearings, pose, np.ones(count))
-    if network := installed_network():
-        keypoints = network.keypoints(image, 100)
-        rivalled_matches(keypoints.descriptors, keypoints, 1.0)
-        likest_nearby(
-            keypoints.descriptors, keypoints.pixels, keypoints.descriptors, keypoints.pixels, 1.0
-        )
-        summaries = np.zeros(2, SHOT)["summary"]
-        likenesses(summaries, summaries[0].copy())
+    agreeing(camera.bearings(pixels), rays_to(points, pose)[0], pose, 1.0, covariances)
+    beyond_chance(pixels, rows[::2].copy(), 0.5)
+
+
+def _compile_looks(keypoints: Keypoints) -> None:
+    (pixels, descriptors), summaries = keypoints, np.zeros(2, SHOT)["summary"]
+    rivalled_matches(descriptors, keypoints, 1.0)
+    likest_nearby(descriptors, pixels, descriptors, pixels, 1.0)
+    likenesses(summaries, summaries[0].copy())

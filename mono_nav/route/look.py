@@ -35,7 +35,9 @@ POINT = np.dtype(
 )
 WORD = np.dtype([("descriptor", "<f4", DESCRIPTOR_SIZE)])
 _RAY_STEPS = 2**15 - 1
-_DESCRIPTOR_STEP = 0.045  # A unit descriptor's numbers spread by 1/8; 16 levels cover three times that.
+# Numbers are rounded, well below their noise, so that they compress.
+_RAY_ROUNDING, _SIGMA_STEPS = 8, 4  # steps of a ray; to the octave
+_DESCRIPTOR_STEP = 0.06  # A unit descriptor's numbers spread by 1/8.
 _RULER_REACH = 4  # key frames either way
 
 
@@ -92,8 +94,11 @@ def shot_rows(key_poses: Array, key_frames: Array, map_from_shots: Array) -> tup
 def point_rows(rays: Array, nearness: Array, nearness_sigmas: Array, descriptors: Array) -> Array:
     """Rows of `POINT`, from unit rays (n, 3), nearness in rulers (n,), and unit descriptors (n, 64)."""
     points = np.zeros(len(rays), POINT)
-    points["ray"] = np.rint(rays * _RAY_STEPS)
-    points["nearness"], points["nearness_sigma"] = nearness, nearness_sigmas
+    points["ray"] = (np.rint(rays * _RAY_STEPS / _RAY_ROUNDING) * _RAY_ROUNDING).clip(
+        -_RAY_STEPS, _RAY_STEPS
+    )
+    points["nearness"] = nearness
+    points["nearness_sigma"] = 2 ** (np.rint(_SIGMA_STEPS * np.log2(nearness_sigmas)) / _SIGMA_STEPS)
     levels = np.floor(descriptors / _DESCRIPTOR_STEP + 8).clip(0, 15).astype(np.uint8)
     points["descriptor"] = levels[:, 0::2] << 4 | levels[:, 1::2]
     return points

@@ -32,7 +32,10 @@ def pack(rows: Array) -> Iterator[bytes]:
         for axis in (1, 2) if _has_patches(block.dtype) else ():
             block["patch"] = np.diff(block["patch"], axis=axis, prepend=np.uint8(0))
         # Byte by byte down the rows, numbers repeat far more than along them.
-        yield zlib.compress(block.view(np.uint8).reshape(len(block), -1).T.tobytes(), 1)
+        columns = block.view(np.uint8).reshape(len(block), -1).T.tobytes()
+        # Runs and short Huffman blocks suit such columns; a search for repeated strings finds only noise.
+        deflate = zlib.compressobj(1, memLevel=5, strategy=zlib.Z_RLE)
+        yield deflate.compress(columns) + deflate.flush()
 
 
 def unpack(data: bytes, dtype: np.dtype[Any]) -> Array:

@@ -141,6 +141,7 @@ LIMITS = {
     "eight": {"worst_deviation_m": 0.08},
     "detour": {"localization_worst_m": 0.03},
     "low-sun": {"worst_deviation_m": 0.10},
+    "night": {"worst_deviation_m": 0.15},
     "changed-street": {"worst_deviation_m": 0.10},
     "seasons": {"worst_of_all_passes_m": 0.10, "path_moved_m": 0.02, "file_growth": 2},
     "kidnapped": {"search_s": 1.0, "place_error_m": 0.1},
