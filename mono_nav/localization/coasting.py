@@ -14,6 +14,7 @@ from mono_nav.localization.result import Fix, Predicted
 _SWAY_M, _SWAY_RAD = 0.03, 0.007  # of the body on its springs, which odometry does not see
 _SWAY = np.diag([0, 0, _SWAY_M, _SWAY_RAD, _SWAY_RAD, 0]) ** 2
 _GATE = 3.0  # standard deviations
+_MOST_TILT_RAD = 0.1  # from the odometry: neither a road nor being moved explains more
 _OUTVOTED_FRAMES = 3  # in a row, after which the images are believed: the vehicle may have been moved
 
 
@@ -42,6 +43,8 @@ class Coasting:
     def weighed(self, carried: Predicted, pose: Array, covariance: Array) -> tuple[Array, Array] | None:
         """A weak fix of the camera, averaged with the odometry by their covariances. None if outvoted."""
         miss, spread = difference(carried.map_from_camera, pose), _of_camera(carried) + covariance
+        if math.hypot(*miss[3:5]) > _MOST_TILT_RAD + _GATE * math.sqrt(spread[3:5, 3:5].trace()):
+            return None
         if miss[:2] @ np.linalg.solve(spread[:2, :2], miss[:2]) > _GATE**2:
             self._contradictions += 1
             return (pose, covariance) if self._contradictions > _OUTVOTED_FRAMES else None

@@ -3,7 +3,7 @@ import pytest
 from hall import FISHEYE, drive
 
 from mono_nav.evaluation.localization_log import record_of
-from mono_nav.geometry.pose import from_xy_yaw
+from mono_nav.geometry.pose import from_parts, from_xy_yaw, rotation_from_vector
 from mono_nav.localization.coasting import Coasting
 from mono_nav.localization.localizer import Localizer
 from mono_nav.localization.result import Fix, Lost
@@ -65,3 +65,6 @@ def test_odometry_steadies_a_weak_fix_and_outvotes_a_wild_one_but_not_for_long()
     wild = [coasting.weighed(coasting.carried(0.6), from_xy_yaw(0.6, 0.5, 0), weak) for _ in range(4)]
     assert wild[:3] == [None] * 3
     assert wild[3][0][1, 3] == 0.5
+
+    tilted = from_parts(rotation_from_vector(np.array([0.3, 0, 0])), np.array([0.6, 0, 0]))
+    assert all(coasting.weighed(coasting.carried(0.6), tilted, sure) is None for _ in range(5))
