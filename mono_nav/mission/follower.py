@@ -115,6 +115,6 @@ class Follower:
         if estimate := self._lesson:
             self._learner.learn(estimate.stamp, estimate.pose, estimate.covariance[5, 5])
         elif self.phase is Phase.HALTED:
-            self._learner.doubt()
+            self._learner.relearn()
         else:
             self._learner.interrupt()

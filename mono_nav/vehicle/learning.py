@@ -35,9 +35,9 @@ class HandlingLearner:
         units = np.array([motion.vehicle.steering_lag, 1, 1, 1, 1])
         self._prior, self._bounds = np.diag(units * _PRIOR_SIGMAS) ** 2, (units * _LEAST, units * _MOST)
         self._state, self._covariance = np.array([0.0, 0.0, *motion.handling]), np.zeros((7, 7))
-        self.doubt()
+        self.relearn()
 
-    def doubt(self) -> None:
+    def relearn(self) -> None:
         """Be as ready to learn as at first, since what was last learned may have been a fault."""
         self._covariance[_HANDLING, _HANDLING] = self._prior
         self.interrupt()
