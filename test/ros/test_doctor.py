@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from hall import MOUNT, PINHOLE
 
+from mono_nav.findings import Verdict
+
 
 def examine(remote, camera, age):
     """The doctor's exit status and lines, while this node plays a camera."""
@@ -51,10 +53,12 @@ def test_it_tells_what_is_sound_from_what_needs_fixing(remote):
     ],
 )
 def test_rates_and_stamps_are_judged(period, stamp, fault):
-    from mono_nav.ros.doctor import FIX, check_timing
+    from mono_nav.ros.doctor import check_timing
 
     arrivals = 1000 + period * np.arange(20)
     faults = [
-        text for verdict, _, text in check_timing(stamp(arrivals), arrivals, False) if verdict is FIX
+        text
+        for verdict, _, text in check_timing(stamp(arrivals), arrivals, False)
+        if verdict is Verdict.FIX
     ]
     assert [fault in text for text in faults] == ([True] if fault else [])
