@@ -115,8 +115,11 @@ class Registration:
 
     @cached_property
     def covariance(self) -> Array:
-        """What the matches' own noise leaves unknown, and what the regions of the image disagree on."""
-        noise = self.fit.covariance * max(self.fit.misfit, _LEAST_MISFIT) ** 2
+        """What the matches' noise leaves unknown, and what the regions of the image disagree on.
+
+        The noise counts twice: the taught path is made of poses that were measured in the same way.
+        """
+        noise = 2 * self.fit.covariance * max(self.fit.misfit, _LEAST_MISFIT) ** 2
         covariance: Array = noise + jackknife(
             self.fit.equations, self.fit.nuisances, _regions(self.matches.pixels)
         )

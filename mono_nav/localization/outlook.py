@@ -21,7 +21,7 @@ MAX_OFFSET_M = 4.0  # Farther aside, things that the route never saw may hide it
 _MAX_OVERRUN_M = 1.0
 _STEP_M = 1.0
 _LANDMARKS = 300
-_USUAL_MISFIT = 1.2  # of a repeat, with what its neighbouring matches share of their errors
+_USUAL_MISFIT = 1.1  # of a repeat, with the taught pose's own error and what neighbouring matches share
 
 
 class Outlook(NamedTuple):

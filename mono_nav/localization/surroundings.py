@@ -15,6 +15,8 @@ from mono_nav.vision.warps import project_axes, stretches
 _MIN_STRETCH, _MAX_STRETCH = 0.4, 2.5  # beyond which a patch cannot be recognised
 _KEY_FRAME_REACH = 8  # either way, in one step
 _BEHIND = (2, 4, 6, 9, 12)  # key frames back, which saw from afar what is now to the side
+# The map takes a landmark's sightings for independent, but those aligned from one patch share its error.
+_SIGHTINGS_AS_ONE = 4
 _FEW = 0.6  # of the landmarks wanted: with fewer in view, those key frames are asked too
 
 
@@ -85,7 +87,11 @@ class Surroundings:
         landmarks = self._route.landmarks.take(views["landmark"])
         positions, axes = landmarks["position"].copy(), views["axes"].astype(float)
         return Seen(
-            views["landmark"].copy(), positions, covariances_of(landmarks), views["patch"].copy(), axes
+            views["landmark"].copy(),
+            positions,
+            _SIGHTINGS_AS_ONE * covariances_of(landmarks),
+            views["patch"].copy(),
+            axes,
         )
 
     def project(self, seen: Seen, pose: Array, count: int) -> Expected:
