@@ -15,7 +15,7 @@ from mono_nav.mapping.chain import Link, key_trajectory
 from mono_nav.mapping.landmarks import choose_landmarks
 from mono_nav.mapping.lap import closed_path
 from mono_nav.mapping.legs import Leg, TaughtPath, along_legs, legs_of
-from mono_nav.mapping.mount import DOUBTFUL_RAD, Mount
+from mono_nav.mapping.mount import TOLERANCE_RAD, Mount
 from mono_nav.mapping.scale import Joined
 from mono_nav.mapping.travel import step_lengths
 from mono_nav.route.route import GAP, KEY_FRAME, STRETCH, UNSCALED, Route
@@ -110,7 +110,7 @@ class Assembly:
         """The map's frame is the first base pose; levelled, if only the run tells which way is up."""
         mount = self.mount
         first = trajectory.poses[0] @ invert(mount.base_from_camera)
-        if not mount.is_car_like or (mount.is_given and mount.tilt_error < DOUBTFUL_RAD):
+        if not mount.is_car_like or (mount.is_given and mount.tilt_error < TOLERANCE_RAD):
             return invert(first)
         up = key_trajectory(self.links).poses[:, :3, :3].mean(axis=0) @ mount.up
         left = np.cross(up, first[:3, 0])

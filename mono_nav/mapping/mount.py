@@ -14,7 +14,7 @@ from mono_nav.mapping.road import roadside
 from mono_nav.mapping.travel import own_steps, usual_travel
 from mono_nav.mapping.upright import measured_up
 
-DOUBTFUL_RAD = math.radians(3)  # between the vehicle file's mount and the measured one
+TOLERANCE_RAD = math.radians(3)  # between the vehicle file's mount and the measured one
 _GROSS_RAD = math.radians(45)
 _ASKEW_RAD = math.radians(20)  # of a camera with no vehicle file: more is worth a notice
 _SIDEWAYS = 0.9  # the share of the travel along the image's rows, beyond which they tell no pitch
@@ -109,14 +109,14 @@ def check_mount(mount: Mount) -> None:
                 *(" and ".join(ways), roll, pitch, yaw),
             )
         return
-    if abs(mount.yaw_error) > DOUBTFUL_RAD:
+    if abs(mount.yaw_error) > TOLERANCE_RAD:
         _log.warning(
             "the camera points %.1f degrees further left than the vehicle file says; "
             "the route corrects for it, but check the file%s",
             math.degrees(mount.yaw_error),
             ", and that the image is not mirrored" * _is_mirror_of(yaw, yaw - mount.yaw_error),
         )
-    if mount.tilt_error > DOUBTFUL_RAD:
+    if mount.tilt_error > TOLERANCE_RAD:
         _log.warning(
             "the camera is tilted %.1f degrees from what the vehicle file says, to roll %.2f and pitch "
             "%.2f; the map is level all the same, but correct the file",

@@ -32,12 +32,12 @@ _NEGLIGIBLE_RAD = math.radians(2)  # A road's camber is as much.
 def measured_up(expected: Array, forward: Array, key_poses: Array, seen: Roadside) -> Array:
     """The unit vector in the camera's frame. It is `expected`, unless the run shows otherwise."""
     up = _across(expected, forward)
-    axis, doubt = _turning_axis(key_poses, forward, up)
-    if axis @ up < math.cos(doubt):
+    axis, tolerance = _turning_axis(key_poses, forward, up)
+    if axis @ up < math.cos(tolerance):
         up = axis
-    up = _by_vote(up, forward, seen, len(key_poses), sideways=doubt > _ROLLS_RAD[-1])
+    up = _by_vote(up, forward, seen, len(key_poses), sideways=tolerance > _ROLLS_RAD[-1])
     seen = seen.part(slice(None, None, len(seen.offsets) // _ENOUGH_POINTS + 1))
-    roll = _roll_of_ground(up, forward, seen, _ROLLS_RAD[np.abs(_ROLLS_RAD) < 2 * doubt])
+    roll = _roll_of_ground(up, forward, seen, _ROLLS_RAD[np.abs(_ROLLS_RAD) < 2 * tolerance])
     return _rolled(up, forward, roll) if abs(roll) > _NEGLIGIBLE_RAD else up
 
 
