@@ -50,8 +50,8 @@ class LookUpdate:
         if max(math.hypot(*change[:3, 3]) / found.depth, math.hypot(*change[:3, 2])) > _SPACING:
             self._keep()
 
-    def looks(self) -> tuple[Look, ...]:
-        """Those of the route's next revision."""
+    def looks(self, same_light: bool) -> tuple[Look, ...]:
+        """Those of the route's next revision. In the `same_light`, a new look succeeds the likest old one."""
         self._keep()
         if not self._pictures:
             return self._route.looks
@@ -66,6 +66,9 @@ class LookUpdate:
             return tuple(looks)
         next_revision = replace(self._route, revision=self._route.revision + 1)
         new = look_of(next_revision, self._pictures, self._camera)
+        if new is not None and same_light and shares.any():
+            likest = int(shares.sum(axis=0).argmax())
+            looks[likest] = looks[likest].only(~_beside(looks[likest], new.shots["key_frame"]))
         return tuple(looks) if new is None else (*with_room_for(new, looks), new)
 
     def _keep(self) -> None:

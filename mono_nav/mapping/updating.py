@@ -23,7 +23,7 @@ from mono_nav.vision.stamps import Timeline
 _EVERY_LANDMARK = 3000
 _MIN_LOCALIZED = 0.9  # of the frames
 _MAX_SIGMA = 0.01  # of the scene's depth, for a position that counts as localized
-_SAME_SCENE = 0.3  # the share of patches found, below which a pass shows another light or season
+_SAME_LIGHT = 0.3  # the share of patches found, below which a pass shows another light or season
 
 
 def updated(
@@ -47,8 +47,9 @@ def updated(
             f"only {len(later.shares)} of {later.frames} frames are well localized, and an update "
             f"needs {_MIN_LOCALIZED:.0%}; choose a part with --frames, or teach the route again"
         )
-    looks = later.look_update.looks()
-    if installed_network() and np.median(later.shares) < _SAME_SCENE:
+    same_light = bool(np.median(later.shares) >= _SAME_LIGHT)
+    looks = later.look_update.looks(same_light)
+    if installed_network() and not same_light:
         refreshed = None
     if refreshed is None and not later.look_update.has_moved:
         raise MappingError("the pass shows no usable motion along the route")
