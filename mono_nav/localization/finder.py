@@ -164,7 +164,9 @@ def strongest(tried: Iterable[Registration | None]) -> Registration | None:
     return max(filter(None, tried), key=lambda found: found.surprise, default=None)
 
 
-def chosen(places: list[Registration], favoured: Registration | None) -> Registration | LossReason:
+def chosen(
+    places: list[Registration], favoured: Registration | None, least: float = ALONE
+) -> Registration | LossReason:
     """The one place that outdoes every other. One that the past favours stands unless it is outdone."""
     best = strongest(places)
     if favoured and not (best and outdoes(best.evidence, favoured.evidence)):
@@ -172,7 +174,8 @@ def chosen(places: list[Registration], favoured: Registration | None) -> Registr
     if best is None or best.surprise < ALONE:
         return LossReason.NOT_RECOGNISED
     rivals = (place for place in places if not _agree(place.pose, best))
-    return best if all(outdoes(best.evidence, r.evidence) for r in rivals) else LossReason.AMBIGUOUS
+    is_clear = best.surprise >= least and all(outdoes(best.evidence, rival.evidence) for rival in rivals)
+    return best if is_clear else LossReason.AMBIGUOUS
 
 
 def among(places: list[Registration], best: Registration) -> Array:

@@ -12,7 +12,7 @@ from mono_nav.geometry.pose import invert
 from mono_nav.localization.camera_belief import CameraBelief
 from mono_nav.localization.carrying import Carrier, Estimate, Placed, fused
 from mono_nav.localization.coasting import Coasting, prediction_of
-from mono_nav.localization.evidence import SURE, outdoes
+from mono_nav.localization.evidence import ALONE, PLAIN, SURE, outdoes
 from mono_nav.localization.extrapolation import ConstantVelocity, Prediction
 from mono_nav.localization.finder import Finder, among, chosen, strongest
 from mono_nav.localization.fitting import Registration
@@ -85,6 +85,7 @@ class RouteTracker:
         self._carrier: Carrier | None = None
         self._waiting: tuple[View, _Answer] | None = None  # a carried frame that the network still has
         self._described, self._undescribed = np.eye(4), _DESCRIBED_FRAMES
+        self._ambiguous_at = -math.inf
         self.coasting.forget()
         self._hint, self._hint_searches = np.eye(4), 0
 
@@ -175,7 +176,12 @@ class RouteTracker:
     def _search(self, view: View, followed: _Answer | None) -> _Answer | LossReason:
         if len(view.features.pixels) < self._settings.min_inliers:
             return followed or LossReason.NO_TEXTURE
-        found = chosen(self.finder.anywhere(view), followed.found if followed else self._at_hint(view))
+        # Among look-alikes, a search that is repeated often enough will at last miss every rival.
+        least = PLAIN if self._time - self._ambiguous_at <= _MEMORY_S else ALONE
+        places = self.finder.anywhere(view)
+        found = chosen(places, followed.found if followed else self._at_hint(view), least)
+        if len(places) > 1 and isinstance(found, LossReason):
+            self._ambiguous_at = self._time
         if isinstance(found, LossReason):
             return found
         return followed if followed and found is followed.found else _Answer.of(found)
