@@ -127,7 +127,9 @@ def _top_view(route: Route, review: Review) -> Figure:
     marks += axes.plot(*found.T, "o", color="white", markeredgecolor="k", label="self-test passed")
     _number(axes, route, review.weak_places[:_MAX_CARDS])
     lines = [Line2D([], [], color=colour, linewidth=4, label=name) for name, colour in _GRADES.items()]
-    figure.legend(handles=lines + marks, loc="outside upper center", ncols=6, frameon=False)
+    axes.legend(
+        handles=lines + marks, loc="lower center", bbox_to_anchor=(0.5, 1), ncol=6, frameon=False
+    )
     axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     axes.set_aspect("equal", "datalim")
     return figure

@@ -180,9 +180,9 @@ def test_the_covariance_grows_as_the_view_narrows_and_masked_pixels_are_unused(
     hall, hall_route, localizer
 ):
     mask, (frame,) = np.zeros((300, 400), bool), hall.frames(FISHEYE, drive([4.5]))
-    mask[:, 130:270] = True
+    mask[:, 150:250] = True
     wide, narrow = localizer.track(frame), Localizer(hall_route, FISHEYE, mask=mask).track(frame)
-    assert np.abs(narrow.pixels[:, 0] - 200).max() < 70
+    assert np.abs(narrow.pixels[:, 0] - 200).max() < 50
     assert (np.linalg.eigvalsh(wide.base_covariance) > 0).all()
     assert narrow.base_covariance.trace() > 2 * wide.base_covariance.trace()
 
