@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hall import MOUNT, PINHOLE
+from hall import MOUNT, PINHOLE, Hall
 from scoring import similarity
 from slam_drives import OnWheels, Weave, WithImu, nees
 
@@ -22,6 +22,12 @@ from mono_nav.vision.frame import Frame
 DRIVE, CAMERA = Weave(2.0), PINHOLE.resized(320, 240)
 STAMPS = np.arange(50) / 10
 TRUTH = np.array([DRIVE.camera(stamp)[:3, 3] for stamp in STAMPS])
+
+
+@pytest.fixture(scope="module")
+def hall():
+    """Not the shared one, whose pixel noise depends on the tests that ran before."""
+    return Hall(seed=1)
 
 
 @pytest.fixture(scope="module")
