@@ -105,6 +105,8 @@ class RouteTracker:
             return Lost(frame.stamp, answer, coasted)
         fix = self._trusted(frame.stamp, answer, coasted)
         if isinstance(fix, LossReason):
+            if fix is LossReason.UNCERTAIN and not answer.found.is_borrowed:
+                self._disown_past()
             return Lost(frame.stamp, fix, coasted)
         self._remember(view, answer, predicted if answer is followed else None)
         return fix
@@ -214,6 +216,12 @@ class RouteTracker:
         fix = fix_on(self._route, found.key_frame, stamp, *weighed, self._camera_from_base, pixels)
         self.coasting.take(fix, estimate.covariance, witness)
         return fix
+
+    def _disown_past(self) -> None:
+        """The route does not bear the last poses out. Where they were carried, one of two look-alikes won."""
+        if self._carrier and self.last and not self.finder.holds(self.last):
+            self._ambiguous_at = self._time
+        self._motion = self._carrier = self._waiting = None
 
     def _lens_is_suspect(self, found: Registration) -> bool:
         """Suspicion lingers, as one part of a frame can fit a wrong lens on its own. So does credit."""
