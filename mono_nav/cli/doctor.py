@@ -3,7 +3,6 @@
 import argparse
 import importlib
 import re
-import subprocess
 import sys
 from collections.abc import Iterator
 from importlib.util import find_spec
@@ -30,7 +29,6 @@ _FORMAT_LIBRARIES = {
     "trimesh": "meshes",
     "ezdxf": "DXF",
 }
-_TRY_RENDERING = "from mono_nav.sim.engine import load_mujoco; load_mujoco().GLContext(8, 8).free()"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -113,11 +111,6 @@ def _check_learned_features() -> Finding:
 
 
 def _check_simulator() -> Finding:
-    """In a process of its own, which a broken graphics driver may crash."""
-    from mono_nav.sim.engine import EGL_REMEDY
-
     if find_spec("mujoco") is None:
         return Finding(Verdict.NOTE, "simulator", "for the demo: pip install mujoco")
-    if subprocess.run([sys.executable, "-c", _TRY_RENDERING], capture_output=True).returncode:
-        return Finding(Verdict.NOTE, "simulator", f"it cannot render; for the demo: {EGL_REMEDY}")
-    return Finding(Verdict.OK, "simulator", "MuJoCo renders through EGL")
+    return Finding(Verdict.OK, "simulator", "MuJoCo is installed")

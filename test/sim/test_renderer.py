@@ -1,7 +1,4 @@
-import os
-import subprocess
-import sys
-from contextlib import closing
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -30,8 +27,7 @@ def card(ray, distance, half_size, image):
 
 
 def rendered(surfaces, camera):
-    with closing(Renderer(surfaces, camera)) as renderer:
-        return renderer.render(WORLD_FROM_CAMERA)
+    return Renderer(surfaces, camera).render(WORLD_FROM_CAMERA)
 
 
 @pytest.mark.parametrize("camera", [fisheye(), PINHOLE], ids=["fisheye", "pinhole"])
@@ -63,11 +59,20 @@ def test_detail_finer_than_a_pixel_does_not_alias():
     assert np.abs(image[175:210, 237:272] - 100.0).max() < 4
 
 
-def test_a_missing_egl_is_named_with_its_remedy():
-    script = "from mono_nav.sim import renderer, sensors; renderer.Renderer([], sensors.fisheye())"
-    no_driver = {**os.environ, "MUJOCO_GL": "egl", "__EGL_VENDOR_LIBRARY_FILENAMES": "/nonexistent.json"}
-    result = subprocess.run(
-        [sys.executable, "-c", script], env=no_driver, capture_output=True, text=True
-    )
-    assert "InputError: the simulator cannot render" in result.stderr
-    assert "sudo apt install libegl1" in result.stderr
+def test_the_nearer_surface_hides_the_farther_and_a_back_is_not_drawn():
+    ahead = np.array([0, 0, 1.0])
+    far, near, nearest = (card(ahead, d, 1, np.full((4, 4), 10 * d, np.uint8)) for d in (9, 6, 3))
+    turned_away = replace(nearest, triangles=nearest.triangles[:, ::-1])
+    for surfaces in ([far, near, turned_away], [turned_away, near, far]):
+        assert (rendered(surfaces, fisheye())[170:215, 232:277] == 60).all()
+
+
+def test_ground_that_passes_beneath_the_camera_lies_where_it_is():
+    corners = np.array([[-90.0, -90, 0], [90, -90, 0], [90, 90, 0], [-90, 90, 0]])
+    triangles, grey = np.array([[0, 1, 2], [0, 2, 3]]), np.full((4, 4), 70, np.uint8)
+    renderer = Renderer([Surface(corners, corners[:, :2], triangles, lambda: grey)], fisheye())
+    layers, points, normals = renderer.render_layers(WORLD_FROM_CAMERA)
+    assert (layers[230:] == 70).all()
+    assert (layers[:100] == 255).all()
+    assert np.abs(transform(WORLD_FROM_CAMERA, points[230:].reshape(-1, 3))[:, 2]).max() < 1e-3
+    assert np.abs(normals[230:] @ WORLD_FROM_CAMERA[2, :3] - 1).max() < 1e-5
