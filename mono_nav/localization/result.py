@@ -35,7 +35,7 @@ class Fix:
     camera_covariance: Array
     map_from_base: Array
     base_covariance: Array
-    s: float  # the base's distance along the taught path
+    s: float  # the base's distance along the taught path; on a network, along its edges end to end
     lateral: float  # its distance to the left of the path
     heading: float  # its angle to the left, in radians
     pixels: Array  # (n, 2): where the inliers were found, in the frame as it was given
@@ -102,6 +102,9 @@ def _left_of_path(map_from_base: Array, heading: float) -> Array:
 
 def _deviation(route: Route, key_frame: int, map_from_base: Array) -> Deviation:
     """From the stretch of path beside the key frame, which on a loop may be across the seam."""
+    if route.graph:
+        x, y, z = map_from_base[:3, 3].tolist()
+        return route.graph.deviation(x, y, z, float(yaw_of(map_from_base)))
     path, (frame, _, near) = route.path, route.key_frames[key_frame]
     pose = map_from_base[0, 3], map_from_base[1, 3], float(yaw_of(map_from_base))
     reach = _PATH_REACH + 2 * math.dist(map_from_base[:3, 3], route.trajectory.positions[frame])

@@ -12,7 +12,8 @@ from mono_nav.geometry.uncertainty import point_covariances
 from mono_nav.mapping.compaction import MIN_SIGHTINGS
 from mono_nav.mapping.reconstruction import FARTHEST, Reconstruction
 from mono_nav.mapping.surfaces import surface_axes
-from mono_nav.route.route import DESCRIPTOR, LANDMARK, SIGHTING, VIEW, spreads_of
+from mono_nav.route.route import DESCRIPTOR, LANDMARK, SIGHTING, VIEW, Route, spreads_of
+from mono_nav.route.table import whole
 from mono_nav.vision.features import FeatureDetector
 
 _CELLS = 100  # into which an image is cut, to spread its landmarks
@@ -26,6 +27,12 @@ class Tables(NamedTuple):
     views: Array
     descriptors: Array
     sightings: list[Array]
+
+    @classmethod
+    def of(cls, route: Route) -> "Tables":
+        """All of a route's, in memory."""
+        sightings = np.split(route.sightings, route.key_frames["first_sighting"][1:])
+        return cls(whole(route.landmarks), whole(route.views), route.descriptors, sightings)
 
     def __add__(self, later: "Tables") -> "Tables":  # type: ignore[override]
         """Both, with the later one's rows renumbered."""

@@ -38,10 +38,20 @@ def closed_path(points: Array, in_metres: bool = True) -> Path | None:
         _log.warning("the route returns near its start, but not along the same line; it is not a loop")
         return None
     lap = path.up_to(seam.s - _SEAM_M)
-    blend = max(math.sqrt(6 * abs(seam.lateral) / _BLEND_CURVATURE), _MIN_BLEND_M)
+    blend = easing_length(seam.lateral)
     u = np.clip(1 - (seam.s - lap.s) / blend, 0, 1)
-    aside = seam.lateral * u**3 * (10 - 15 * u + 6 * u * u) + blend * seam.heading * u**3 * (u - 1) * (
-        4 - 3 * u
-    )
+    aside = eased(u, seam.lateral, blend * seam.heading)
     left = np.column_stack([-np.sin(lap.heading), np.cos(lap.heading), 0 * u])
     return Path.through((lap.points + aside[:, None] * left)[::2], smoothing=_SEAM_M / 2, closed=True)
+
+
+def easing_length(offset: float, curvature: float = _BLEND_CURVATURE) -> float:
+    """Over which one line is eased onto another that is so far to its side."""
+    return max(math.sqrt(6 * abs(offset) / curvature), _MIN_BLEND_M)
+
+
+def eased(shares: Array, value: float, slope: float) -> Array:
+    """The quintic that is flat at the share 0, and has this value and slope, and no bend, at 1."""
+    u = shares
+    curve: Array = value * u**3 * (10 - 15 * u + 6 * u * u) + slope * u**3 * (u - 1) * (4 - 3 * u)
+    return curve

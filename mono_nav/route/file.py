@@ -1,6 +1,5 @@
 """The route file: one SQLite database, laid out as docs/formats.md describes."""
 
-import dataclasses
 import json
 import pathlib
 import sqlite3
@@ -12,65 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from mono_nav.arrays import Array
 from mono_nav.atomic import replacing, require_writable
 from mono_nav.errors import InputError, OutputError, RouteError
-from mono_nav.geometry.camera import Camera
-from mono_nav.geometry.geodesy import GeoOrigin
-from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.route.geography import PLACEMENT, Geography
-from mono_nav.route.look import POINT, SHOT, WORD, Look
-from mono_nav.route.path import Path
-from mono_nav.route.route import DESCRIPTOR, GAP, KEY_FRAME, LANDMARK, SIGHTING, STRETCH, VIEW, Route
-from mono_nav.route.table import BLOCK_ROWS, StoredTable, pack, whole
+from mono_nav.route.layout import FEATURES, laid_out, route_from
+from mono_nav.route.route import Route
+from mono_nav.route.table import BLOCK_ROWS, StoredTable, pack
 
 FORMAT_VERSION = 2
 _APPLICATION_ID = b"MNAV"
 _VERSION_AT, _APPLICATION_ID_AT = 60, 68  # in SQLite's header
-_FRAME = np.dtype([("stamps", "<f8"), ("poses", "<f8", (4, 4))])
-_PATH = np.dtype(
-    [
-        ("s", "<f8"),
-        ("points", "<f8", 3),
-        ("heading", "<f8"),
-        ("curvature", "<f8"),
-        ("curvature_rate", "<f8"),
-    ]
-)
-_TABLES: dict[str, np.dtype[Any]] = {
-    "trajectory": _FRAME,
-    "path": _PATH,
-    "unposed_stamps": np.dtype("<f8"),
-    "key_frames": KEY_FRAME,
-    "landmarks": LANDMARK,
-    "views": VIEW,
-    "descriptors": DESCRIPTOR,
-    "sightings": SIGHTING,
-    "gaps": GAP,
-    "reversals": STRETCH,
-}
-_LOOK_TABLES: dict[str, np.dtype[Any]] = {"words": WORD, "shots": SHOT, "points": POINT}
-_LARGE_TABLES = ("landmarks", "views", "points")
-_CAMERAS = ("camera", "refined_camera")
-_FACTS = (
-    "mount_yaw_error",
-    "scale_source",
-    "focal",
-    "reprojection_rms",
-    "revision",
-    "camera_estimated",
-    "lens_sigmas",
-    "scale_sigma",
-    "self_test",
-)
-_NOT_IN_FORMAT_1: dict[str, Any] = {
-    "camera_estimated": False,
-    "lens_sigmas": [],
-    "scale_sigma": 0.0,
-    "self_test": [],
-    "looks": [],
-    "needs": [],
-}
 _SCHEMA = f"""
     PRAGMA journal_mode = OFF;
     PRAGMA application_id = {int.from_bytes(_APPLICATION_ID, "big")};
@@ -107,22 +56,8 @@ def require_replaceable(path: pathlib.Path) -> None:
 
 def save_route(route: Route, path: pathlib.Path) -> None:
     """Write a route. Whatever happens, `path` holds its old content or the whole new one."""
-    tables = {name: _rows(getattr(route, name), dtype) for name, dtype in _TABLES.items()}
-    if route.geography:
-        tables["placements"] = route.geography.placements
-    for index, look in enumerate(route.looks):
-        tables |= {f"look {index} {name}": whole(getattr(look, name)) for name in _LOOK_TABLES}
-    header = json.dumps(
-        {
-            **({"origin": dataclasses.asdict(route.geography.origin)} if route.geography else {}),
-            **{name: dataclasses.asdict(getattr(route, name)) for name in _CAMERAS},
-            "base_from_camera": route.base_from_camera.tolist(),
-            **{name: getattr(route, name) for name in _FACTS},
-            "looks": [{"revision": look.revision, "focal": look.focal} for look in route.looks],
-            "needs": [],
-            "rows": {name: len(rows) for name, rows in tables.items()},
-        }
-    )
+    facts, tables = laid_out(route)
+    header = json.dumps(facts | {"rows": {name: len(rows) for name, rows in tables.items()}})
     try:
         with replacing(path) as draft, closing(sqlite3.connect(draft)) as database:
             database.executescript(_SCHEMA)
@@ -189,51 +124,12 @@ class _Blocks:
         return data
 
 
-def _rows(table: Any, dtype: np.dtype[Any]) -> Array:
-    if isinstance(table, np.ndarray | StoredTable):
-        return whole(table).astype(dtype, copy=False)
-    return np.rec.fromarrays([getattr(table, name) for name in dtype.names or ()], dtype=dtype)
-
-
-def _columns(rows: Array) -> dict[str, Array]:
-    return {name: np.ascontiguousarray(rows[name]) for name in rows.dtype.names or ()}
-
-
-def _camera(distortion: list[float], **others: Any) -> Camera:
-    return Camera(distortion=tuple(distortion), **others)
-
-
 def _read(database: sqlite3.Connection, blocks: _Blocks, path: pathlib.Path) -> Route:
     text, crc = database.execute("SELECT CAST(json AS BLOB), crc FROM header").fetchone()
     if zlib.crc32(text) != crc:
         raise ValueError("the header fails its checksum")
-    header = _NOT_IN_FORMAT_1 | json.loads(text)
-    if header["needs"]:
-        raise RouteError(
-            f"{path} has {', '.join(header['needs'])}, which this mono_nav lacks; upgrade mono_nav"
-        )
-    counts = {"reversals": 0} | header["rows"]
-
-    def read(dtypes: dict[str, np.dtype[Any]], prefix: str = "") -> dict[str, Any]:
-        stored = {
-            name: blocks.table(prefix + name, dtypes[name], counts[prefix + name]) for name in dtypes
-        }
-        return {name: rows if name in _LARGE_TABLES else rows.whole() for name, rows in stored.items()}
-
-    tables = read(_TABLES)
-    if "origin" in header:
-        tables["geography"] = Geography(GeoOrigin(**header["origin"]), **read({"placements": PLACEMENT}))
-    looks = (
-        Look(**facts, **read(_LOOK_TABLES, f"look {k} ")) for k, facts in enumerate(header["looks"])
-    )
-    header |= {name: tuple(header[name]) for name in ("lens_sigmas", "self_test")}
-    return Route(
-        camera=_camera(**header["camera"]),
-        refined_camera=_camera(**header["refined_camera"]),
-        base_from_camera=np.array(header["base_from_camera"]),
-        trajectory=Trajectory(**_columns(tables.pop("trajectory"))),
-        path=Path(**_columns(tables.pop("path"))),
-        looks=tuple(looks),
-        **{name: header[name] for name in _FACTS},
-        **tables,
-    )
+    header = json.loads(text)
+    if lacking := [feature for feature in header.get("needs", []) if feature not in FEATURES]:
+        raise RouteError(f"{path} has {', '.join(lacking)}, which this mono_nav lacks; upgrade mono_nav")
+    counts = {"reversals": 0} | header["rows"]  # Format 1 has none.
+    return route_from(header, lambda name, dtype: blocks.table(name, dtype, counts[name]))

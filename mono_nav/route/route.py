@@ -1,8 +1,13 @@
-"""A taught route. Every table is in driving order, so a stretch of route is a range of rows."""
+"""A taught route. Every table is in driving order, so a stretch of route is a range of rows.
+
+A *network* is a route of several passes. Its tables hold one pass after another, so its stamps need not
+rise. Its camera and its mount are those of the first, and its `s` is that of its graph.
+"""
 
 import math
 import os
 import pathlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,7 +18,9 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import turned_left
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.route.geography import Geography
+from mono_nav.route.graph import ALONG, Graph
 from mono_nav.route.look import Look
+from mono_nav.route.passes import TIE, Pass
 from mono_nav.route.path import SPACING_M, Path
 from mono_nav.route.table import Table
 
@@ -51,7 +58,7 @@ def spreads_of(covariances: Array) -> Array:
 
 @dataclass(frozen=True)
 class Route:
-    """The map of one teach run, and the path to repeat."""
+    """The map of one teach run, and the path to repeat; or a network of such runs."""
 
     camera: Camera  # as calibrated
     refined_camera: Camera  # as the adjustment found it
@@ -67,7 +74,7 @@ class Route:
     views: Table
     descriptors: Array
     sightings: Array
-    path: Path
+    path: Path  # of a network, its first edge
     gaps: Array
     revision: int = 0  # how many updates it has had
     geography: Geography | None = None
@@ -79,6 +86,11 @@ class Route:
     reversals: Array = field(default_factory=lambda: np.zeros(0, STRETCH))
     looks: tuple[Look, ...] = ()
     self_test: tuple[int, ...] = ()  # of its own frames: how many `map` found from nothing, and tried
+    places: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)  # by their names
+    # Only a network has these three.
+    passes: tuple[Pass, ...] = ()
+    ties: Array = field(default_factory=lambda: np.zeros(0, TIE))
+    graph: Graph | None = None
 
     @property
     def scaled(self) -> bool:
@@ -104,6 +116,22 @@ class Route:
         return poses
 
     @property
+    def pass_starts(self) -> Array:
+        """The first key frame of each pass, and then the count of all."""
+        counts = [len(own.key_places) for own in self.passes] or [len(self.key_frames)]
+        return np.cumsum([0, *counts])
+
+    @property
+    def lines(self) -> list[Path]:
+        """The taught ground: the path, or each edge of a network."""
+        return [edge.path for edge in self.graph.edges] if self.graph else [self.path]
+
+    @property
+    def length(self) -> float:
+        """Of the taught ground."""
+        return sum(line.length for line in self.lines)
+
+    @property
     def camera_height(self) -> float:
         """Above the road. Without a vehicle file it is not known, and a car's is assumed."""
         return float(self.base_from_camera[2, 3]) or _USUAL_CAMERA_HEIGHT_M
@@ -116,11 +144,11 @@ class Route:
         )
 
     def camera_for(self, camera: Camera) -> Camera:
-        """The refined calibration if `camera` is the teach camera, at any size; otherwise `camera`."""
+        """The refined calibration if `camera` is a teach camera, at any size; otherwise `camera`."""
         size = camera.width, camera.height
-        return (
-            self.refined_camera.resized(*size) if camera.matches(self.camera.resized(*size)) else camera
-        )
+        runs: tuple[Route | Pass, ...] = (self, *self.passes)
+        same = (run for run in runs if camera.matches(run.camera.resized(*size)))
+        return next((run.refined_camera.resized(*size) for run in same), camera)
 
     def mount_for(self, base_from_camera: Array | None) -> Array:
         """The teach mount with its yaw corrected, unless another mount is given."""
@@ -153,6 +181,8 @@ class Route:
     def path_to_drive(self, laps: int = 1) -> Path:
         """The path, `laps` times round a loop. It ends before a reversal, or a gap whose shape is a guess."""
         self.require_scale()
+        if self.graph and (len(self.graph.edges) > 1 or not self.graph.edges[0].facings[ALONG]):
+            raise RouteError("the route is a network, with no one path to repeat; give it a goal")
         breaks = np.append(self.gaps["begin"][~self.gaps["measured"]], self.reversals["begin"])
         if (self.reversals["begin"] < SPACING_M).any():
             raise RouteError(

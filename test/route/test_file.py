@@ -4,6 +4,7 @@ import signal
 import sqlite3
 import zlib
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from routes import contents
 
 from mono_nav.errors import OutputError, RouteError
 from mono_nav.localization.localizer import Localizer
+from mono_nav.mapping.network.passes import network_of, passes_of
 from mono_nav.route.file import FORMAT_VERSION, load_route, save_route
 
 
@@ -99,3 +101,12 @@ def test_a_georeferenced_route_of_format_1_keeps_its_place():
     route = load_route(Path(__file__).parents[1] / "data" / "format-1-georeferenced.route")
     assert (route.geography.origin.latitude, route.geography.origin.height) == (45.76, 400.0)
     assert route.geography.placements.tolist() == [(0.5, 30.0)] * len(route.key_frames)
+
+
+def test_a_network_comes_back_whole_with_its_places(hall_route, file):
+    network = network_of([hall_route, hall_route], ["one", "two"], [[0, len(hall_route.key_frames)]])
+    network = replace(network, places={"quai n° 2": (1.0, 2.0, 0.0)})
+    save_route(network, file)
+    np.testing.assert_equal(contents(load_route(file)), contents(network))
+    for own in passes_of(load_route(file)):
+        np.testing.assert_equal(contents(own), contents(hall_route))

@@ -1,0 +1,1 @@
+"""Joining routes into a network. Start reading at `joining.py`."""

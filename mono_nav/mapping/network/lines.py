@@ -1,0 +1,112 @@
+"""What the graph needs to know of passes: the lines that they drove, and where those are tied together."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from mono_nav.arrays import Array
+from mono_nav.geometry.vectors import norm
+from mono_nav.localization.outlook import WEAK_SIGMA_M, outlook
+from mono_nav.mapping.network.ground import Line, Tied
+from mono_nav.mapping.travel import step_lengths
+from mono_nav.route.path import Path
+from mono_nav.route.route import Route
+
+# Lines are on the same ground within a share of the scene's depth: that suits a street, and a corridor.
+_REACH, _MOST_REACH_M = 0.12, 2.0
+_TIE_REACH = 1.5  # of the scene's depth: so far from a tie, drift is still a matter of centimetres
+_NO_FIX_SIGMA_M = 1.0
+_LEAST_SAMPLES = 6  # of a line
+_SOURCES = 256  # key frames whose distances are held at once
+
+
+def lines_of(passes: Sequence[Route]) -> list[Line]:
+    """In driving order, with the key frames numbered through all the passes."""
+    lines, first = [], 0
+    for route in passes:
+        path, order = route.path, np.argsort(route.key_frames["s"])
+        nearest = np.interp(path.s, route.key_frames["s"][order], np.arange(len(order)))
+        key_frames, sigmas = order[np.rint(nearest).astype(int)], sigmas_along(route)
+        reach = _REACH * float(np.median(depths_of(route)))
+        reach = min(reach, _MOST_REACH_M) if route.scaled else reach
+        for samples, is_backward in _legs(route):
+            heading = path.heading[samples] + np.pi * is_backward
+            bends = path.curvature[samples], path.curvature_rate[samples]
+            leg = Path(path.s[1] * np.arange(len(samples)), path.points[samples], heading, *bends)
+            lines.append(Line(leg, reach, sigmas[samples], first + key_frames[samples], is_backward))
+        first += len(order)
+    return lines
+
+
+def sigmas_along(route: Route) -> Array:
+    """The lateral error to expect at each sample of a plain route's path; high wherever that is weak."""
+    expected = outlook(route)
+    sigmas = np.maximum(expected.lateral_sigma, 1.5 * WEAK_SIGMA_M * expected.weak)
+    return np.asarray(np.interp(route.path.s, expected.s, np.fmin(sigmas, _NO_FIX_SIGMA_M)))
+
+
+def depths_of(route: Route) -> Array:
+    """The middle range (k,) of what each key frame sees."""
+    positions = route.landmarks["position"][route.views["landmark"][route.sightings["view"]]]
+    seen = np.split(positions, route.key_frames["first_sighting"][1:])
+    ranges = [norm(own - pose[:3, 3]) for own, pose in zip(seen, route.key_poses, strict=True)]
+    usual = np.median(np.concatenate(ranges))
+    return np.array([np.median(own) if len(own) else usual for own in ranges])
+
+
+def unbroken_steps(route: Route) -> Array:
+    """Which steps (k - 1,) between a plain route's key frames were seen, and are not across a gap."""
+    unbroken: Array = ~np.isin(route.key_frames["s"][:-1], route.gaps["begin"])
+    return unbroken
+
+
+def tied_by(passes: Sequence[Route], ties: Array) -> Tied:
+    """Two key frames are tied if a short way leads from one to the other, by steps and ties."""
+    centres = np.vstack([route.key_poses[:, :3, 3] for route in passes])
+    depths = np.concatenate([np.full(len(own.key_frames), np.median(depths_of(own))) for own in passes])
+    steps = np.flatnonzero(np.concatenate([[*unbroken_steps(route), False] for route in passes]))
+    starts = np.cumsum([0, *(len(route.key_frames) for route in passes)])
+    seams = [starts[k] + _seam(own) for k, own in enumerate(passes) if own.path.is_closed]
+    links = np.vstack([np.column_stack([steps, steps + 1]), *seams, ties.view((np.int32, 2))])
+    one, other = np.unique(links, axis=0).T
+    lengths = np.append(step_lengths(centres), 0)[one] * (other == one + 1) / depths[one]
+    ways = sparse.csr_matrix((lengths + 1e-9, (one, other)), (len(centres),) * 2)
+
+    def tied(first: Array, second: Array) -> Array:
+        sources, rows = np.unique(first, return_inverse=True)
+        found = np.zeros(len(first), bool)
+        for begin in range(0, len(sources), _SOURCES):
+            apart = dijkstra(ways, False, sources[begin : begin + _SOURCES], limit=_TIE_REACH)
+            asked = (rows >= begin) & (rows < begin + _SOURCES)
+            found[asked] = np.isfinite(apart[rows[asked] - begin, second[asked]])
+        return found
+
+    return tied
+
+
+def _seam(loop: Route) -> Array:
+    """The pairs of a loop's key frames that follow each other along its path."""
+    order = np.argsort(loop.key_frames["s"])
+    pairs = np.column_stack([order, np.roll(order, -1)])
+    return np.asarray(pairs[np.abs(pairs[:, 0] - pairs[:, 1]) > len(order) // 2])
+
+
+def _legs(route: Route) -> Iterator[tuple[Array, bool]]:
+    """The path's samples between cusps and unmeasured gaps, and their gear. A loop goes round twice."""
+    s, gaps = route.path.s, route.gaps[~route.gaps["measured"]]
+    breaks = np.concatenate([own[end] for own in (gaps, route.reversals) for end in ("begin", "end")])
+    if route.path.is_closed and not len(breaks):
+        yield np.tile(np.arange(len(s) - 1), 2), False
+        return
+    for first, last in pairwise(
+        [0, *np.searchsorted(s, np.sort(breaks)).clip(0, len(s) - 1), len(s) - 1]
+    ):
+        middle = s[(first + last) // 2]
+        in_gap, is_backward = (
+            ((own["begin"] < middle) & (middle < own["end"])).any() for own in (gaps, route.reversals)
+        )
+        if not in_gap and last - first >= _LEAST_SAMPLES:
+            yield np.arange(first, last + 1), is_backward

@@ -1,0 +1,127 @@
+"""Keeping one line of all that drove the same ground: the earliest. Later ones branch off it."""
+
+import math
+
+import numpy as np
+
+from mono_nav.arrays import Array
+from mono_nav.mapping.lap import eased, easing_length
+from mono_nav.mapping.network.ground import CLOSE, PARALLEL_RAD, Ground
+from mono_nav.route.path import SPACING_M
+
+_SETTLED_RAD = 0.03  # At a wider angle, a line is still on its way to another, or has begun to leave.
+_LEAST_SAMPLES = 4  # of a strand
+_EASING_CURVATURE = 0.06  # 1/m, with which a strand goes over from the old line to its own
+_DETOUR = (
+    0.003  # the distance between the lines that is worth having them side by side for another metre
+)
+
+
+class Strands:
+    """A *strand* is samples of new ground. Where it leaves or meets old ground, it ends on that."""
+
+    def __init__(self, ground: Ground) -> None:
+        self._ground = ground
+        self.kept = np.zeros(len(ground.points), bool)
+        self.parting = np.zeros_like(self.kept)  # on the way to or from shared ground
+        self.strands: list[Array] = []
+        self.forks: list[int] = []  # the samples on which strands end
+        firsts = np.searchsorted(ground.beside.marks, np.append(ground.marks, len(ground.points)))
+        self._pairs_of: dict[int, range] = dict(
+            zip(ground.marks.tolist(), map(range, firsts, firsts[1:]), strict=False)
+        )
+        for line in range(len(ground.starts) - 1):
+            self._add(ground.marks[ground.owners[ground.marks] == line])
+
+    def _add(self, marks: Array) -> None:
+        """Keep the stretches of a line that are between those which it shares."""
+        shared = self._shared(marks)
+        self.kept[marks[0] : marks[-1] + 1] = False
+        for before, after in zip([None, *shared], [*shared, None], strict=True):
+            first, last = before[1] if before else 0, after[0] if after else len(marks) - 1
+            if first == last:
+                continue
+            # A shared stretch serves the strands at both its ends, unless the line ends in it.
+            behind = (first + before[0]) // 2 if before and before[0] else 0
+            ahead = (last + after[1]) // 2 if after and after[1] < len(marks) - 1 else len(marks) - 1
+            self.kept[marks[first] : marks[last] + 1] = True
+            self._keep(marks[behind : first + 1][::-1], marks[last : ahead + 1])
+
+    def _shared(self, marks: Array) -> list[tuple[int, int]]:
+        """The first and last of each run of a line's marks that lies on earlier ground."""
+        beside, pairs = self._ground.beside, np.full(len(marks), -1)
+        for index, mark in enumerate(marks.tolist()):
+            pairs[index] = self._cover(mark, abreast=True)
+            self.kept[mark : marks[min(index + 1, len(marks) - 1)] + 1] = pairs[index] < 0
+        covered, runs = np.flatnonzero(pairs >= 0), []
+        for run in np.split(covered, np.flatnonzero(np.diff(covered) > 1) + 1) if len(covered) else []:
+            is_close = beside.distances[pairs[run]] < CLOSE * self._ground.reaches[marks[run]]
+            angles = np.where(is_close, beside.angles[pairs[run]], math.inf)
+            if angles.min() < PARALLEL_RAD:
+                settled = run[angles <= max(angles.min(), _SETTLED_RAD)].tolist()
+                self.parting[marks[max(run[0] - 1, 0)] : marks[min(run[-1] + 1, len(marks) - 1)]] = True
+                is_first, is_last = run[0] == 0, run[-1] == len(marks) - 1
+                runs.append((0 if is_first else settled[0], len(marks) - 1 if is_last else settled[-1]))
+        return runs
+
+    def _cover(self, mark: int, abreast: bool) -> int:
+        """The row of `Ground.beside` with the nearest earlier sample that is kept; -1 for none."""
+        beside = self._ground.beside
+        for row in self._pairs_of[mark]:
+            sample = beside.samples[row]
+            if sample < mark and self.kept[sample] and (beside.abreast[row] or not abreast):
+                return row
+        return -1
+
+    def _keep(self, behind: Array, ahead: Array) -> None:
+        """A strand. Each array has one of its end marks, and then the marks that it may extend over."""
+        (first, head), (last, tail) = self._fork(behind, +1), self._fork(ahead, -1)
+        self.kept[behind[0] : ahead[0] + 1] = False
+        own = np.arange(first, last + 1)
+        if len(own) < _LEAST_SAMPLES:
+            return
+        self.kept[own] = True
+        room = len(own) // max(len(head + tail), 1)
+        for fork in head:
+            self._ease(own[:room], fork)
+        for fork in tail:
+            self._ease(own[::-1][:room], fork)
+        self.strands.append(np.array([*head, *own, *tail]))
+        self.forks += head + tail
+
+    def _fork(self, marks: Array, inwards: int) -> tuple[int, list[int]]:
+        """A strand's end sample, and the sample of old ground that it goes on to, if there is one.
+
+        The fork is where the two lines are closest, for long enough to go over from one to the other.
+        """
+        ground, beside = self._ground, self._ground.beside
+        pairs = np.array([self._cover(mark, abreast=False) for mark in marks.tolist()])
+        if pairs[0] < 0:
+            return int(marks[0]), []
+        marks, targets = marks[pairs >= 0], beside.samples[pairs[pairs >= 0]]
+        apart, back = np.abs(ground.offsets(marks, targets).imag), np.abs(marks - marks[0]) * SPACING_M
+        lengths = np.array([easing_length(offset, _EASING_CURVATURE) for offset in apart])
+        costs = (apart + np.interp(back - lengths, back, apart)) / 2 + _DETOUR * back
+        chosen = int(np.argmin(costs + np.maximum(lengths - back, 0)))
+        target, reach = int(targets[chosen]), ground.reaches[marks[chosen]]
+        passed = range(min(targets[0], targets[-1]), max(targets[0], targets[-1]) + 1)
+        known = [
+            fork for fork in self.forks if fork in passed and abs(fork - target) * SPACING_M < reach
+        ]
+        target = min(known, key=lambda fork: abs(fork - target), default=target)
+        return int(ground.abreast_of(np.array(target), marks[chosen])) + inwards, [target]
+
+    def _ease(self, samples: Array, fork: int) -> None:
+        """Move the samples, which lead away from a fork, so that they begin on its line and along it."""
+        ground, end = self._ground, samples[0]
+        away = ground.directions[samples] * np.sign(samples[1] - end)
+        turn = ground.directions[fork] / away[0]
+        turn *= np.sign(turn.real)
+        offset = complex(*(ground.points[fork] - ground.points[end])[:2]) / away[0]
+        slope = turn.imag / turn.real
+        aside = offset.imag - slope * offset.real
+        length = min(easing_length(aside, _EASING_CURVATURE), (len(samples) - 1) * SPACING_M)
+        shares = np.clip(1 - np.arange(len(samples)) * SPACING_M / length, 0, 1)
+        shifts = 1j * away * eased(shares, aside, -slope * length)
+        rise = eased(shares, ground.points[fork, 2] - ground.points[end, 2], 0.0)
+        ground.points[samples] += np.column_stack([shifts.real, shifts.imag, rise])
