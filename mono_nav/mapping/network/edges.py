@@ -102,7 +102,7 @@ class _Pieces:
         nearest = np.interp(np.arange(len(least)), ground.marks, np.arange(len(ground.marks)))
         least = least.take(ground.marks[np.rint(nearest).astype(int)], axis=0)
         least[:, 0] = np.minimum(least[:, 0], ground.sigmas)
-        return least
+        return np.asarray(least)
 
     def _from_its_beginning(self, ring: Array) -> Array:
         """A ring begins where the line that it first belonged to did."""
