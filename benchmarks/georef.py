@@ -22,10 +22,10 @@ from mono_nav.georef.association import Pairs, pairs_within
 from mono_nav.georef.facades import Facades
 from mono_nav.georef.panels import trust
 from mono_nav.georef.pipeline import Georeferenced, georeference
-from mono_nav.georef.skeleton import Skeleton
 from mono_nav.io.city.reader import read_facades
 from mono_nav.io.gnss.reader import read_gnss
 from mono_nav.io.tables.trajectory import read_trajectory
+from mono_nav.mapping.skeleton import Skeleton
 from mono_nav.route.file import load_route
 
 sys.path.append(str(ROOT / "test"))

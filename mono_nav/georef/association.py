@@ -7,7 +7,7 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.geometry.vectors import flat
 from mono_nav.georef.facades import Facades
-from mono_nav.georef.skeleton import Skeleton
+from mono_nav.mapping.skeleton import Skeleton
 
 _SIGHT_M = 50.0  # Farther landmarks are too uncertain to tell one wall from another.
 _CLUTTER_M = 2.5

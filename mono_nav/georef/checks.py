@@ -7,7 +7,7 @@ from mono_nav.georef.association import candidates
 from mono_nav.georef.facades import Facades
 from mono_nav.georef.fine import FineFit
 from mono_nav.georef.known_places import KnownPlaces
-from mono_nav.georef.skeleton import Skeleton
+from mono_nav.mapping.skeleton import Skeleton
 
 _MAX_MISS = 5.0  # standard deviations, for the median place
 _MAX_RESIZE = 1.3

@@ -20,7 +20,7 @@ from mono_nav.georef.association import Pairs
 from mono_nav.georef.facades import Facades
 from mono_nav.georef.panels import Panels, find_panels, trust
 from mono_nav.georef.priors import Priors
-from mono_nav.georef.skeleton import Skeleton
+from mono_nav.mapping.skeleton import Skeleton
 
 _ROUNDS, _STEADY_ROUNDS = 14, 2  # at most; and with one noise, after which it is no longer sought
 _SETTLED = 0.3  # of the model's error

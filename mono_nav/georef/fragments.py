@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import from_parts
 from mono_nav.geometry.vectors import flat
-from mono_nav.georef.skeleton import Skeleton
+from mono_nav.mapping.skeleton import Skeleton
 
 _STRAIGHT_M = 4.0  # the most that a fragment strays from its chord
 _SHORTEST_M, _LONGEST_M = 12.0, 60.0  # The scale drifts on a straight too, if more slowly.

@@ -18,7 +18,7 @@ from mono_nav.georef.association import pairs_within
 from mono_nav.georef.facades import Facades
 from mono_nav.georef.fragments import Fragments
 from mono_nav.georef.known_places import KnownPlaces
-from mono_nav.georef.skeleton import Skeleton
+from mono_nav.mapping.skeleton import Skeleton
 
 _JOINT_SCALE, _JOINT_TURN_RAD = 0.04, 0.015  # standard deviations of the drift from fragment to fragment
 _LOOP_M = 0.05

@@ -13,7 +13,8 @@ from mono_nav.geometry.geodesy import GeoOrigin, GnssTrack
 from mono_nav.geometry.least_squares import cauchy
 from mono_nav.geometry.pose import from_parts, invert
 from mono_nav.geometry.vectors import flat
-from mono_nav.georef.skeleton import Skeleton
+from mono_nav.mapping.rebuilding import between_key_frames
+from mono_nav.mapping.skeleton import Skeleton
 from mono_nav.route.route import Route
 
 _USUAL_SIGMA_M = 2.0  # of east or north, by a consumer receiver or a click on a map
@@ -97,20 +98,6 @@ def during(track: GnssTrack, route: Route, name: str) -> GnssTrack:
         )
     return replace(
         track, stamps=stamps[inside], places=track.places[inside], sigmas=track.sigmas[inside]
-    )
-
-
-def between_key_frames(route: Route, stamps: Array) -> sparse.csr_matrix:
-    """The shares (n, k) of the key frames around each time, by distance: a vehicle may stand still."""
-    frames, count = route.trajectory, len(route.key_frames)
-    along = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(frames.positions, axis=0), axis=1))])
-    at = np.interp(
-        np.interp(stamps, frames.stamps, along), along[route.key_frames["frame"]], range(count)
-    )
-    first, rows = np.minimum(at.astype(int), count - 2), np.arange(len(stamps))
-    entries = np.concatenate([1 - (at - first), at - first])
-    return sparse.csr_matrix(
-        (entries, (np.tile(rows, 2), np.concatenate([first, first + 1]))), (len(stamps), count)
     )
 
 

@@ -12,7 +12,7 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.least_squares import GEMAN_MCCLURE_WIDTH, MAD_TO_SIGMA, geman_mcclure
 from mono_nav.georef.association import Pairs, pairs_within
 from mono_nav.georef.facades import Facades
-from mono_nav.georef.skeleton import Skeleton
+from mono_nav.mapping.skeleton import Skeleton
 
 _REACH_M = 3.5  # A model may be 2 m off, and so may the route as yet.
 _OVERHANG_M = 1.0  # A wall's ends are off too.

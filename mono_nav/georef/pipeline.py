@@ -15,8 +15,8 @@ from mono_nav.georef.fragments import Fragments
 from mono_nav.georef.icp import Articulation
 from mono_nav.georef.known_places import KnownPlaces, placed
 from mono_nav.georef.priors import Priors
-from mono_nav.georef.rebuilding import rebuilt
-from mono_nav.georef.skeleton import Skeleton
+from mono_nav.mapping.rebuilding import rebuilt
+from mono_nav.mapping.skeleton import Skeleton
 from mono_nav.route.geography import PLACEMENT, Geography
 from mono_nav.route.route import Route
 

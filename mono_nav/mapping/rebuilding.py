@@ -3,15 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import from_parts, invert, turned_left
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.georef.known_places import between_key_frames
-from mono_nav.georef.skeleton import Skeleton
 from mono_nav.mapping.lap import closed_path
 from mono_nav.mapping.legs import along_legs, legs_of
 from mono_nav.mapping.mount import mount_yaw_error
+from mono_nav.mapping.skeleton import Skeleton
 from mono_nav.route.path import Path
 from mono_nav.route.route import Route, spreads_of
 from mono_nav.route.table import whole
@@ -41,6 +41,20 @@ def rebuilt(route: Route, skeleton: Skeleton, base_from_camera: Array | None) ->
     views["axes"] = skeleton.stretches[views["landmark"]] @ views["axes"]
     moved = {"key_frames": key_frames, "gaps": gaps, "landmarks": landmarks, "views": views}
     return replace(route, trajectory=trajectory, path=path, **moved)  # type: ignore[arg-type]
+
+
+def between_key_frames(route: Route, stamps: Array) -> sparse.csr_matrix:
+    """The shares (n, k) of the key frames around each time, by distance: a vehicle may stand still."""
+    frames, count = route.trajectory, len(route.key_frames)
+    along = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(frames.positions, axis=0), axis=1))])
+    at = np.interp(
+        np.interp(stamps, frames.stamps, along), along[route.key_frames["frame"]], range(count)
+    )
+    first, rows = np.minimum(at.astype(int), count - 2), np.arange(len(stamps))
+    entries = np.concatenate([1 - (at - first), at - first])
+    return sparse.csr_matrix(
+        (entries, (np.tile(rows, 2), np.concatenate([first, first + 1]))), (len(stamps), count)
+    )
 
 
 def _carried(route: Route, skeleton: Skeleton) -> Array:
