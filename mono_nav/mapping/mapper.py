@@ -49,7 +49,7 @@ class Mapper:
     @property
     def standing(self) -> bool:
         """Whether the camera was at rest in the last frame that was tracked."""
-        return self._course.standing
+        return self._course.standing or self._blocked
 
     def sees_its_last_view(self, frame: TeachFrame) -> bool:
         """Whether a frame shows most of what the last key frame did, from where the camera stood."""
@@ -94,6 +94,7 @@ class Mapper:
         self._start = Start(self.reconstruction, self._patches, self._keypoints)
         self._hidden = NO_TRACKS  # lost, but worth seeking again
         self._key_tracks = NO_TRACKS  # as the last key frame left them
+        self._clear_view = 0  # the most patches that it has followed since it last moved
         self._frames_on = 0  # since the last that was tracked
 
     def _begin(self, frame: TeachFrame) -> bool:
@@ -108,12 +109,17 @@ class Mapper:
 
     def _track(self, frame: TeachFrame) -> Step | None:
         step = self._follow(frame)
-        if step and self._patches_suffice(step):
+        if self._blocked or (step and self._patches_suffice(step)):
             return step
         if self._has_new_view(self._last.pose):  # The nearer the view to match with, the better.
             self._add_key_frame()
             step = step and self._follow(frame)
         return self._match(frame, step) or step
+
+    @property
+    def _blocked(self) -> bool:
+        """Whether most of the view was lost at rest. Key points would then follow what has hidden it."""
+        return _adjusted(self._last.tracks) < BROKEN * self._clear_view
 
     def _patches_suffice(self, step: Step) -> bool:
         count = _adjusted(step.tracks)
@@ -171,6 +177,9 @@ class Mapper:
         since = last.frame.stamp if self.started else reconstruction.frames[0].stamp
         frames = self._frames_on if self.started else len(reconstruction.frames)
         self._course.learn(last.pose, step.pose, step.frame.stamp - since, frames, reconstruction.depth)
+        stood = self._course.standing and not self._course.pivoting
+        moved = not stood and self._has_new_view(step.pose)
+        self._clear_view = max(_adjusted(step.tracks), 0 if moved else self._clear_view)
         sought = self._sought()
         apart = np.linalg.norm(sought["viewpoint"] - step.pose[:3, 3], axis=1)
         near = apart < self._baseline / 4 * reconstruction.depth
