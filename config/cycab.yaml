@@ -1,6 +1,7 @@
 # The Cycab, a two-seat electric vehicle steered by its front wheels. Copy this file for your own.
 # SI units. base_link is the middle of the rear axle: x forward, y left, z up.
 
+kind: car                      # for the other kinds, see rover.yaml
 wheelbase: 1.2                 # required
 length: 1.9                    # both are required to stop for obstacles
 width: 1.2
@@ -11,6 +12,7 @@ max_steering_rate: 0.6
 steering_lag: 0.25             # the time to make 63% of a small step
 
 max_speed: 4.0
+max_reverse_speed: 1.0         # 0 if it may not back up
 speed_lag: 0.2                 # likewise
 max_acceleration: 0.8          # in planned starts and stops
 max_braking: 3.0               # what the vehicle does when told to stop at once

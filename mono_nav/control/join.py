@@ -8,7 +8,7 @@ import numpy as np
 from mono_nav.vehicle.description import Vehicle
 
 _SHARE_OF_LOCK = 0.3  # of the tightest curvature; the rest is for the path's own turns
-_MIN_LENGTH_WHEELBASES = 2.0
+_MIN_LENGTH_SIZES = 2.0
 # The greatest second derivatives of the two quintics below.
 _PEAK_BEND_OF_OFFSET, _PEAK_BEND_OF_SLOPE = 5.78, 3.95
 
@@ -25,11 +25,12 @@ class Join:
     @classmethod
     def plan(cls, s: float, offset: float, slope: float, vehicle: Vehicle) -> "Join":
         """The shortest join that steers gently."""
-        bend = _SHARE_OF_LOCK * vehicle.max_curvature
+        bend = _SHARE_OF_LOCK / vehicle.turning_radius
         # The positive root of: bend = peak of offset / length^2 + peak of slope / length.
         half = _PEAK_BEND_OF_SLOPE * abs(slope) / bend / 2
         length = half + math.sqrt(half**2 + _PEAK_BEND_OF_OFFSET * abs(offset) / bend)
-        return cls(s, max(length, _MIN_LENGTH_WHEELBASES * vehicle.wheelbase), offset, slope)
+        size = vehicle.steered_axle or vehicle.turning_radius
+        return cls(s, max(length, _MIN_LENGTH_SIZES * size), offset, slope)
 
     @property
     def widest(self) -> float:

@@ -127,7 +127,7 @@ class Assembly:
         bases = Trajectory(trajectory.stamps, trajectory.poses @ invert(self.mount.base_from_camera))
         keys = key_trajectory(self.links)
         keys, bases = Trajectory(keys.stamps, bases.at(keys.stamps)), self._through_gaps(bases)
-        legs = legs_of(bases, keys.stamps) if self.mount.is_car_like else [Leg(bases, False)]
+        legs = legs_of(bases, keys.stamps) if self.mount.is_car_like else [Leg(bases)]
         if closed and len(legs) == 1 and not legs[0].is_backward:
             loop = closed_path(legs[0].bases.positions, self.joined.scale.source != UNSCALED)
             if loop is not None:

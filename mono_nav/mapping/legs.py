@@ -1,13 +1,14 @@
-"""The taught path, in legs: a run that backs up has a cusp at either end of that stretch."""
+"""The taught path, in legs: it has a joint wherever the run changed gear, or turned on the spot."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from mono_nav.arrays import Array
+from mono_nav.geometry.pose import yaw_of
 from mono_nav.geometry.trajectory import Trajectory
-from mono_nav.mapping.travel import own_steps, step_lengths, usual_step
+from mono_nav.mapping.travel import step_lengths, usual_step
+from mono_nav.route.manoeuvres import BACKWARDS, cut_into_legs, leg_along
 from mono_nav.route.path import SPACING_M, Path
 from mono_nav.route.route import STRETCH
 
@@ -15,31 +16,28 @@ _LEAST_LEG = 0.3  # of the usual step between key frames: less is rolling back a
 
 
 class Leg(NamedTuple):
-    """A stretch that was driven in one gear."""
+    """A stretch that was driven in one gear, or a turn on the spot."""
 
-    bases: Trajectory  # It shares its first pose with the leg before.
-    is_backward: bool
+    bases: Trajectory
+    gear: int | None = None  # None for a camera that is carried, and faces any way
+
+    @property
+    def is_backward(self) -> bool:
+        """Whether it was driven tail first."""
+        return self.gear == BACKWARDS
 
     def line(self) -> Path:
-        """The smooth curve along it, heading as it was travelled."""
-        return Path.through(self.bases.positions)
+        """The smooth path along it."""
+        if self.gear is None:
+            return Path.through(self.bases.positions)
+        return leg_along(_rows(self.bases), self.gear)
 
 
 def legs_of(bases: Trajectory, key_stamps: Array) -> list[Leg]:
-    """Cut a car-like base's poses at each change of gear, and leave out where it only rolled back."""
+    """Cut a wheeled base's poses into legs, and leave out where it only rolled back."""
     least = max(_LEAST_LEG * usual_step(step_lengths(bases.at(key_stamps)[:, :3, 3])), 2 * SPACING_M)
-    progress = np.concatenate([[0], np.cumsum(own_steps(bases.poses)[:, 0])])
-    gear = -1 if progress[np.argmax(np.abs(progress) > least)] < 0 else 1
-    legs, first = [], 0
-    while True:
-        onward = gear * progress[first:]
-        lost = np.maximum.accumulate(onward) - onward
-        end = int(np.argmax(lost > least)) or len(lost)
-        kept = first + np.flatnonzero(lost[:end] == 0)
-        legs.append(Leg(Trajectory(bases.stamps[kept], bases.poses[kept]), gear < 0))
-        if end == len(lost):
-            return legs
-        first, gear = kept[-1], -gear
+    cuts = cut_into_legs(_rows(bases), least)
+    return [Leg(Trajectory(bases.stamps[rows], bases.poses[rows]), gear) for rows, gear in cuts]
 
 
 class TaughtPath(NamedTuple):
@@ -51,32 +49,18 @@ class TaughtPath(NamedTuple):
 
 
 def along_legs(legs: list[Leg], keys: Trajectory) -> TaughtPath:
-    """Each leg is smoothed alone. s keeps rising, and the heading is the vehicle's in either gear."""
+    """Each leg is smoothed alone."""
     lines = [leg.line() for leg in legs]
     begins = np.cumsum([0, *(line.length for line in lines)])
     owners = np.searchsorted([leg.bases.stamps[-1] for leg in legs[:-1]], keys.stamps)
-    places = [
-        begin
-        + np.array(line.places_of(np.vstack([leg.bases.poses[:1], keys.poses[owners == index]]))[1:])
-        for index, (leg, line, begin) in enumerate(zip(legs, lines, begins, strict=False))
-    ]
-    backward = np.array([leg.is_backward for leg in legs])
-    reversals = np.array(list(pairwise(begins)), STRETCH)[backward]
-    path = _end_to_end(lines, begins, backward) if backward.any() else lines[0]
-    return TaughtPath(path, np.concatenate(places), reversals)
+    places = np.array(begins[owners])
+    for number, (leg, line) in enumerate(zip(legs, lines, strict=True)):
+        if line.length:
+            owned = np.vstack([leg.bases.poses[:1], keys.poses[owners == number]])
+            places[owners == number] += line.places_of(owned)[1:]
+    reversals = [(*begins[number : number + 2],) for number, leg in enumerate(legs) if leg.is_backward]
+    return TaughtPath(Path.joined(lines), places, np.array(reversals, STRETCH))
 
 
-def _end_to_end(lines: list[Path], begins: Array, backward: Array) -> Path:
-    own_s = np.concatenate([begin + line.s for begin, line in zip(begins, lines, strict=False)])
-    headings = [line.heading - np.pi * turned for line, turned in zip(lines, backward, strict=True)]
-    columns = np.column_stack(
-        [
-            np.vstack([line.points for line in lines]),
-            np.unwrap(np.concatenate(headings)),
-            np.concatenate([line.curvature for line in lines]),
-            np.concatenate([line.curvature_rate for line in lines]),
-        ]
-    )
-    s = np.linspace(0, begins[-1], round(begins[-1] / SPACING_M) + 1)
-    even = np.array([np.interp(s, own_s, column) for column in columns.T])
-    return Path(s, np.ascontiguousarray(even[:3].T), *even[3:])
+def _rows(bases: Trajectory) -> Array:
+    return np.column_stack([bases.positions, yaw_of(bases.poses)])

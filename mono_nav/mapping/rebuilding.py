@@ -26,7 +26,7 @@ def rebuilt(route: Route, skeleton: Skeleton, base_from_camera: Array | None) ->
     bases = trajectory.poses @ invert(turned_left(route.base_from_camera, route.mount_yaw_error))
     key_frames, gaps = route.key_frames.copy(), route.gaps.copy()
     keys = Trajectory(trajectory.stamps[key_frames["frame"]], bases[key_frames["frame"]])
-    if len(route.reversals):
+    if not route.path.is_plain:
         legs = legs_of(Trajectory(trajectory.stamps, bases), keys.stamps)
         path, key_frames["s"], reversals = along_legs(legs, keys)
         route = replace(route, reversals=reversals)

@@ -1,8 +1,10 @@
 """Poses and a path in, commands out: the controller proposes, and the safety stage has the last word."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 from mono_nav.control.controller import Controller
+from mono_nav.control.proposal import Pace
 from mono_nav.errors import RouteError
 from mono_nav.route.path import Path
 from mono_nav.safety.causes import Phase, StopCause
@@ -47,10 +49,11 @@ class Follower:
 
     def command(self, now: float) -> Command:
         """What the vehicle must do from `now`. Call it ten times a second or more."""
-        self._learn()
+        self._learn(now)
         pose, controller, proposal = self.safety.pose(now), self._controller, None
         if pose and controller:
-            proposal = controller.propose(pose, now, self.speed, self.safety.poses.caution)
+            pace = Pace(self.speed, self.safety.poses.caution, self._learner.doubt)
+            proposal = controller.propose(pose, now, pace)
         command = self.safety.last_word(proposal, now)
         if controller and self.phase is Phase.ARRIVED:
             controller.finished = True
@@ -110,10 +113,12 @@ class Follower:
         if self._controller is not None:
             self._controller.finished = True
 
-    def _learn(self) -> None:
+    def _learn(self, now: float) -> None:
         """From the pose of the command before, so that the answer to a new one need not wait."""
         if estimate := self._lesson:
-            self._learner.learn(estimate.stamp, estimate.pose, estimate.covariance[5, 5])
+            wheels = partial(self.safety.odometer.between, now=now)
+            self._learner.learn(estimate.stamp, estimate.pose, estimate.variances, wheels)
+            self.safety.latency = self._learner.latency.estimate.seconds
         elif self.phase is Phase.HALTED:
             self._learner.relearn()
         else:

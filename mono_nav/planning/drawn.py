@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError, RouteError
 from mono_nav.planning.speed import check_steerable, is_steerable
+from mono_nav.route.manoeuvres import BACKWARDS, ON_THE_SPOT, cut_into_legs, leg_along, with_speed_limits
 from mono_nav.route.path import SMOOTHING_M, SPACING_M, Path, distances_along
 from mono_nav.vehicle.description import Vehicle
 
@@ -19,16 +20,53 @@ _MAX_CORNER_RAD = math.radians(100)  # The arc in a sharper one passes too far f
 _CORNER_RADII = 1.2  # of the tightest turn; the rest of the lock is for the feedback
 _SMOOTHING_RADII = 0.15  # at the most, or a small robot's arcs would be smoothed away
 _ARC_POINTS = 24
+_SIDEWAYS_SHARE, _SIDEWAYS_M = 0.3, 0.1  # of a step, and at a joint: the most that its yaws may leave
+_LEAST_LEG_M = 2 * SPACING_M
 _MAX_LENGTH_M = 100_000.0
 
 
 def path_as_drawn(waypoints: ArrayLike, vehicle: Vehicle) -> Path:
-    """The path along rows of x, y and perhaps z: their smooth curve, or straight legs with arcs between."""
-    points = _checked(waypoints)
-    curve = Path.through(points)
-    if is_steerable(curve, vehicle) and _stray(curve, _filled(points))[0] <= _ON_CURVE_M:
+    """The path along rows of x, y and perhaps z: their smooth curve, or straight legs with arcs between.
+
+    A fourth column is the vehicle's yaw, which tells where it backs up or turns on the spot, and a fifth
+    is a speed limit. Yaws that do not lie along the line are ignored.
+    """
+    rows = _checked(waypoints)
+    if not _has_headings(rows):
+        return with_speed_limits(_line(rows[:, :3], vehicle), rows)
+    cuts = cut_into_legs(rows, _LEAST_LEG_M, vehicle.turns_on_the_spot)
+    path = Path.joined([_leg(rows[cut.rows], cut.gear, vehicle) for cut in cuts])
+    check_steerable(path, vehicle)
+    return with_speed_limits(path, rows)
+
+
+def _has_headings(rows: Array) -> bool:
+    if rows.shape[1] < 4 or len(rows) < 2:
+        return False
+    yaw, steps = np.unwrap(rows[:, 3]), np.diff(rows[:, 0] + 1j * rows[:, 1])
+    sideways = np.abs((steps * np.exp(-0.5j * (yaw[:-1] + yaw[1:]))).imag)
+    return bool((sideways < _SIDEWAYS_SHARE * np.abs(steps) + _SIDEWAYS_M).all()) and bool(
+        sideways.sum() < _SIDEWAYS_SHARE * np.abs(steps).sum()
+    )
+
+
+def _leg(rows: Array, gear: int, vehicle: Vehicle) -> Path:
+    leg = leg_along(rows, gear)
+    if gear == ON_THE_SPOT or _fits(leg, rows[:, :3], vehicle):
+        return leg
+    line = _line(rows[:, :3], vehicle)
+    return line.in_reverse() if gear == BACKWARDS else line
+
+
+def _fits(curve: Path, points: Array, vehicle: Vehicle) -> bool:
+    return is_steerable(curve, vehicle) and _stray(curve, _filled(points))[0] <= _ON_CURVE_M
+
+
+def _line(points: Array, vehicle: Vehicle) -> Path:
+    """Forwards, along points (n, 3)."""
+    if _fits(curve := Path.through(points), points, vehicle):
         return curve
-    radius = _CORNER_RADII / vehicle.max_curvature
+    radius = _CORNER_RADII * vehicle.turning_radius
     drawn = _filled(_rounded(_corners(points), radius))
     path = Path.through(drawn, min(SMOOTHING_M, _SMOOTHING_RADII * radius))
     check_steerable(path, vehicle)
@@ -46,15 +84,19 @@ def _checked(waypoints: ArrayLike) -> Array:
         points = np.asarray(waypoints, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"a path must be rows of numbers: {error}") from error
-    if points.ndim != 2 or points.shape[1] not in (2, 3):
+    if points.ndim != 2 or not 2 <= points.shape[1] <= 5:
         raise InputError(
-            f"a path must be rows of x, y and perhaps z, not an array of shape {points.shape}"
+            f"a path must be rows of x, y and perhaps z, yaw and speed, not an array of shape {points.shape}"
         )
-    if not (finite := np.isfinite(points).all(axis=1)).all():
+    if not (finite := np.isfinite(points[:, :4]).all(axis=1)).all():
         raise InputError(f"point {finite.argmin() + 1} of the path is not a finite number")
     if (length := distances_along(points)[-1]) > _MAX_LENGTH_M:
         raise InputError(f"the path is {length / 1000:.0f} km long: is it in metres?")
-    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+    if not (positive := (points[:, 4:] > 0).all(axis=1)).all():
+        raise InputError(
+            f"point {positive.argmin() + 1} of the path has a speed limit that is not above 0"
+        )
+    return np.pad(points, ((0, 0), (0, max(3 - points.shape[1], 0))))
 
 
 def _filled(points: Array) -> Array:
@@ -99,7 +141,7 @@ def _rounded(corners: Array, radius: float) -> Array:
         raise RouteError(
             f"at {along[index + 1]:.1f} m ({x:.1f}, {y:.1f}) the path turns by "
             f"{math.degrees(turns[index]):.0f} degrees, and a corner may have "
-            f"{math.degrees(_MAX_CORNER_RAD):.0f}: draw the turn, without reversing"
+            f"{math.degrees(_MAX_CORNER_RAD):.0f}: draw the turn; or for reversing, give each point's yaw"
         )
     # from each corner, along its legs
     cuts = np.pad(radius * np.tan(turns.clip(max=_MAX_CORNER_RAD) / 2), 1)

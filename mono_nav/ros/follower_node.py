@@ -27,8 +27,8 @@ from mono_nav.ros.convert.messages import (
     estimate_from,
     frame_name,
     header,
-    points_of,
     pose_from,
+    rows_of,
     seconds,
 )
 from mono_nav.ros.convert.obstacle_input import ObstacleInput
@@ -178,7 +178,7 @@ class FollowerNode(BaseNode):
             self._timer.reset()
 
     def _take_path(self, message: PathMessage) -> None:
-        if self._receiver.take_path(seconds(message.header.stamp), points_of(message), self.now()):
+        if self._receiver.take_path(seconds(message.header.stamp), rows_of(message), self.now()):
             self._path_frame = frame_name(message.header)
         self._report()
 

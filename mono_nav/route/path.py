@@ -1,7 +1,9 @@
 """The curve that the rear axle follows, and a pose's deviation from it (Royer et al. 2007, fig. 8)."""
 
 import math
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +15,11 @@ from mono_nav.geometry.spline import smoothing_spline
 
 SPACING_M = 0.05  # between samples: a chord then strays 0.1 mm from a turn of 3 m radius
 SMOOTHING_M = 0.4  # wiggles shorter than about six times this are noise, not steering
+KINK_RAD = 0.15  # Where two lines meet, a greater step in heading is a turn on the spot.
 _CLOSED_M, _CLOSED_RAD = 0.002, 0.002
 _WRAP_M = 15.0  # of a loop's either end, added beyond the other so that the seam is smoothed too
 _WRONG_WAY_M = 2.0  # where a path crosses itself, the cost of a branch at right angles to the pose
+_DETOUR_SHARE = 0.02  # of the way along the path to a branch: its cost, which only breaks ties
 
 
 class Deviation(NamedTuple):
@@ -28,13 +32,22 @@ class Deviation(NamedTuple):
 
 @dataclass(frozen=True)
 class Path:
-    """A curve, sampled evenly. Lengths, headings and curvatures are those of its top view."""
+    """What a vehicle is to drive, in samples. Lengths, headings and curvatures are those of its top view.
 
-    s: Array  # (n,) from 0
+    Two samples with the same s are a *joint*, at which the vehicle stands: a cusp, or if their headings
+    differ, a turn on the spot.
+    """
+
+    s: Array  # (n,) from 0; it rises in either gear
     points: Array  # (n, 3)
-    heading: Array  # (n,) unwrapped
-    curvature: Array  # (n,) 1/m, positive to the left
-    curvature_rate: Array  # (n,) its derivative by s
+    heading: Array  # (n,) the vehicle's, unwrapped
+    curvature: Array  # (n,) its derivative by s
+    curvature_rate: Array  # (n,) and the derivative of that
+    speed_limit: Array = field(default_factory=lambda: np.zeros(0))  # (n,) m/s; if not given, infinite
+
+    def __post_init__(self) -> None:
+        if not len(self.speed_limit):
+            object.__setattr__(self, "speed_limit", np.full(len(self.s), math.inf))
 
     @classmethod
     def through(cls, points: Array, smoothing: float = SMOOTHING_M, closed: bool = False) -> "Path":
@@ -58,6 +71,45 @@ class Path:
         curvature = (dx * ddy - dy * ddx) / np.maximum(np.hypot(dx, dy), 1e-6) ** 3
         return cls(s, spline(at), np.unwrap(np.arctan2(dy, dx)), curvature, np.gradient(curvature, s))
 
+    @classmethod
+    def turn(cls, point: Array, heading: float, angle: float) -> "Path":
+        """A turn on the spot, leftwards by `angle`, as a part for `joined`."""
+        zeros = np.zeros(2)
+        return cls(zeros, np.array([point, point]), np.array([heading, heading + angle]), zeros, zeros)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Path"]) -> "Path":
+        """End to end. Where two meet in line and in one gear, the vehicle drives on; elsewhere is a joint."""
+        placed = [parts[0]]
+        for part in parts[1:]:
+            last = placed[-1]
+            step = wrap_angle(part.heading[0] - last.heading[-1])
+            heading = part.heading - part.heading[0] + last.heading[-1] + step
+            are_lines = last.s[-1] > last.s[-2] and part.s[1] > 0
+            if are_lines and last.backward[-1] == part.backward[0] and abs(step) <= KINK_RAD:
+                placed[-1] = cls(*(column[:-1] for column in last._columns))
+            placed.append(replace(part, s=part.s + last.length, heading=heading))
+        return cls(*map(np.concatenate, zip(*(part._columns for part in placed), strict=True)))
+
+    @cached_property
+    def backward(self) -> Array:
+        """Which samples (n,) are driven tail first."""
+        (dx, dy), heading = np.diff(self.points[:, :2], axis=0).T, self.heading[:-1]
+        ahead = np.pad((dx * np.cos(heading) + dy * np.sin(heading)) * (np.diff(self.s) > 0), 1)
+        backward: Array = ahead[:-1] + ahead[1:] < 0
+        return backward
+
+    @cached_property
+    def runs(self) -> list[tuple[int, int]]:
+        """The first and the last sample of each stretch between joints."""
+        joints = np.flatnonzero(np.diff(self.s) == 0).tolist()
+        return list(zip([0, *(joint + 1 for joint in joints)], [*joints, len(self.s) - 1], strict=True))
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether it is one line, driven forwards."""
+        return len(self.runs) == 1 and not self.backward[0]
+
     @property
     def length(self) -> float:
         """From start to end, in metres."""
@@ -76,21 +128,47 @@ class Path:
 
     def up_to(self, s: float) -> "Path":
         """The first `s` metres."""
-        end = self._interval(s)[0] + 2
-        return Path(*(getattr(self, field.name)[:end] for field in fields(self)))
+        return self.samples(0, self._interval(s)[0] + 1)
+
+    def between(self, begin: float, end: float) -> "Path":
+        """The samples from one s to another, with any turn on the spot at either."""
+        first = min(int(np.searchsorted(self.s, begin)), len(self.s) - 2)
+        return self.samples(first, max(int(np.searchsorted(self.s, end, "right")) - 1, first + 1))
+
+    def samples(self, first: int, last: int) -> "Path":
+        """From one sample to another. Its s begins at 0."""
+        s, *others = (column[first : last + 1] for column in self._columns)
+        return Path(s - s[0], *others)
+
+    def reversed(self) -> "Path":
+        """The same poses, from the last to the first. What was driven forwards is driven tail first."""
+        s, points, heading, curvature, *others = (column[::-1] for column in self._columns)
+        return Path(self.length - s, points, heading, -curvature, *others)
+
+    def in_reverse(self) -> "Path":
+        """The same line, in the other gear."""
+        return replace(self, heading=self.heading + math.pi)
 
     def repeated(self, laps: int) -> "Path":
         """A closed path, that many times round."""
         lap, index = np.divmod(np.arange(laps * (len(self.s) - 1) + 1), len(self.s) - 1)
         lap[-1], index[-1] = laps - 1, len(self.s) - 1
-        heading = self.heading[index] + lap * (self.heading[-1] - self.heading[0])
-        s = self.s[index] + lap * self.length
-        return Path(s, self.points[index], heading, self.curvature[index], self.curvature_rate[index])
+        s, points, heading, *others = (column[index] for column in self._columns)
+        turned = self.heading[-1] - self.heading[0]
+        return Path(s + lap * self.length, points, heading + lap * turned, *others)
 
     def shifted(self, offsets: Array) -> "Path":
         """The path that runs `offsets` (n,) to the left of this one's samples."""
         left = np.column_stack([-np.sin(self.heading), np.cos(self.heading), np.zeros(len(self.s))])
-        return Path.through(self.points + offsets[:, None] * left)
+        points, parts = self.points + offsets[:, None] * left, []
+        for first, last in self.runs:
+            if first:
+                before, after = self.heading[first - 1 : first + 1]
+                parts.append(Path.turn(points[first - 1], before, after - before))
+            if last > first:
+                line = Path.through(points[first : last + 1])
+                parts.append(line.in_reverse() if self.backward[first] else line)
+        return Path.joined(parts)
 
     def curvature_at(self, s: float) -> tuple[float, float]:
         """The curvature and its derivative; those of the nearer end, beyond the path."""
@@ -108,14 +186,21 @@ class Path:
         if near is None:
             best = np.argmin(cost + _WRONG_WAY_M * (1 - np.cos(self.heading - yaw)))
             return self.deviation(x, y, yaw, float(self.s[best]), reach)
+        if not self.is_plain:  # On either side of a joint, it covers the same ground.
+            cost += _WRONG_WAY_M * (1 - np.cos(self.heading[first:last] - yaw))
+            cost += _DETOUR_SHARE * np.abs(self.s[first:last] - near)
         index = first + int(np.argmin(cost))
         dx, dy = x - self.points[index, 0], y - self.points[index, 1]
         cos, sin = math.cos(self.heading[index]), math.sin(self.heading[index])
         ahead, lateral = float(cos * dx + sin * dy), float(cos * dy - sin * dx)
+        gear, curvature = -1 if self.backward[index] else 1, float(self.curvature[index])
         if 0 < index < len(self.s) - 1:  # Off the line, a turn's samples are nearer or farther apart.
-            ahead /= max(1 - lateral * float(self.curvature[index]), 0.1)
-        s = float(self.s[index]) + ahead
-        return Deviation(s, lateral, wrap_angle(yaw - _between(self.heading, *self._interval(s))))
+            ahead /= max(1 - gear * lateral * curvature, 0.1)
+        s = float(self.s[index]) + gear * ahead
+        heading = float(self.heading[index]) + curvature * gear * min(max(ahead, -SPACING_M), SPACING_M)
+        if self.is_plain:
+            heading = _between(self.heading, *self._interval(s))
+        return Deviation(s, lateral, wrap_angle(yaw - heading))
 
     def places_of(self, bases: Array) -> list[float]:
         """The s of consecutive poses, each sought near the last so that a crossing cannot mislead."""
@@ -127,11 +212,15 @@ class Path:
             last = np.array([x, y])
         return places
 
+    @property
+    def _columns(self) -> list[Array]:
+        return [getattr(self, column.name) for column in fields(self)]
+
     def _interval(self, s: float) -> tuple[int, float]:
         """The sample before `s`, and how far `s` is towards the next."""
-        position = min(max(s / self.length, 0.0), 1.0) * (len(self.s) - 1)
-        index = min(int(position), len(self.s) - 2)
-        return index, position - index
+        index = min(max(int(self.s.searchsorted(s, "right")) - 1, 0), len(self.s) - 2)
+        before, after = self.s[index : index + 2].tolist()
+        return index, min(max((s - before) / (after - before), 0.0), 1.0) if after > before else 0.0
 
 
 def _between(values: Array, index: int, share: float) -> float:

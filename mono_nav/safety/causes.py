@@ -51,6 +51,7 @@ class StopCause(Enum):
     OBSTACLE = "an obstacle is in the way"
     NO_SCAN = "the obstacle sensor gives no fresh reading"
     BLIND = "the obstacle sensor sees nothing of the way ahead: it is covered or faulty"
+    UNCOVERED = "no obstacle sensor covers the direction of travel"
 
     @property
     def passes(self) -> bool:

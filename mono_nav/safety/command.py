@@ -11,5 +11,7 @@ class Command:
 
     speed: float  # m/s of base_link, positive forwards
     yaw_rate: float  # rad/s, positive to the left
-    steering: float  # radians of a wheel midway between the front two, positive to the left
+    steering: (
+        float  # radians of a wheel midway between the front two, positive to the left; a car's only
+    )
     cause: StopCause | None = None  # why the vehicle is not following its path; None while it is

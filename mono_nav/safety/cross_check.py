@@ -2,7 +2,8 @@
 
 Each can fail while it looks healthy. A frozen camera gives fresh, certain poses, and a blocked base
 takes every command. So each must bear out a share of what another claims. Only distances along the
-heading count, and the shares are small, so that a wrong steering gain, lag or wheel radius is no fault.
+heading count, or on the spot the angle; and the shares are small, so that a wrong steering gain, lag or
+wheel radius is no fault.
 """
 
 import math

@@ -34,6 +34,12 @@ class Estimate(NamedTuple):
         (xx, xy), (_, yy) = self.covariance[:2, :2].tolist()
         return math.sqrt(max((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy), 0.0))
 
+    @property
+    def variances(self) -> Array:
+        """Sideways, and in heading."""
+        left = np.array([-math.sin(self.pose.yaw), math.cos(self.pose.yaw)])
+        return np.array([left @ self.covariance[:2, :2] @ left, self.covariance[5, 5]])
+
 
 def stamp_fault(stamp: float, now: float, timeout: float) -> StopCause | None:
     """Is a measurement of that time fit to drive on?"""

@@ -1,7 +1,9 @@
 """The last stage before the vehicle: it passes a command on, or replaces it with a stop."""
 
-from mono_nav.control.controller import Proposal
+from mono_nav.control.proposal import Proposal
 from mono_nav.errors import InputError
+from mono_nav.geometry.pose import wrap_angle
+from mono_nav.route.manoeuvres import ON_THE_SPOT
 from mono_nav.safety.braking import Braking
 from mono_nav.safety.causes import Phase, StopCause
 from mono_nav.safety.command import Command
@@ -13,6 +15,7 @@ from mono_nav.safety.settings import SafetySettings
 from mono_nav.vehicle.kinematics import Actuation, MotionModel, PlanarPose, advance
 
 _SIGMAS = 3.0  # of a pose's position, which the cross-check allows for
+_SPOT_LEVER_M = 1.0  # at which a turn on the spot is cross-checked as a distance
 
 
 class SafetyStage:
@@ -28,7 +31,8 @@ class SafetyStage:
         self._waiting_since: float | None = None
         self._braking: Braking | None = None
         self._steered_from: tuple[PlanarPose, float] | None = None  # lately, in this drive
-        self._was_driving = self._contradicted = False
+        self._was_driving = self._contradicted = self._is_on_the_spot = False
+        self.latency = 0.0  # seconds by which the poses' stamps are later than the odometry's
 
     def last_word(self, proposal: Proposal | None, now: float) -> Command:
         """What the vehicle must do from `now`: as proposed, as the operator says, or stop."""
@@ -37,7 +41,7 @@ class SafetyStage:
             self._decide(self._objection(proposal, now), now)
         self._was_driving = self.phase is Phase.DRIVING
         if self._was_driving and proposal and proposal.actuation:
-            self._braking = None
+            self._braking, self._is_on_the_spot = None, proposal.gear == ON_THE_SPOT
             actuation = last if was_driving and now == self._motion.last_stamp else proposal.actuation
         elif manual := self.interlocks.manual_command(now):
             self._braking, actuation = None, manual
@@ -45,7 +49,8 @@ class SafetyStage:
             actuation = self._stop(proposal, now, was_driving)
         self._motion.record(now, actuation)
         (speed, steering), vehicle = map(float, actuation), self._motion.vehicle
-        return Command(speed, speed * vehicle.curvature(steering), steering, self.cause(now))
+        angle = 0.0 if vehicle.turns_on_the_spot else steering
+        return Command(speed, vehicle.yaw_rate(speed, steering), angle, self.cause(now))
 
     def cause(self, now: float) -> StopCause | None:
         """Why the vehicle is not following its path."""
@@ -93,7 +98,8 @@ class SafetyStage:
         if not self.is_busy:
             return None
         if self.poses.estimate and not self.poses.fault(now) and not self._contradicted:
-            pose, stamp = self.poses.estimate.pose, self.poses.estimate.stamp
+            stamp, seen, _ = self.poses.estimate
+            pose = self._motion.handling.true_pose(self._motion.vehicle, seen)
         elif self._steered_from and (self._was_driving or self._braking):
             pose, stamp = self._steered_from
         else:
@@ -109,8 +115,13 @@ class SafetyStage:
             return StopCause.JUMPED
         if self.phase is not Phase.DRIVING:  # Wheels skid in a stop, and at rest there is only noise.
             return None
-        seen, wheels = advance(last.pose, new.pose), self.odometer.between(last.stamp, new.stamp, now)
-        commanded = advance(last.pose, expected)
+        seen, commanded = advance(last.pose, new.pose), advance(last.pose, expected)
+        wheels = self.odometer.between(last.stamp - self.latency, new.stamp - self.latency, now)
+        if self._is_on_the_spot:  # Skidding wheels are no witness of that.
+            seen, commanded = (
+                _SPOT_LEVER_M * wrap_angle(pose.yaw - last.pose.yaw) for pose in (new.pose, expected)
+            )
+            wheels = None
         step = Travel(new.stamp - last.stamp, seen, seen if wheels is None else wheels, commanded)
         # A picture that tells nothing new is borne for as long as a missing one.
         max_metres = self._limits.max_jump + _SIGMAS * new.position_sigma
@@ -134,7 +145,8 @@ class SafetyStage:
         if self._braking and (actuation := self._braking.actuation(proposal, now)):
             return actuation
         self._braking = None
-        return Actuation(0.0, self._motion.last_command.steering)
+        held = self._motion.last_command.steering
+        return Actuation(0.0, self._motion.vehicle.steering_for(0.0, 0.0, held))
 
     def _decide(self, cause: StopCause | None, now: float) -> None:
         """The resume rule: what passes is waited out, but not for so long as to surprise anyone."""

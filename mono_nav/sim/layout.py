@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from mono_nav.geometry.pose import from_xy_yaw, transform
 from mono_nav.route.path import SPACING_M, Path
 
 _TRANSITION_M = 2.5  # over which the curvature changes between a straight and a turn
@@ -23,6 +25,20 @@ def line_of(pieces: Sequence[tuple[float, float]]) -> Path:
     heading = (np.cumsum(curvature) - curvature / 2) * SPACING_M
     steps = SPACING_M * np.column_stack([np.cos(heading), np.sin(heading), np.zeros(len(heading))])
     return Path.through(np.vstack([np.zeros(3), np.cumsum(steps, axis=0)]))
+
+
+def path_of(parts: Sequence[Path | float]) -> Path:
+    """Lines from the origin, each set down where the vehicle then is; a number is a turn on the spot."""
+    placed, point, heading = [], np.zeros(3), 0.0
+    for part in parts:
+        if isinstance(part, Path):
+            angle = heading - part.heading[0]
+            points = transform(from_xy_yaw(point[0], point[1], angle), part.points - part.points[0])
+            placed.append(replace(part, points=points, heading=part.heading + angle))
+        else:
+            placed.append(Path.turn(point, heading, part))
+        point, heading = placed[-1].points[-1], placed[-1].heading[-1]
+    return Path.joined(placed)
 
 
 def winding_line(length: float, rng: np.random.Generator) -> Path:

@@ -22,17 +22,17 @@ def circles(laps):
 
 @pytest.mark.parametrize(("interrupt", "laps_done"), [("pause", 1), ("stop", 0)])
 def test_a_pause_keeps_the_lap_and_a_stop_forgets_it(interrupt, laps_done):
-    loop = ClosedLoop(circles(3)).run(18)
+    loop = ClosedLoop(circles(3)).run(26)
     getattr(loop.follower, interrupt)()
     loop.run(2).follower.start()
     assert loop.run(1).follower.progress // LAP_M == laps_done
 
 
 def test_more_laps_can_be_given_on_the_way():
-    loop = ClosedLoop(circles(2)).run(18)
+    loop = ClosedLoop(circles(2)).run(26)
     loop.follower.set_path(circles(4))
     assert loop.run(1).follower.progress // LAP_M == 1
-    assert min(command.speed for command in loop.commands[-60:]) > 1.9
+    assert min(command.speed for command in loop.commands[-60:]) > 1.1
 
 
 def test_a_goal_is_where_the_path_next_passes_it():

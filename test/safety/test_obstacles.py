@@ -79,7 +79,7 @@ def test_a_scanner_that_sees_a_clear_road_does_not(ranges):
 def test_a_scanner_that_faces_backwards_clears_nothing():
     loop = ClosedLoop(TURN, obstacles=SCANNING)
     scanned(loop, 1, lambda: np.where(AHEAD, 15, math.nan), from_xy_yaw(-0.4, 0, math.pi))
-    assert (loop.causes[-1], loop.speed) == (StopCause.BLIND, 0)
+    assert (loop.causes[-1], loop.speed) == (StopCause.UNCOVERED, 0)
 
 
 @pytest.mark.parametrize("size", ["", "length: 0.5", "width: 0.3"])

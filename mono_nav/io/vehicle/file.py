@@ -21,8 +21,8 @@ def read_vehicle(path: Path) -> Vehicle:
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     mount = values.get("camera") or {}
-    if "wheelbase" not in values or "x" not in mount or "z" not in mount:
-        raise InputError(f"{path}: a vehicle needs 'wheelbase', and 'x' and 'z' under 'camera'")
+    if not ("wheelbase" in values or vehicle.turns_on_the_spot) or "x" not in mount or "z" not in mount:
+        raise InputError(f"{path}: a vehicle needs 'x' and 'z' under 'camera', and a car 'wheelbase'")
     return (
         vehicle if {str(name).lower() for name in values} >= _SIZE else UnsizedVehicle(**vars(vehicle))
     )

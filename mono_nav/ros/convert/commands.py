@@ -51,13 +51,13 @@ class CommandOutput:
 
 
 def command_from(message: Twist | TwistStamped, vehicle: Vehicle) -> Actuation:
-    """The nearest that the vehicle can do. It cannot turn on the spot, and nonsense means a stop."""
+    """The nearest that the vehicle can do. Nonsense means a stop."""
     twist = getattr(message, "twist", message)
     speed, yaw_rate = twist.linear.x, twist.angular.z
-    if not (speed and math.isfinite(speed) and math.isfinite(yaw_rate)):
+    if not (math.isfinite(speed) and math.isfinite(yaw_rate)):
         return Actuation(0.0, 0.0)
     return Actuation(
-        min(max(speed, -vehicle.max_speed), vehicle.max_speed), vehicle.steering(yaw_rate / speed)
+        min(max(speed, -vehicle.max_speed), vehicle.max_speed), vehicle.steering_for(speed, yaw_rate)
     )
 
 

@@ -13,15 +13,16 @@ from std_msgs.msg import Header
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
-from mono_nav.geometry.pose import from_xyz_quaternion, to_xyz_quaternion
+from mono_nav.geometry.pose import from_xyz_quaternion, to_xyz_quaternion, transform, yaw_of
 from mono_nav.route.geography import Place
-from mono_nav.route.path import Path
+from mono_nav.route.manoeuvres import pose_rows
+from mono_nav.route.path import Path, distances_along
 from mono_nav.safety.poses import Estimate
 from mono_nav.vehicle.kinematics import PlanarPose
 
 _NANOSECONDS = 10**9
 _QUATERNION_NORM_TOLERANCE = 0.05
-_PATH_STRIDE = 4  # samples to a pose: finer than the smoothing, and quick to send while driving
+_NO_LIMIT_M_S = 100.0
 
 
 def seconds(stamp: Time) -> float:
@@ -82,22 +83,45 @@ def fix_message(place: Place | None, fix_header: Header) -> NavSatFix:
 
 
 def path_message(path: Path, path_header: Header) -> PathMessage:
-    """Poses from end to end of a path, level and facing along it."""
-    poses, last = [], len(path.s) - 1
-    chosen = np.linspace(0, last, math.ceil(last / _PATH_STRIDE) + 1).round().astype(int)
-    for point, heading in zip(path.points[chosen].tolist(), path.heading[chosen].tolist(), strict=True):
+    """The vehicle's poses along a path. Speed limits go as the poses' own stamps, counted from zero."""
+    rows, poses = pose_rows(path), []
+    if not path.is_plain:  # Orientations that are all the default count as not set.
+        rows[rows[:, 3] == 0, 3] = math.tau
+    for x, y, z, yaw in rows[:, :4].tolist():
         stamped = PoseStamped(header=path_header)
         p, q = stamped.pose.position, stamped.pose.orientation
-        p.x, p.y, p.z = point
-        q.z, q.w = math.sin(heading / 2), math.cos(heading / 2)
+        p.x, p.y, p.z, q.z, q.w = x, y, z, math.sin(yaw / 2), math.cos(yaw / 2)
         poses.append(stamped)
+    if rows.shape[1] > 4:
+        limits = np.minimum(rows[:-1, 4], rows[1:, 4]).clip(max=_NO_LIMIT_M_S)
+        times = np.append(0, np.cumsum(np.diff(distances_along(rows)) / limits))
+        for stamped, time in zip(poses, times.tolist(), strict=True):
+            stamped.header = header(time, path_header.frame_id)
     return PathMessage(header=path_header, poses=poses)
+
+
+def rows_of(message: PathMessage, map_from_path: Array | None = None) -> Array:
+    """A path's x, y and z; with the yaw, and then the speed limit, as far as the message has them."""
+    poses = [(stamped.pose.position, stamped.pose.orientation) for stamped in message.poses]
+    given = np.reshape([(p.x, p.y, p.z, q.z, q.w) for p, q in poses], (-1, 5))
+    rows = np.column_stack([given[:, :3], 2 * np.arctan2(given[:, 3], given[:, 4])])
+    # Many a planner sets only the orientations of the start and the goal.
+    has_yaw = np.isfinite(rows[:, 3]).all() and (rows[1:-1, 3] if len(rows) > 2 else rows[:, 3]).any()
+    if map_from_path is not None:
+        rows = np.column_stack(
+            [transform(map_from_path, rows[:, :3]), rows[:, 3] + yaw_of(map_from_path)]
+        )
+    times = np.array([seconds(stamped.header.stamp) for stamped in message.poses])
+    if len(rows) < 2 or times[0] or not times[-1] or np.diff(times).min() < 0:
+        return rows if has_yaw else rows[:, :3]
+    metres, taken = np.diff(distances_along(rows)), np.diff(times)
+    limits = np.divide(metres, taken, out=np.full(len(taken), math.inf), where=metres * taken > 0)
+    return np.column_stack([rows, np.append(limits, limits[-1])])
 
 
 def points_of(message: PathMessage) -> Array:
     """The positions (n, 3) of a path."""
-    positions = (stamped.pose.position for stamped in message.poses)
-    return np.array([(p.x, p.y, p.z) for p in positions])
+    return rows_of(message)[:, :3]
 
 
 def image_message(image: Array, image_header: Header) -> Image:
