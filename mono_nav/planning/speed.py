@@ -27,6 +27,11 @@ def check_steerable(path: Path, vehicle: Vehicle) -> None:
         raise RouteError(objection)
 
 
+def too_tight(line: Path, vehicle: Vehicle) -> Array:
+    """Which steps (n - 1,) of a line with no joints the vehicle cannot steer."""
+    return _bends(line) > _LOCK_TOLERANCE * vehicle.max_curvature
+
+
 def _objection(path: Path, vehicle: Vehicle) -> str:
     for first, _ in path.runs[1:]:
         if (gap := math.dist(path.points[first - 1, :2], path.points[first, :2])) > _MAX_GAP_M:
@@ -37,7 +42,8 @@ def _objection(path: Path, vehicle: Vehicle) -> str:
                 return f"{path.place(leg.start)} the path turns on the spot, and a car cannot"
         elif leg.gear == BACKWARDS and not vehicle.reverses:
             return f"{path.place(leg.start)} the path backs up, and the vehicle's max_reverse_speed is 0"
-        elif (bends := _bends(leg.path)).max() > _LOCK_TOLERANCE * vehicle.max_curvature:
+        elif too_tight(leg.path, vehicle).any():
+            bends = _bends(leg.path)
             return (
                 f"{path.place(leg.start + leg.path.s[bends.argmax()])} the path turns with a radius of "
                 f"{1 / bends.max():.2f} m, and the vehicle needs {1 / vehicle.max_curvature:.2f} m: "
@@ -58,7 +64,7 @@ class SpeedProfile:
     def __init__(self, line: Line, vehicle: Vehicle) -> None:
         self._s, self._braking = line.path.s, min(vehicle.max_acceleration, vehicle.max_braking)
         top = min(vehicle.max_speed, vehicle.max_reverse_speed if line.gear == BACKWARDS else math.inf)
-        allowed, in_turns = np.minimum(line.path.speed_limit, top), _in_turns(line.path, vehicle)
+        allowed, in_turns = np.minimum(line.path.speed_limit, top), speeds_in_turns(line.path, vehicle)
         self._bold, self._wary = (
             self._braked_for(np.minimum(allowed, share * in_turns)) for share in (1.0, _WARY_SHARE)
         )
@@ -76,7 +82,7 @@ class SpeedProfile:
         return speeds
 
 
-def _in_turns(line: Path, vehicle: Vehicle) -> Array:
+def speeds_in_turns(line: Path, vehicle: Vehicle) -> Array:
     """The speeds that the sideways acceleration and the steering allow."""
     most, fastest = _SHARE_OF_STEERING * np.array(vehicle.steering_limits)
     tiny = 1e-9

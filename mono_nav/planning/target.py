@@ -14,7 +14,7 @@ from mono_nav.vehicle.kinematics import PlanarPose
 
 SAME_PLACE_M = 0.3  # Stretches of the path closer than this cannot be told apart by a pose.
 _WRONG_WAY_M = 2.0  # the cost of a stretch at right angles to the pose
-_GOAL_REACH_M = 3.0
+GOAL_REACH_M = 3.0
 _LEAST_DRIVE_M = 0.3
 _SAME_SAMPLE_M = 0.002
 
@@ -57,7 +57,7 @@ def _miss(leg: Line | Turn, pose: PlanarPose, last: float) -> tuple[float, float
 def goal_along(path: Path, goal: PlanarPose, progress: float) -> float:
     """Where the path next passes a goal, after s = `progress`. The goal's heading does not count."""
     distances = _distances(path, goal)
-    if distances.min() > _GOAL_REACH_M:
+    if distances.min() > GOAL_REACH_M:
         raise InputError(f"the goal is {distances.min():.1f} m from the path: put it on the path")
     passes = path.s[(distances <= distances.min() + SAME_PLACE_M) & (path.s > progress)]
     s = min(path.deviation(*goal, near=float(passes[0])).s, path.length) if len(passes) else progress

@@ -13,7 +13,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.spline import smoothing_spline
-from mono_nav.route.path import KINK_RAD, SMOOTHING_M, SPACING_M, Path, distances_along
+from mono_nav.route.path import KINK_RAD, NO_LIMIT_M_S, SMOOTHING_M, SPACING_M, Path, distances_along
 
 FORWARDS, ON_THE_SPOT, BACKWARDS = 1, 0, -1  # the gears
 _SPOT_RADIUS_M = 0.15  # A tighter turn counts as one on the spot.
@@ -80,7 +80,7 @@ def pose_rows(path: Path) -> Array:
         worth = np.append(0, np.cumsum(steps))
         chosen = np.interp(np.linspace(0, worth[-1], math.ceil(worth[-1]) + 1), worth, range(len(s)))
         rows += list(samples[first + np.unique(chosen.round().astype(int))])
-    return np.array(rows)[:, : 5 if np.isfinite(path.speed_limit).any() else 4]
+    return np.array(rows)[:, : 5 if path.speed_limit.min() < NO_LIMIT_M_S else 4]
 
 
 def cut_into_legs(poses: Array, least: float, has_turns: bool = True) -> list[Cut]:

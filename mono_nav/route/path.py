@@ -15,6 +15,7 @@ from mono_nav.geometry.spline import smoothing_spline
 
 SPACING_M = 0.05  # between samples: a chord then strays 0.1 mm from a turn of 3 m radius
 SMOOTHING_M = 0.4  # wiggles shorter than about six times this are noise, not steering
+NO_LIMIT_M_S = 99.0
 KINK_RAD = 0.15  # Where two lines meet, a greater step in heading is a turn on the spot.
 _CLOSED_M, _CLOSED_RAD = 0.002, 0.002
 _WRAP_M = 15.0  # of a loop's either end, added beyond the other so that the seam is smoothed too
@@ -43,11 +44,11 @@ class Path:
     heading: Array  # (n,) the vehicle's, unwrapped
     curvature: Array  # (n,) its derivative by s
     curvature_rate: Array  # (n,) and the derivative of that
-    speed_limit: Array = field(default_factory=lambda: np.zeros(0))  # (n,) m/s; if not given, infinite
+    speed_limit: Array = field(default_factory=lambda: np.zeros(0))  # (n,) m/s; by default none
 
     def __post_init__(self) -> None:
         if not len(self.speed_limit):
-            object.__setattr__(self, "speed_limit", np.full(len(self.s), math.inf))
+            object.__setattr__(self, "speed_limit", np.full(len(self.s), NO_LIMIT_M_S))
 
     @classmethod
     def through(cls, points: Array, smoothing: float = SMOOTHING_M, closed: bool = False) -> "Path":

@@ -9,8 +9,7 @@ from mono_nav.atomic import write_text
 from mono_nav.errors import InputError
 from mono_nav.io.tables.trajectory import POSE_NAMES, TUM_COLUMNS
 from mono_nav.io.text.table import Table
-
-_NO_LIMIT = 99.0  # m/s
+from mono_nav.route.path import NO_LIMIT_M_S
 
 
 def read_path_points(path: Path) -> Array:
@@ -32,5 +31,7 @@ def read_path_points(path: Path) -> Array:
 
 def write_path_points(path: Path, rows: Array) -> None:
     """As ``x y z``, with the yaw and the speed limit if the rows have them."""
-    lines = (" ".join(f"{value:.4f}" for value in row) for row in np.nan_to_num(rows, posinf=_NO_LIMIT))
+    lines = (
+        " ".join(f"{value:.4f}" for value in row) for row in np.nan_to_num(rows, posinf=NO_LIMIT_M_S)
+    )
     write_text(path, "".join(f"{line}\n" for line in lines))

@@ -16,13 +16,12 @@ from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import from_xyz_quaternion, to_xyz_quaternion, transform, yaw_of
 from mono_nav.route.geography import Place
 from mono_nav.route.manoeuvres import pose_rows
-from mono_nav.route.path import Path, distances_along
+from mono_nav.route.path import NO_LIMIT_M_S, Path, distances_along
 from mono_nav.safety.poses import Estimate
 from mono_nav.vehicle.kinematics import PlanarPose
 
 _NANOSECONDS = 10**9
 _QUATERNION_NORM_TOLERANCE = 0.05
-_NO_LIMIT_M_S = 100.0
 
 
 def seconds(stamp: Time) -> float:
@@ -93,7 +92,7 @@ def path_message(path: Path, path_header: Header) -> PathMessage:
         p.x, p.y, p.z, q.z, q.w = x, y, z, math.sin(yaw / 2), math.cos(yaw / 2)
         poses.append(stamped)
     if rows.shape[1] > 4:
-        limits = np.minimum(rows[:-1, 4], rows[1:, 4]).clip(max=_NO_LIMIT_M_S)
+        limits = np.minimum(rows[:-1, 4], rows[1:, 4]).clip(max=NO_LIMIT_M_S)
         times = np.append(0, np.cumsum(np.diff(distances_along(rows)) / limits))
         for stamped, time in zip(poses, times.tolist(), strict=True):
             stamped.header = header(time, path_header.frame_id)
