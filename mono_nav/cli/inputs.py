@@ -51,6 +51,8 @@ class Inputs:
 def open_inputs(args: argparse.Namespace, usual_camera: Camera | None = None) -> Inputs:
     """Read and check everything before any long work starts."""
     footage = open_footage(args)
+    if isinstance(footage.source, LiveSource) and usual_camera and not footage.camera:
+        footage.source.ask_for(usual_camera)
     size = footage.source.size
     camera = footage.camera or (fit_to_frames(usual_camera, *size) if usual_camera else None)
     if camera is None:

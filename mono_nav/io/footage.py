@@ -37,6 +37,10 @@ class Footage:
             self.place, reading.frames, reading.rate, topic=reading.topic, raw=reading.raw
         )
         source.restamp(reading.stamps)
+        if isinstance(source, LiveSource) and (
+            calibration := open_calibration(self.calibration_file, source)
+        ):
+            source.ask_for(calibration.camera)
         return source
 
     @cached_property

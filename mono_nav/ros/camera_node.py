@@ -1,16 +1,17 @@
 """The ``camera`` node: publishes a device or a stream, or plays a recording as if it were live."""
 
-import math
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from mono_nav.errors import InputError, MonoNavError
 from mono_nav.geometry.camera import Camera
 from mono_nav.io.measurements import open_calibration
 from mono_nav.io.sources.address import Address
+from mono_nav.io.sources.clocks import CaptureClock
 from mono_nav.io.sources.live import LiveSource
 from mono_nav.io.sources.opening import open_source
 from mono_nav.ros.base import topics
@@ -22,34 +23,20 @@ from mono_nav.vision.frame import Frame
 
 _MAX_PAUSE_S = 1.0  # between frames, whatever their stamps say
 _LOOP_PAUSE_S, _RETRY_S, _STALL_S = 0.1, 1.0, 2.0
-_CLOCK_DRIFT = 2e-4  # the most that a camera's clock may lose in a second
 
 
 @dataclass(frozen=True)
 class CameraNodeSettings(Settings):
     """The node's parameters."""
 
-    source: str = setting("", "A device, a stream's URL, an image folder, a video or a bag")
+    source: str = setting("", "A device, a URL, a GStreamer pipeline, an image folder, a video or a bag")
     calibration: str = setting("", "Its calibration file, unless it brings its own")
     topic: str = setting("", "The images, in a bag with several cameras")
     latency: float = setting(0.0, "Live: the least seconds from exposure to arrival", low=0, high=2)
-    rate: float = setting(0.0, "Recorded: frames a second; 0 keeps their own pace", low=0, high=1000)
+    rate: float = setting(0.0, "Frames a second; 0 keeps the source's own pace", low=0, high=1000)
     loop: bool = setting(False, "Recorded: start again at the end")
     thermal: bool = setting(False, "Publish frames of 16 bits as they are, for camera.thermal")
     frame_id: str = setting(topics.CAMERA_FRAME, "The name of the optical frame")
-
-
-class CaptureClock:
-    """Puts a camera's own stamps on the clock of their arrival, by the frame with the least delay."""
-
-    def __init__(self) -> None:
-        self._offset, self._last = math.inf, -math.inf
-
-    def stamp(self, own: float, arrival: float) -> float:
-        """When a frame was captured. One that was held up on its way does not pass for a fresh one."""
-        self._offset = min(arrival - own, self._offset + _CLOCK_DRIFT * abs(own - self._last))
-        self._last = own
-        return own + self._offset
 
 
 class CameraNode(BaseNode):
@@ -70,12 +57,14 @@ class CameraNode(BaseNode):
         if calibration is None:
             raise InputError(f"{self._place} has no calibration: set the parameter 'calibration'")
         self._calibration, self._cameras = calibration, dict[tuple[int, ...], Camera]()
-        if not isinstance(source, LiveSource):
+        if isinstance(source, LiveSource):
+            source.ask_for(calibration.camera, settings.rate)
+        else:
             self._camera_for(source.size)
         self._news, self._published_at = (WARN, f"opening {self._place}"), time.monotonic()
         self._closed = threading.Event()
         self._output = CameraOutput(self, settings.frame_id)
-        read = self._relay if isinstance(source, LiveSource) else self._play
+        read = partial(self._relay, source) if isinstance(source, LiveSource) else self._play
         self._reader = threading.Thread(target=self._keep_reading, args=(read,), daemon=True)
 
     def run(self) -> None:
@@ -100,12 +89,12 @@ class CameraNode(BaseNode):
                 self._news = ERROR, f"{error}; trying again"
                 self._closed.wait(_RETRY_S)
 
-    def _relay(self) -> None:
+    def _relay(self, source: LiveSource) -> None:
         clock = CaptureClock()
-        for frame in self._source:
+        for frame in source:
             arrival = time.monotonic()  # A step of the node's clock must not pass for a delay.
-            delay = arrival - clock.stamp(frame.stamp, arrival) + self._settings.latency
-            self._publish(frame, self.now() - delay)
+            held_up = arrival - clock.stamp(frame.stamp, arrival)
+            self._publish(frame, self.now() - held_up - max(self._settings.latency, source.least_delay))
         raise InputError(f"{self._place} has gone")
 
     def _play(self) -> None:

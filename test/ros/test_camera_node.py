@@ -13,7 +13,6 @@ from hall import FISHEYE
 from sensor_msgs.msg import CameraInfo, Image
 
 from mono_nav.io.calibration.file import write_calibration
-from mono_nav.ros.camera_node import CaptureClock
 from mono_nav.ros.convert.messages import seconds
 from mono_nav.ros.launching.graph import NodeSpec
 
@@ -62,9 +61,3 @@ def test_it_waits_for_a_stream_and_finds_it_again(remote, stream, tmp_path):
         assert seconds(images[-1].header.stamp) < remote.now()
         plugged.clear()
     assert infos[-1].k[0] == FISHEYE.fx
-
-
-def test_a_frame_that_was_held_up_keeps_the_time_of_its_capture():
-    clock, delays = CaptureClock(), [0.3, 0.02, 0.02, 0.5, 0.9, 0.02]
-    stamps = [clock.stamp(7 + index, 1000 + index + delay) for index, delay in enumerate(delays)]
-    assert stamps[1:] == pytest.approx(1000.02 + np.arange(1, 6), abs=0.001)

@@ -1,13 +1,13 @@
-"""A camera device or a network stream, as a source of frames."""
+"""A camera device, a network stream or a pipeline, as a source of frames."""
 
 import logging
-import os
+import math
 import queue
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
 from functools import cached_property
 from itertools import islice
 
@@ -15,15 +15,17 @@ import cv2
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
+from mono_nav.geometry.camera import Camera
 from mono_nav.io.limits import check_image_size
 from mono_nav.io.sources.address import Address
+from mono_nav.io.sources.captures import PATIENCE_S, Capture, Mode, open_capture
 from mono_nav.io.sources.source import Reading, Source
 from mono_nav.io.sources.video import to_grey
 from mono_nav.vision.frame import Frame
 
-_TIMEOUT_MS = 10_000
 _POLL_S = 0.05
-_GREY_16 = int.from_bytes(b"Y16 ", "little")
+_LONGEST_DELAY_S = 1.0  # If a driver's stamp is older, it is not of this machine's steady clock.
+_JITTER = 0.25  # of the period that is asked for
 
 _log = logging.getLogger(__name__)
 
@@ -34,7 +36,9 @@ class LiveSource(Source):
     def __init__(self, address: Address, reading: Reading) -> None:
         self.kind = "camera" if address.is_device else "stream"
         self._address, self._reading, self._stopped = address, reading, False
+        self._mode = Mode(deep=reading.raw)
         self.dropped = 0
+        self.least_delay = 0.0  # seconds from capture to arrival, where the driver's stamps tell
         if min(reading.frames.start or 0, reading.frames.stop or 0) < 0:
             raise InputError(f"a {self.kind} has no end to count back from; give --frames such as 0:300")
         self._chosen = reading.chosen(address, sys.maxsize)
@@ -47,29 +51,47 @@ class LiveSource(Source):
         """The width and height of the frames."""
         return super().size
 
+    def ask_for(self, camera: Camera, rate: float = 0.0) -> None:
+        """Have a device take frames of that camera's size. Beyond the `rate`, any source's are skipped."""
+        self._mode = self._mode._replace(size=(camera.width, camera.height), rate=rate)
+
     def stop(self) -> None:
         """End the frames, as if the camera had been unplugged."""
         self._stopped = True
 
     def __iter__(self) -> Iterator[Frame]:
-        capture, done, any_read = self._open(), threading.Event(), False
-        newest: queue.Queue[Frame] = queue.Queue(maxsize=1)
-        reader = threading.Thread(target=self._keep_newest, args=(capture, newest, done), daemon=True)
-        self.dropped = 0
-        reader.start()
-        try:
-            while not (self._stopped and any_read) and (reader.is_alive() or not newest.empty()):
-                with suppress(queue.Empty):
-                    frame, any_read = newest.get(timeout=_POLL_S), True
+        self.dropped, any_read = 0, False
+        with open_capture(self._address, self._mode) as capture:
+            check_image_size(*capture.size, self._address)
+            with closing(self._newest_frames(capture)) as frames:
+                for frame in frames:
+                    any_read = True
                     yield frame
-        finally:
-            done.set()
-            reader.join()
-            capture.release()
         if not any_read:
             raise InputError(f"{self._address} gives no frames")
         if self.dropped:
             _log.warning("%d frames came faster than they could be used, and were dropped", self.dropped)
+
+    def _newest_frames(self, capture: Capture) -> Generator[Frame, None, None]:
+        """A thread empties the camera's buffers, or each frame would be as old as they are many."""
+        newest: queue.Queue[Frame] = queue.Queue(maxsize=1)
+        done, any_read, silence = threading.Event(), False, 0.0
+        reader = threading.Thread(
+            target=self._keep_newest, args=(capture.video, newest, done), daemon=True
+        )
+        reader.start()
+        try:
+            while silence < PATIENCE_S and (reader.is_alive() or not newest.empty()):
+                if self._stopped and any_read:
+                    return
+                silence += _POLL_S
+                with suppress(queue.Empty):
+                    frame, any_read, silence = newest.get(timeout=_POLL_S), True, 0.0
+                    yield frame
+        finally:
+            done.set()
+            capture.interrupt()
+            reader.join()
 
     def _keep_newest(
         self, capture: cv2.VideoCapture, newest: "queue.Queue[Frame]", done: threading.Event
@@ -86,42 +108,23 @@ class LiveSource(Source):
     def _pictures(
         self, capture: cv2.VideoCapture, done: threading.Event
     ) -> Iterator[tuple[float, Array]]:
-        """With Unix stamps: the camera's own intervals where it has a clock, else those of arrival."""
-        has_clock = self._address.is_device or self._address.text.lower().startswith("rt")
-        stamp, own = 0.0, float("inf")
-        epoch = time.time() - time.monotonic()  # Unix time itself may be stepped.
-        while not done.is_set():
-            decoded, image = capture.read()
-            if not decoded:
-                return
-            last, own = own, capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
-            arrival = max(epoch + time.monotonic(), stamp + 1e-6)
-            stamp = stamp + own - last if has_clock and own > last else arrival
-            yield stamp, image
+        """Only those that are wanted are decoded. One that is damaged is skipped."""
+        period, due = 1 / self._mode.rate if self._mode.rate else 0.0, -math.inf
+        for stamp in self._grabbed(capture, done):
+            if stamp >= due - _JITTER * period:
+                decoded, image = capture.retrieve()
+                if decoded:
+                    due = period + (due if stamp < due + period else stamp)
+                    yield stamp, image
 
-    def _open(self) -> cv2.VideoCapture:
-        address = self._address
-        if not address.is_device:
-            limits = [
-                cv2.CAP_PROP_OPEN_TIMEOUT_MSEC,
-                _TIMEOUT_MS,
-                cv2.CAP_PROP_READ_TIMEOUT_MSEC,
-                _TIMEOUT_MS,
-            ]
-            capture = cv2.VideoCapture(address.text, cv2.CAP_FFMPEG, limits)
-        elif not os.path.exists(address.text):
-            raise InputError(f"{address} does not exist; 'v4l2-ctl --list-devices' lists the cameras")
-        elif not os.access(address.text, os.R_OK | os.W_OK):
-            raise InputError(f"you may not use {address}; join the 'video' group, and log in again")
-        else:
-            capture = cv2.VideoCapture(os.path.realpath(address.text), cv2.CAP_V4L2)
-        if not capture.isOpened():
-            cause = "is another program using it?" if address.is_device else "check the address"
-            raise InputError(f"cannot open {address}; {cause}")
-        width, height = (
-            capture.get(side) for side in (cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT)
-        )
-        check_image_size(int(width), int(height), address)
-        if address.is_device and self._reading.raw and capture.set(cv2.CAP_PROP_FOURCC, _GREY_16):
-            capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)
-        return capture
+    def _grabbed(self, capture: cv2.VideoCapture, done: threading.Event) -> Iterator[float]:
+        """Unix stamps: with the camera's own intervals where it has a clock, else those of arrival."""
+        stamp, own, least_delay = 0.0, math.inf, _LONGEST_DELAY_S
+        epoch = time.time() - time.monotonic()  # Unix time itself may be stepped.
+        while not done.is_set() and capture.grab():
+            last, own, now = own, capture.get(cv2.CAP_PROP_POS_MSEC) / 1000, time.monotonic()
+            arrival = max(epoch + now, stamp + 1e-6)
+            stamp = stamp + own - last if self._address.has_clock and own > last else arrival
+            if self._address.is_device and 0 <= now - own < least_delay:  # V4L2 uses the steady clock.
+                self.least_delay = least_delay = now - own
+            yield stamp
