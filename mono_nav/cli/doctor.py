@@ -10,7 +10,7 @@ from pathlib import Path
 
 from mono_nav.findings import Finding, Verdict, print_findings
 
-SUMMARY = "check the installation and, on a live robot, the camera"
+SUMMARY = "check the installation and, on a live robot, the camera and the base"
 _UNHEALTHY = 1
 # By module: the least version, the name for pip and the name for apt.
 _LIBRARIES = {

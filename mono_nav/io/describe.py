@@ -165,7 +165,7 @@ def _describe_bag(bag: Bag) -> Facts:
 def _describe_calibration(path: Path) -> Facts:
     format_name, entries = read_entries(path)
     cameras = {}
-    for names, camera, sized in entries:
+    for names, camera, sized, _ in entries:
         check_centred(camera, path)
         cameras[names[0]] = asdict(camera) | ({} if sized else {"width": None, "height": None})
     (first, facts), *others = cameras.items()

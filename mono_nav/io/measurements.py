@@ -8,7 +8,7 @@ from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.io.bag.contents import read_bag_calibration, read_fixes, read_imu_topic, read_poses
 from mono_nav.io.bag.reader import Bag, is_bag
 from mono_nav.io.bag.source import BagSource
-from mono_nav.io.calibration.camera_info import Calibration
+from mono_nav.io.calibration.camera_info import Calibration, is_rectified
 from mono_nav.io.calibration.file import split_name
 from mono_nav.io.gnss.reader import read_gnss
 from mono_nav.io.sources.source import Source
@@ -42,10 +42,11 @@ def open_calibration(name: Path | str | None, source: Source) -> Calibration | N
         return source.calibration()
     file = Path(name).expanduser()
     bag, topic = _bag_and_topic(file, source.bag if isinstance(source, BagSource) else None)
+    rectified = isinstance(source, BagSource) and is_rectified(source.camera_name)
     if bag is None:
-        return Calibration.from_file(file, source.camera_name)
+        return Calibration.from_file(file, source.camera_name, rectified)
     topic = bag.choose(topic, ["CameraInfo"], "calibration", "--camera BAG:TOPIC")
-    return read_bag_calibration(bag, topic)
+    return read_bag_calibration(bag, topic, rectified)
 
 
 def _bag_and_topic(name: Path | str, source_bag: Bag | None) -> tuple[Bag | None, str | None]:

@@ -8,6 +8,7 @@ from samples import CAMERA
 from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_xy_yaw
 from mono_nav.io.measurements import open_poses
 from mono_nav.io.sources.opening import open_source
+from mono_nav.vehicle.description import CameraMount
 from mono_nav.vision.frame import Frame
 
 LEFT, RIGHT = (from_xy_yaw(1, y, 0) @ BODY_FROM_OPTICAL for y in (0, -0.3))
@@ -49,3 +50,17 @@ def test_frames_that_meet_only_in_the_world_are_not_joined(tmp_path, caplog):
     bag = sensor_odometry(tmp_path / "bag", ("odom", "ins", SENSOR), ("odom", "base_link", BASES[2]))
     np.testing.assert_allclose(open_poses(bag, flag="--odometry").poses, BASES @ SENSOR, atol=1e-9)
     assert "'ins', which the bag's TF does not join" in caplog.text
+
+
+@pytest.mark.parametrize(("roll", "pitch"), [(0, 0), (0, 0.9), (np.pi, 0.2)])
+@pytest.mark.parametrize("is_optical", [False, True])
+def test_a_body_frame_is_told_from_an_optical_one(tmp_path, roll, pitch, is_optical):
+    body = CameraMount(roll=roll, pitch=pitch).base_from_sensor
+    with new_bag(tmp_path / "bag") as bag:
+        bag.add_static_transform(
+            1.0, "base_link", "cam", body @ BODY_FROM_OPTICAL if is_optical else body
+        )
+        bag.add_image("/image", Frame(1.0, np.zeros((6, 8), np.uint8)), "cam")
+    np.testing.assert_allclose(
+        open_source(tmp_path / "bag").mount(), body @ BODY_FROM_OPTICAL, atol=1e-9
+    )

@@ -5,25 +5,22 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.geodesy import GnssTrack
-from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_parts, invert
+from mono_nav.geometry.pose import invert
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.io.bag.reader import Bag
-from mono_nav.io.bag.transforms import BASE_FRAME, Transforms, pose_row
+from mono_nav.io.bag.transforms import BASE_FRAME, Transforms, is_base_frame, pose_row
 from mono_nav.io.calibration.camera_info import (
     Calibration,
     info_topics_beside,
-    is_housing_frame,
     is_rectified,
 )
+from mono_nav.io.calibration.mount import optical_mount
 from mono_nav.io.gnss.track import track_from_rows
 from mono_nav.io.tables.imu import imu_from_rows
 from mono_nav.io.tables.trajectory import trajectory_from_rows
 
 IMAGE_TYPES = ("Image", "CompressedImage")
 POSE_TYPES = ("Odometry", "PoseStamped", "PoseWithCovarianceStamped", "TransformStamped")
-_BASE_NAMES = ("", BASE_FRAME, "base_footprint")
-_MAX_BASELINE_M = 5.0
-_SAME_PLACE = 0.2  # of the baseline
 
 
 def read_bag_calibration(bag: Bag, topic: str, rectified: bool = False) -> Calibration:
@@ -48,20 +45,9 @@ def read_mount(bag: Bag, image_topic: str) -> Array | None:
     transforms, frame = Transforms(bag), _frame_id(bag, image_topic)
     if frame == BASE_FRAME or (mount := transforms.base_from(frame)) is None:
         return None
-    if is_housing_frame(mount):
-        bag.notice(
-            f"the frame '{frame}' has z up, unlike an optical frame; taking it to look along its x"
-        )
-        mount = mount @ BODY_FROM_OPTICAL
-    offset = _stereo_offset(bag, image_topic)
-    if not offset.any() or _is_second_camera(transforms, frame, mount, offset):
-        return mount
-    bag.notice(
-        f"{image_topic} is a stereo pair's second camera, labelled with the first's frame '{frame}'; "
-        f"moving it by the baseline in its CameraInfo, {np.linalg.norm(offset):.3f} m"
-    )
-    shifted: Array = mount @ from_parts(np.eye(3), offset)
-    return shifted
+    topic = _info_topic(bag, image_topic)
+    infos = (info for _, info in bag.messages(topic)) if topic else ()
+    return optical_mount(mount, frame, infos, transforms.places(), bag.notice)
 
 
 def read_poses(
@@ -83,7 +69,7 @@ def read_poses(
         )
     poses = trajectory_from_rows(np.array(rows).reshape(-1, 8), f"{bag.path}, {topic}")
     children = sorted({child for _, child in frames})
-    if not of_base or all(child.rpartition("/")[2] in _BASE_NAMES for child in children):
+    if not of_base or all(map(is_base_frame, children)):
         return poses
     if len(children) > 1:
         raise InputError(
@@ -130,24 +116,3 @@ def _info_topic(bag: Bag, image_topic: str) -> str | None:
     if topic is None and infos and (frame := _frame_id(bag, image_topic)):
         topic = next((name for name in infos if _frame_id(bag, name) == frame), None)
     return topic
-
-
-def _stereo_offset(bag: Bag, image_topic: str) -> Array:
-    """The camera's place in the optical frame of its pair's first: P's last column is -f times that."""
-    topic = _info_topic(bag, image_topic)
-    for _, info in bag.messages(topic) if topic else ():
-        p = np.reshape(info.p if hasattr(info, "p") else info.P, (3, 4))
-        if p[0, 0] > 0 and p[1, 1] > 0:
-            offset = np.array([-p[0, 3] / p[0, 0], -p[1, 3] / p[1, 1], 0.0])
-            if np.linalg.norm(offset) < _MAX_BASELINE_M:
-                return offset
-            bag.notice(f"{topic}: ignoring the stereo baseline in P, which cannot be in metres")
-            break
-    return np.zeros(3)
-
-
-def _is_second_camera(transforms: Transforms, frame: str, mount: Array, offset: Array) -> bool:
-    """Whether the frame is the second camera's own, as many drivers have it, so that TF has the baseline."""
-    first = mount[:3, 3] - mount[:3, :3] @ offset
-    nearest = np.linalg.norm(transforms.places() - first, axis=1).min(initial=np.inf)
-    return "right" in frame.lower() or bool(nearest < _SAME_PLACE * np.linalg.norm(offset))

@@ -47,6 +47,11 @@ class Transforms:
         return found
 
 
+def is_base_frame(name: str) -> bool:
+    """Whether a frame is named as a base's are, with or without a robot's prefix."""
+    return name.rpartition("/")[2] in ("", BASE_FRAME, "base_footprint")
+
+
 def pose_row(stamp: float, place: Any, turn: Any) -> list[float]:
     """A message's point and quaternion, as in a TUM file."""
     return [stamp, place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w]

@@ -1,17 +1,17 @@
 """The calibration in a ``sensor_msgs/CameraInfo``, read by its fields alone."""
 
+import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.io.calibration.file import check_centred, choose_entry, with_size
 from mono_nav.io.calibration.formats import MODEL_ALIASES
 from mono_nav.vision.frame import fit_to_frames
 
-_UPRIGHT = 0.8  # the cosine of 37 degrees
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,17 @@ class Calibration:
     sized: bool = True  # KITTI's files, for one, do not state the image size.
 
     @classmethod
-    def from_file(cls, path: Path, camera_name: str = "") -> "Calibration":
+    def from_file(cls, path: Path, camera_name: str = "", rectified: bool = False) -> "Calibration":
         """That of a calibration file. A topic or a folder's name picks one of several cameras."""
         entry = choose_entry(path, camera_name)
+        if rectified and entry.rectified is not None:
+            return cls(entry.rectified, sized=entry.sized)
+        if rectified and any(entry.camera.distortion):
+            _log.warning(
+                "%s has distortion and no projection matrix, yet the images are rectified; using it as it "
+                "is, which is wrong if it was made from the raw images",
+                path,
+            )
         return cls(entry.camera, sized=entry.sized)
 
     @classmethod
@@ -67,17 +75,12 @@ def is_rectified(image_topic: str) -> bool:
     return any(word in ("rect", "rectified") for part in parts for word in part.split("_"))
 
 
-def is_housing_frame(base_from_frame: Array) -> bool:
-    """Whether a frame has z up, as ``camera_link`` does, and so is not an optical frame."""
-    return bool(base_from_frame[2, 2] > _UPRIGHT)
-
-
 def _camera(info: Any, rectified: bool) -> Camera:
     # ROS 1 spells these in capitals.
     k, d, p = (
         [*map(float, getattr(info, name if hasattr(info, name) else name.upper()))] for name in "kdp"
     )
-    if rectified:
+    if rectified and (p[0] or any(d)):  # Some drivers of rectified images fill in only K.
         fx, skew, cx, _, _, fy, cy = p[:7]
         return Camera(info.width, info.height, fx, fy, cx, cy, skew=skew)
     fx, skew, cx, _, fy, cy = k[:6]

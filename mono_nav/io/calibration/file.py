@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 def read_calibration(path: Path, size: tuple[int, int] | None = None) -> Camera:
     """The camera of a file. The frames' `size` is needed only if the file states none."""
-    _, camera, sized = choose_entry(path)
+    _, camera, sized, _ = choose_entry(path)
     if not sized and size is None:
         raise InputError(f"{path} does not state the image size; convert it to a ROS calibration")
     return camera if sized or size is None else with_size(camera, *size)

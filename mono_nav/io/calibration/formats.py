@@ -39,6 +39,7 @@ class Entry(NamedTuple):
     names: tuple[str, ...]  # its own first, then those of the topics or folders that it goes with
     camera: Camera
     sized: bool = True  # If not, the file has no image size, and the camera's is a guess.
+    rectified: Camera | None = None  # that of its rectified images, if the file has their projection
 
 
 def read_entries(path: Path) -> tuple[str, list[Entry]]:
@@ -87,7 +88,11 @@ def _matrices(content: dict[str, Any], from_opencv: bool) -> Entry:
         size = _numbers(content, sizes, 2)
     elif not from_opencv or {"image_width", "width"} & set(content):
         size = [_numbers(content, [f"image_{side}", side], 1)[0] for side in ("width", "height")]
-    return _entry(("camera",), size, [fx, fy, cx, cy], model, distortion, skew)
+    entry = _entry(("camera",), size, [fx, fy, cx, cy], model, distortion, skew)
+    with suppress(InputError):  # Few need the projection, and many files leave it out or zero.
+        fx, skew, cx, _, _, fy, cy, *_ = _numbers(content, ("projection_matrix", "projection"), 12)
+        return entry._replace(rectified=_entry(entry.names, size, [fx, fy, cx, cy], "", [], skew).camera)
+    return entry
 
 
 def _kalibr(name: str, content: dict[str, Any]) -> Entry:

@@ -4,6 +4,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+import yaml
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.time import Time
@@ -69,6 +70,12 @@ class TransformReader:
             if frame and (found := self.lookup(target, frame, time)) is not None:
                 return found
         raise InputError(f"there is no transform from '{frame}' to '{target}'")
+
+    def places(self, target: str) -> Array:
+        """The origins (n, 3) in `target` of the other frames that are joined to it."""
+        known = yaml.safe_load(self._buffer.all_frames_as_yaml()) if self._buffer is not None else None
+        poses = (self.lookup(target, str(frame)) for frame in known or () if frame != target)
+        return np.reshape([pose[:3, 3] for pose in poses if pose is not None], (-1, 3))
 
     def clear(self) -> None:
         """Forget what moves, after time has gone back: TF would ignore all that is older."""
