@@ -21,6 +21,7 @@ def ros():
     rclpy = pytest.importorskip("rclpy")
     with patch.dict(os.environ):
         isolate()
+        os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # as Humble always does
         rclpy.init(args=["--ros-args", "--disable-external-lib-logs"])
         yield
         rclpy.shutdown()

@@ -6,10 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
@@ -25,13 +23,13 @@ from mono_nav.ros.convert.camera_input import CameraInput, CameraInputSettings
 from mono_nav.ros.convert.frame_records import record_message
 from mono_nav.ros.convert.images import ImageMessage
 from mono_nav.ros.convert.messages import image_message, pose_from, pose_message, seconds
+from mono_nav.ros.convert.odometry_input import OdometryInput
 from mono_nav.ros.convert.transforms import HAS_TF, TransformReader
 from mono_nav.settings import Settings, setting
 
 _CLOCK_GAP_S = 10.0  # Images stamped farther than this from now are on another clock.
 _REPORT_S = 0.5
 _ODOMETRY_QUEUED = 50
-_MAX_SPEED_SIGMA = 1.0  # m/s. Odometry that admits to more has lost its way.
 
 
 @dataclass(frozen=True)
@@ -73,11 +71,12 @@ class LocalizingNode(BaseNode, ABC):
         self.camera = CameraInput(self, settings.camera, pacing.sensor_qos(depth=1), self._take_image)
         self._transforms = TransformReader(self)
         owns_tf = settings.publish_tf and HAS_TF
-        self._correction = OdometryCorrection(self, self._transforms) if owns_tf else None
+        self._correction: OdometryCorrection | None = None
         self.create_subscription(PoseWithCovarianceStamped, topics.HINT, self._take_hint, 1)
-        if odometry:
-            queue = pacing.sensor_qos(depth=_ODOMETRY_QUEUED)
-            self.create_subscription(Odometry, topics.ODOMETRY, self._take_odometry, queue)
+        if odometry or owns_tf:
+            take = self.add_odometry if odometry else lambda *_: None
+            base = OdometryInput(self, pacing.sensor_qos(_ODOMETRY_QUEUED), take, self.camera)
+            self._correction = OdometryCorrection(self, self._transforms, base) if owns_tf else None
         self.every(_REPORT_S, lambda: self.tell(*self._news))
 
     @abstractmethod
@@ -110,14 +109,6 @@ class LocalizingNode(BaseNode, ABC):
         self._last = None
         if self._correction is not None:
             self._correction.forget()
-
-    def _take_odometry(self, message: Odometry) -> None:
-        try:
-            if message.twist.covariance[0] < _MAX_SPEED_SIGMA**2:
-                stamp, pose = seconds(message.header.stamp), pose_from(message.pose.pose)
-                self.add_odometry(stamp, pose, np.reshape(message.twist.covariance, (6, 6)))
-        except MonoNavError as error:
-            self.complain(f"{topics.ODOMETRY}: {error}")
 
     def _take_hint(self, message: PoseWithCovarianceStamped) -> None:
         try:
@@ -167,7 +158,8 @@ class LocalizingNode(BaseNode, ABC):
         elif record.status != run_log.OK:
             self.tell(WARN, f"coasting on odometry: {record.details['reason']}")
         elif abs(self.now() - record.stamp) > _CLOCK_GAP_S:
-            self.tell(WARN, "localized, but the images are stamped by another clock: see use_sim_time")
+            remedy = "see use_sim_time and camera.latency"
+            self.tell(WARN, f"localized, but the images are stamped by another clock: {remedy}")
         else:
             self.tell(OK, "localized")
         if self._correction is not None and answer.base is not None and record.status == run_log.OK:
