@@ -8,7 +8,7 @@ from mono_nav.ros.launching.graph import NodeSpec
 from mono_nav.ros.launching.platforms import CommonArguments
 
 
-def actions(chosen):
+def actions(chosen, _):
     layout, common = ["-d", str(shared("rviz/anchors.rviz"))], CommonArguments()
     return [
         process("mono_nav", NodeSpec("anchors", asdict(chosen)), common),

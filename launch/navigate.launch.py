@@ -8,8 +8,8 @@ from mono_nav.ros.launching.platforms import NavigateArguments, navigate_nodes
 VITAL = ("simulator", "gazebo_base")
 
 
-def actions(chosen):
-    nodes = navigate_nodes(chosen, vehicle_file(chosen))
+def actions(chosen, overrides):
+    nodes = map(overrides, navigate_nodes(chosen, vehicle_file(chosen)))
     return [
         *(gazebo_actions(chosen) if chosen.platform == "gazebo" else []),
         *(process("mono_nav", node, chosen, vital=node.name in VITAL) for node in nodes),

@@ -4,8 +4,8 @@ from mono_nav.ros.launching.actions import description, display, process, vehicl
 from mono_nav.ros.launching.platforms import ReplayArguments, replay_nodes
 
 
-def actions(chosen):
-    nodes = replay_nodes(chosen, vehicle_file(chosen))
+def actions(chosen, overrides):
+    nodes = map(overrides, replay_nodes(chosen, vehicle_file(chosen)))
     return [
         *(
             process("mono_nav", node, chosen, vital=node.name in ("replay", "localizer"))

@@ -1,12 +1,14 @@
 """These need a full ROS installation, and one needs Gazebo."""
 
 import shutil
+import subprocess
 
 import numpy as np
 import pytest
 
 pytest.importorskip("launch_ros", reason="needs a full ROS installation")
 
+from rcl_interfaces.srv import GetParameters
 from ros.launched import Launch, beside, operating
 
 from mono_nav.geometry.pose import invert
@@ -111,6 +113,48 @@ def test_a_node_that_refuses_its_parameters_ends_the_launch(workspace, tmp_path)
     finally:
         assert not launch.close()
     assert "did you mean 'speed'" in launch.log.read_text()
+
+
+def test_a_missing_package_is_named_before_anything_starts(workspace, tmp_path, monkeypatch):
+    bare = tmp_path / "bare"  # a ROS installation with none of the optional packages
+    (bare / "share/ament_index/resource_index/packages").mkdir(parents=True)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", f"{bare}")
+    launch = Launch(workspace, tmp_path, "navigate.launch.py", rviz="false")
+    try:
+        assert launch.process.wait(180)
+    finally:
+        assert not launch.close()
+    assert "robot-state-publisher, or launch with urdf:=false" in launch.log.read_text()
+    assert "process started" not in launch.log.read_text()
+
+
+def test_the_parameter_file_outranks_the_defaults_and_not_the_arguments(
+    workspace, vehicle_file, tmp_path
+):
+    (tmp_path / "params.yaml").write_text(
+        f"/**/follower: {{ros__parameters: {{command_type: twist, vehicle: {vehicle_file}}}}}\n"
+        "/**/navigator: {ros__parameters: {directory: /overruled}}\n"
+    )
+    choices = {
+        "platform": "vehicle",
+        "params": tmp_path / "params.yaml",
+        "rviz": "false",
+        "urdf": "false",
+    }
+    with operating(workspace, tmp_path, **choices) as operator:
+        for node in ("follower", "navigator", "localizer", "console", "ekf_slam"):
+            operator.wait(lambda node=node: operator.statuses[node].name, node)
+        asked = operator.call(
+            "navigator/get_parameters", GetParameters, names=["command_type", "directory"]
+        )
+    assert [value.string_value for value in asked.values] == ["twist", str(tmp_path / "runs")]
+
+
+def test_colcon_puts_the_command_on_the_path(workspace):
+    script = ". install/local_setup.bash; command -v mono-nav; mono-nav --help"
+    said = subprocess.check_output(["bash", "-ec", script], cwd=workspace, text=True)
+    assert said.startswith(str(workspace))
+    assert "doctor" in said
 
 
 @pytest.mark.skipif(not (shutil.which("gz") or shutil.which("ign")), reason="needs Gazebo")

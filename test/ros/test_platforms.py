@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from mono_nav.errors import InputError
 from mono_nav.geometry.pose import from_parts
 from mono_nav.io.vehicle.urdf import vehicle_urdf
+from mono_nav.ros.launching.parameter_file import ParameterFile
 from mono_nav.ros.launching.platforms import (
     NavigateArguments,
     ReplayArguments,
@@ -64,6 +65,53 @@ def test_the_edge_localizer_takes_the_place_of_the_localizer(tmp_path):
     for arguments in (real, {"localization": "edges"}, {"model": "m.stl"}):
         with pytest.raises(InputError, match="model"):
             nodes(**arguments)
+
+
+PARAMETERS = """
+/**/follower: {ros__parameters: {command_type: twist, safety: {max_error: 0.2}}}
+/**: {ros__parameters: {use_sim_time: false}}
+cab: {localizer: {ros__parameters: {camera.compressed: true}}}
+/other/follower: {ros__parameters: {speed: 3.0}}
+/**/follower: {ros__parameters: {speed: 0.5}}
+"""
+
+
+def test_a_parameter_file_yields_only_to_arguments_that_were_given(tmp_path):
+    (tmp_path / "my.yaml").write_text(PARAMETERS)
+    file = ParameterFile(str(tmp_path / "my.yaml"), "cab")
+
+    def parameters(name, **given):
+        return file.applied_to(nodes(**given)[name], given).parameters
+
+    real = {"platform": "vehicle", "vehicle": "v"}
+    stated = {"command_type": "twist", "safety.max_error": 0.2, "speed": 0.5}
+    assert parameters("follower", **real).items() >= stated.items()
+    assert file.shared_arguments() == {"command_type": "twist"}
+    assert (
+        parameters("follower", **real, command_type="twist_stamped")["command_type"] == "twist_stamped"
+    )
+    assert parameters("localizer", **real)["camera.compressed"]
+    assert not parameters("localizer", **real, image_topic="camera/image_raw")["camera.compressed"]
+    simulated = parameters("follower")
+    assert (simulated["use_sim_time"], simulated["speed"], "command_type" in simulated) == (
+        True,
+        0.5,
+        False,
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("follower: {speed: 1.0}", "must stand below"),
+        ("follower: {ros__parameters: {speed: [1, 2]}}", "one value"),
+        ("follower: {", "not valid YAML"),
+    ],
+)
+def test_a_faulty_parameter_file_is_refused(tmp_path, text, cause):
+    (tmp_path / "my.yaml").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        ParameterFile(str(tmp_path / "my.yaml"), "").applied_to(nodes()["follower"], ())
 
 
 def test_the_urdf_has_the_mount_of_the_vehicle_file():

@@ -32,6 +32,8 @@ def isolate() -> None:
         os.environ.pop(name, None)
     domains = [str(domain) for domain in _PRIVATE_DOMAINS if str(domain) != os.getenv("ROS_DOMAIN_ID")]
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=secrets.choice(domains))
+    if os.getenv("ROS_DISTRO") == "humble":  # It knows no discovery range.
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
 
 
 class NodeProcesses:
