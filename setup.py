@@ -1,5 +1,6 @@
 """An ament_python package that pip installs too."""
 
+import os
 from glob import glob
 from pathlib import Path
 
@@ -7,6 +8,8 @@ from setuptools import find_packages, setup
 
 NODES = [Path(file).stem.removesuffix("_node") for file in glob("mono_nav/ros/*_node.py")]
 ROS_MESSAGES = ("sensor-msgs", "geometry-msgs", "nav-msgs", "visualization-msgs", "diagnostic-msgs")
+# pip puts the command on the PATH by itself.
+COMMAND = [("bin", ["resource/mono-nav"])] if "COLCON" in os.environ else []
 
 setup(
     name="mono_nav",
@@ -18,6 +21,7 @@ setup(
     package_data={"mono_nav": ["py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/mono_nav"]),
+        *COMMAND,
         ("share/mono_nav", ["package.xml"]),
         ("share/mono_nav/config", glob("config/*.*")),
         *(
