@@ -16,6 +16,7 @@ from mono_nav.mapping.lens import settle_lens
 from mono_nav.mapping.looks import with_look
 from mono_nav.mapping.loops import close_loops
 from mono_nav.mapping.mount import check_mount, find_mount
+from mono_nav.mapping.odometry_clock import on_the_frames_clock
 from mono_nav.mapping.pieces import Tracked, track, working_detector
 from mono_nav.mapping.revisits import find_revisits
 from mono_nav.mapping.sample import Sample, sampled
@@ -58,8 +59,11 @@ def build_route(
         else track(sampled(timeline.frames(frames), samples), detector, settings, calibrated)
     )
     odometry, gnss = (poses and timeline.matched(poses) for poses in (odometry, gnss))
-    scale = replace(scale, odometry=odometry, gnss=gnss)
     checks.check_started(len(run.stamps), run.textured, bool(run.pieces))
+    odometry = odometry and on_the_frames_clock(
+        odometry, max((p.trajectory for p in run.pieces), key=len)
+    )
+    scale = replace(scale, odometry=odometry, gnss=gnss)
     lens, lens_sigmas = settle_lens(run.pieces, detector.camera, calibrated, settings.refine_lens)
     mount = find_mount(run.pieces, base_from_camera, odometry)
     correction = abs(lens.focal / detector.camera.focal - 1) if calibrated else math.inf
