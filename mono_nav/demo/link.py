@@ -27,6 +27,9 @@ class Link(Protocol):
     def insist(self, service: str) -> None:
         """Ask until it is granted."""
 
+    def refusal(self, service: str) -> str:
+        """Ask once. Returns why it was refused, or nothing."""
+
     def hint_at_origin(self) -> None:
         """Tell the localizer that the vehicle is about there."""
 

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from mono_nav.arrays import Array
 from mono_nav.demo.plant_run import PlantRun
 from mono_nav.demo.street_run import DemoRun
 from mono_nav.evaluation.edge_log import edge_figures
 from mono_nav.evaluation.localization_report import Snapshot, localization_figures
 from mono_nav.evaluation.report import new_figure
+from mono_nav.evaluation.run_log import RunLog
 from mono_nav.evaluation.run_output import RunFolder
 from mono_nav.io.tables.trajectory import write_trajectory
 
@@ -23,12 +25,13 @@ def write_demo(folder: Path, run: DemoRun | PlantRun, file: Path, stops: Mapping
     out.write_log(run.log, **run.summary(), stops=stops)
     write_trajectory(folder / "teach_truth.tum", run.teach_truth)
     write_trajectory(folder / "repeat_truth.tum", run.repeat_truth)
+    shown = snapshots(run.log, run.pictures, run.repeat_truth.stamps[0])
     if isinstance(run, DemoRun):
         title, line, kind = "Teach and repeat in the simulator", "taught line", "Route"
-        plots = localization_figures(run.route, run.log, _snapshots(run))
+        plots = localization_figures(run.route, run.log, shown)
     else:
         title, line, kind = "Driving by a CAD model in the simulator", "drawn path", "Model"
-        plots = edge_figures(run.model, run.log, _snapshots(run))
+        plots = edge_figures(run.model, run.log, shown)
     plots = {f"True deviation from the {line}": _deviation_plot(run, line), **plots}
     causes = ", ".join(f"{count} {cause}" for cause, count in stops.items()) or "none"
     out.conclude(title, {**run.table(), "Stops on the way": causes, f"{kind} file": str(file)}, plots)
@@ -50,10 +53,10 @@ def _deviation_plot(run: DemoRun | PlantRun, line: str) -> Figure:
     return figure
 
 
-def _snapshots(run: DemoRun | PlantRun) -> list[Snapshot]:
-    """A few of the localizer's own pictures."""
-    shown, start = [r for r in run.log.records if r.stamp in run.pictures], run.repeat_truth.stamps[0]
+def snapshots(log: RunLog, pictures: Mapping[float, Array], start: float) -> list[Snapshot]:
+    """A few of the localizer's own pictures, from a drive that began at `start`."""
+    shown = [record for record in log.records if record.stamp in pictures]
     return [
-        Snapshot(f"after {max(r.stamp - start, 0):.0f} s: {r.inliers} inliers", run.pictures[r.stamp])
+        Snapshot(f"after {max(r.stamp - start, 0):.0f} s: {r.inliers} inliers", pictures[r.stamp])
         for r in shown[:: max(len(shown) // _SNAPSHOTS, 1)][:_SNAPSHOTS]
     ]

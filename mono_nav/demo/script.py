@@ -118,6 +118,10 @@ class Demo:
         return self.link.fact("follower", "state") == Phase.ARRIVED.value
 
     @property
+    def _follows(self) -> bool:
+        return self.link.fact("follower", "state") in _UNDER_WAY
+
+    @property
     def _outcome(self) -> tuple[str, int, float, bool]:
         return self.name, self.seed, self.speed, self._arrived
 
@@ -165,7 +169,7 @@ class Demo:
     def _set_off(self) -> None:
         link = self.link
         link.insist("navigator/repeat")
-        link.wait(lambda: link.fact("follower", "state") in _UNDER_WAY, "the follower to start")
+        link.wait(lambda: self._follows, "the follower to start")
         link.wait(lambda: link.fact("navigator", "state") == State.REPEATING.value, "the navigator")
 
     def _watch(self, activity: str) -> Trajectory:
@@ -184,7 +188,7 @@ class Demo:
         at_rest = self.link.fact("simulator", "at_rest") == str(True)
         if at_rest and self._scenario.restarts and StopCause.JUMPED.value in self.link.news("follower"):
             self._set_off()
-        return self.link.fact("follower", "state") in _UNDER_WAY or not at_rest
+        return self._follows or not at_rest
 
     def _has_heard_all(self) -> bool:
         """Topics overtake each other, so the end of a step may be known before its last messages."""

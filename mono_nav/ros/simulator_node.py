@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
 from mono_nav.errors import InputError
@@ -21,9 +22,11 @@ from mono_nav.ros.convert.messages import header, pose_message, seconds
 from mono_nav.ros.convert.parameters import declare_settings, required_path
 from mono_nav.ros.convert.transforms import TransformSender
 from mono_nav.settings import Settings, setting
+from mono_nav.sim import scanner
 from mono_nav.sim.scenarios import DEFAULT_SCENARIO, SCENARIOS
 from mono_nav.sim.simulation import TICK_S, Simulation
 from mono_nav.vehicle.description import Vehicle
+from mono_nav.vehicle.kinematics import PlanarPose
 from mono_nav.vision.frame import Frame
 
 _TICKS_A_STEP = 20
@@ -58,6 +61,8 @@ class SimulatorNode(BaseNode):
         self._clocks = self.create_publisher(Clock, topics.CLOCK, 10)
         self._output = CameraOutput(self)
         self._odometry = self.create_publisher(Odometry, topics.ODOMETRY, 2 * _TICKS_A_STEP)
+        has_scanner = SCENARIOS[settings.scenario].has_scanner
+        self._scans = self.create_publisher(LaserScan, topics.SCAN, 5) if has_scanner else None
         self._transforms = TransformSender(self)
         self._truth = self.create_publisher(
             PoseStamped, topics.SIM_TRUE_POSE, latched(2 * _TICKS_A_STEP)
@@ -89,6 +94,7 @@ class SimulatorNode(BaseNode):
         self._publish_motion()
         frame = world.delivered()
         if frame is not None:
+            self._publish_scan()
             self._publish_frame(frame)
         world.capture()  # Meanwhile, the other nodes work on the delivered frame.
         if self._lockstep and frame is not None:
@@ -132,6 +138,19 @@ class SimulatorNode(BaseNode):
     def _publish_frame(self, frame: Frame) -> None:
         self._output.send(frame.stamp, self._world.camera, frame.image)
 
+    def _publish_scan(self) -> None:
+        if self._scans is not None:
+            world, (first, second, *_, last) = self._world, scanner.BEAM_ANGLES.tolist()
+            message = LaserScan(
+                header=header(world.time, topics.BASE_FRAME),
+                angle_min=first,
+                angle_max=last,
+                angle_increment=second - first,
+                range_max=scanner.MAX_RANGE_M,
+                ranges=scanner.scan(world.street, PlanarPose.of(world.world_from_base)).tolist(),
+            )
+            self._scans.publish(message)
+
     def _publish_motion(self) -> None:
         world, twist = self._world, Twist()
         twist.linear.x, twist.angular.z = world.odometry.speed, world.odometry.yaw_rate
@@ -148,7 +167,7 @@ class SimulatorNode(BaseNode):
 
     def _drive(self) -> str:
         self._world.start_driver()
-        return f"the scripted driver sets off along {self._world.street.centre_line.length:.0f} m"
+        return "the scripted driver sets off"
 
     def _reset(self) -> str:
         self._world.return_to_start()

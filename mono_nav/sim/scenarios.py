@@ -8,7 +8,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.route.path import Path
-from mono_nav.sim import conditions, layout, plant
+from mono_nav.sim import conditions, layout, plant, town
 from mono_nav.sim.chassis import WHEEL_RADIUS_M
 from mono_nav.sim.conditions import Conditions
 from mono_nav.sim.street import Street
@@ -33,6 +33,8 @@ class Scenario:
     restarts: bool = False  # whether the operator starts the vehicle again after its pose has jumped
     measures_height: bool = False  # Off the line, an error of scale is an error sideways.
     has_model: bool = False  # whether it is driven by a CAD model's edges, with no teach run
+    is_network: bool = False  # whether it is taught in several passes, and driven to goals
+    has_scanner: bool = False  # whether the vehicle stops for what a laser scanner sees
     thermal: bool = False  # whether the camera is
     max_coast: float = 0.0  # metres that the operator lets odometry carry the localizer
 
@@ -100,6 +102,14 @@ SCENARIOS = {
         "with a thermal camera, whose shutter closes every 10 s", _STREET, thermal=True, max_coast=5.0
     ),
     "long": Scenario("320 m, mapped in sections", partial(layout.winding_line, 320.0)),
+    "network": Scenario(
+        "three passes round two blocks; then a tour, with a van in the way",
+        town.ring_road,
+        furnish=town.Town.within,
+        change=lambda street, turn, rng: Conditions(town.with_van(street, rng)),
+        is_network=True,
+        has_scanner=True,
+    ),
     "plant": Scenario(
         "an untextured hall, driven by its CAD model",
         plant.aisle,

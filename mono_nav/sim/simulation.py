@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.geometry.pose import yaw_of
+from mono_nav.geometry.pose import from_xy_yaw, yaw_of
 from mono_nav.sim.chassis import WHEEL_RADIUS_M, Chassis
 from mono_nav.sim.conditions import Conditions, beside
 from mono_nav.sim.driver import Driver
@@ -37,7 +37,7 @@ class Simulation:
         )
         self.vehicle, self.camera = vehicle, thermal_camera() if scenario.thermal else fisheye()
         bare = Street.along(scenario.centre_line(line), street, scenario.widening)
-        self._scenario, self._repeats = scenario, 0
+        self._scenario, self._taught, self._repeats = scenario, 0, 0
         self._conditions = Conditions(scenario.furnish(bare, street))
         self._scenery = Scenery(self._conditions, self.camera)
         self._chassis = Chassis(vehicle, chassis)
@@ -70,22 +70,30 @@ class Simulation:
         return self._driver is None and self._chassis.speed < _AT_REST_M_S
 
     def start_driver(self) -> None:
-        """Have the scripted driver take the vehicle from the start of the street to its end."""
-        self._driver = Driver(self.street.centre_line, self.vehicle, self._rng)
+        """Have the scripted driver take the vehicle from the start of the street to its end.
+
+        Where there are several passes to teach, it drives the next.
+        """
+        line = self.street.passes[self._taught % len(self.street.passes)]
+        self._driver = Driver(line, self.vehicle, self._rng, self.street.marks)
+        self._taught += 1
 
     def return_to_start(self, conditions: Conditions | None = None) -> None:
         """Park at the start, about as well as a person would by a mark. Odometry does not notice.
 
-        A repeat begins, under these conditions, or else those that the scenario has for it.
+        A repeat begins, under these conditions, or else those that the scenario has for it. But while
+        passes remain to be taught, it is parked at the start of the next, and nothing changes.
         """
+        if number := self._taught % len(self.street.passes):
+            spot = beside(self.street.passes[number], 0.0, 0.0, (0, 0, 0), 0)
+            self._park(PlanarPose(spot.x, spot.y, spot.yaw))
+            return
         conditions = conditions or self._scenario.change(self.street, self._repeats, self._changes)
         if conditions.street is not self.street or conditions != self._conditions:
             self._scenery.close()
             self._conditions, self._scenery = conditions, Scenery(conditions, self.camera)
         self._repeats, self._pass_began = self._repeats + 1, self._tick
-        self._driver, self._command = None, Actuation(0.0, 0.0)
-        self._in_transit.clear()
-        self._chassis.place(PlanarPose(*self._rng.uniform(-_PARKING_ERROR, _PARKING_ERROR)))
+        self._park(PlanarPose(0.0, 0.0, 0.0))
 
     def command(self, speed: float, yaw_rate: float) -> None:
         """Take a command as a ROS base does. At zero speed, the wheels keep their angle."""
@@ -130,6 +138,12 @@ class Simulation:
     @property
     def _elapsed(self) -> float:
         return (self._tick - self._pass_began) * TICK_S
+
+    def _park(self, mark: PlanarPose) -> None:
+        self._driver, self._command = None, Actuation(0.0, 0.0)
+        self._in_transit.clear()
+        error = self._rng.uniform(-_PARKING_ERROR, _PARKING_ERROR)
+        self._chassis.place(PlanarPose.of(from_xy_yaw(*mark) @ from_xy_yaw(*error)))
 
     def _carry(self, distance: float) -> None:
         line, pose = self.street.centre_line, self.world_from_base

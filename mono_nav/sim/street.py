@@ -89,6 +89,16 @@ class Street:
                 blocks.append(block)
         return cls(centre_line, tuple(blocks), int(rng.integers(2**31)))
 
+    @property
+    def passes(self) -> tuple[Path, ...]:
+        """The lines that it takes to teach it."""
+        return (self.centre_line,)
+
+    @property
+    def marks(self) -> Array:
+        """The places (n, 2) that a driver aims to pass over exactly."""
+        return np.zeros((0, 2))
+
     def surfaces(self, around: Array | None = None, reach: float = math.inf) -> list[Surface]:
         """What can be seen from the road within `reach` of a place, the walls first since they hide most."""
         road, headings = _road_line(self.centre_line)

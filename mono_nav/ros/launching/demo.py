@@ -84,6 +84,11 @@ class DemoLink(Remote):
         self._steps += 1
         super().step()
 
+    def refusal(self, service: str) -> str:
+        """Ask once. Returns why it was refused, or nothing."""
+        response = self.call(service)
+        return "" if response.success else str(response.message)
+
     def hint_at_origin(self) -> None:
         """As RViz's tool would."""
         hints = self.create_publisher(PoseWithCovarianceStamped, topics.HINT, 1)

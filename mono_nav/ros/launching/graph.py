@@ -87,6 +87,8 @@ def for_scenario(node: NodeSpec, scenario: Scenario) -> NodeSpec:
     """The node, as its operator would set it for that situation."""
     if scenario.thermal and node.name in ("navigator", "localizer", "ekf_slam"):
         node = node.with_parameters({"camera.thermal": True})
+    if scenario.has_scanner and node.name == "follower":
+        node = node.with_parameters({"obstacles.sensor": "scan"})
     if scenario.max_coast and node.name == "localizer":
         node = node.with_parameters({"max_coast": scenario.max_coast})
     return node
