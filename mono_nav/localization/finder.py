@@ -8,9 +8,10 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import difference
+from mono_nav.geometry.reprojection import apply_step
 from mono_nav.localization.evidence import ALONE, PLAIN, SURE, lead, outdoes
 from mono_nav.localization.extrapolation import Prediction
-from mono_nav.localization.fitting import PATCHES, Registration
+from mono_nav.localization.fitting import KEYPOINTS, PATCHES, Registration
 from mono_nav.localization.look_search import LookSearch
 from mono_nav.localization.recognition import PlaceIndex
 from mono_nav.localization.registration import SCANNED_LANDMARKS, Registrar
@@ -97,16 +98,28 @@ class Finder:
         self, view: View, close: Registration, patches: Registration | None
     ) -> Registration | None:
         """By the look that fits best at a pose which is a few pixels off, with the frame's patches."""
-        found = strongest(self.in_each_look(view, close))
+        found = strongest(self.in_each_look(view, close.pose, close.key_frame))
         return self._joined(found, patches) if found else patches
 
-    def in_each_look(self, view: View, close: Registration) -> list[Registration | None]:
+    def in_each_look(self, view: View, close: Array, near: int) -> list[Registration | None]:
         """What the key points give around a pose that is a few pixels off."""
-        covering = enumerate(self._covered[:, close.key_frame])
-        return [
-            self._in_look(view, k, close.pose, close.key_frame) if covers else None
-            for k, covers in covering
-        ]
+        covering = enumerate(self._covered[:, near])
+        return [self._in_look(view, k, close, near) if covers else None for k, covers in covering]
+
+    def beside(self, view: View, found: Registration) -> list[Registration]:
+        """What the key points settle on when they start to either side of a pose, where it is least sure.
+
+        A row of panes can fit one pane along. Such poses lie close, and a search finds only some of them.
+        """
+        if self.holds(found) or KEYPOINTS not in found.evidence:
+            return []
+        variances, axes = np.linalg.eigh(found.covariance[:3, :3])
+        steps = _SAME_POSE * found.depth * (found.covariance[:, :3] @ axes / variances).T[1:]
+        settled = []
+        for step in (*steps, *-steps):
+            apply_step(start := found.pose.copy(), step)
+            settled.append(strongest(self.in_each_look(view, start, found.key_frame)))
+        return list(filter(None, settled))
 
     def anywhere(self, view: View) -> list[Registration]:
         """Every place that the frame may show: by the looks' summaries, or else by the corners' votes."""

@@ -81,13 +81,16 @@ class RouteTracker:
         """Forget the past."""
         self._belief = self.finder.registrar.fitter.belief = CameraBelief(self.detector.camera)
         self.last: Registration | None = None  # the matches of the last fix
-        self._motion: ConstantVelocity | None = None
-        self._carrier: Carrier | None = None
-        self._waiting: tuple[View, _Answer] | None = None  # a carried frame that the network still has
+        self._forget_motion()
         self._described, self._undescribed = np.eye(4), _DESCRIBED_FRAMES
         self._ambiguous_at = -math.inf
         self.coasting.forget()
         self._hint, self._hint_searches = np.eye(4), 0
+
+    def _forget_motion(self) -> None:
+        self._motion: ConstantVelocity | None = None
+        self._carrier: Carrier | None = None
+        self._waiting: tuple[View, _Answer] | None = None  # a carried frame that the network still has
 
     def hint(self, map_from_base: Array) -> None:
         """Search afresh, and favour this place among look-alikes."""
@@ -138,7 +141,12 @@ class RouteTracker:
         best = chosen(places, strongest(admitted))
         if isinstance(best, LossReason):
             return None
-        return _Answer(best, Estimate(best.pose, among([p for p in admitted if p is not best], best)))
+        return self._among(view, best, [place for place in admitted if place is not best])
+
+    def _among(self, view: View, best: Registration, rivals: list[Registration]) -> _Answer:
+        """A pose that no earlier frame has carried, as unsure as its rivals and its neighbours leave it."""
+        rivals = [*rivals, *self.finder.beside(view, best)]
+        return _Answer(best, Estimate(best.pose, among(rivals, best)))
 
     def _borne_out(self, view: View, carried: _Answer) -> _Answer:
         """A carried pose, with whatever the route can add: its last few patches, and key points when due."""
@@ -186,7 +194,7 @@ class RouteTracker:
             self._ambiguous_at = self._time
         if isinstance(found, LossReason):
             return found
-        return followed if followed and found is followed.found else _Answer.of(found)
+        return followed if followed and found is followed.found else self._among(view, found, [])
 
     def _at_hint(self, view: View) -> Registration | None:
         keys, finder = self._route.key_poses, self.finder
@@ -221,7 +229,7 @@ class RouteTracker:
         """The route does not bear the last poses out. Where they were carried, one of two look-alikes won."""
         if self._carrier and self.last and not self.finder.holds(self.last):
             self._ambiguous_at = self._time
-        self._motion = self._carrier = self._waiting = None
+        self._forget_motion()
 
     def _lens_is_suspect(self, found: Registration) -> bool:
         """Suspicion lingers, as one part of a frame can fit a wrong lens on its own. So does credit."""

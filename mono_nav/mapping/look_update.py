@@ -78,7 +78,7 @@ class LookUpdate:
             pixels, descriptors = self._keypoints.detect(view.image)
             own = Keypoints(self._detector.to_given(pixels), descriptors.astype(np.float16))
             self._pictures.append(Picture(pose, found.key_frame, own))
-            tried = self._finder.in_each_look(view, found)
+            tried = self._finder.in_each_look(view, found.pose, found.key_frame)
             self._shares.append(np.array([t.evidence[KEYPOINTS].share if t else 0.0 for t in tried]))
         self._passed_over = None
 

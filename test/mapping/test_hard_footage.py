@@ -98,9 +98,10 @@ def test_a_bonnet_that_shakes_is_found_and_left_out(hall_frames, panel):
     assert np.mean(route.sightings["pixel"][:, 1] > 210) < 0.005
 
 
-def test_a_bus_that_hides_everything_at_a_stop_leaves_no_trace(hall_frames, panel):
+@pytest.mark.parametrize("height", [320, 250], ids=["all", "nearly all"])
+def test_a_bus_that_hides_the_view_at_a_stop_leaves_no_trace(hall_frames, panel, height):
     shown = np.r_[:15, [15] * 40, 15:28]
-    bus, bases = cv2.resize(panel, (700, 320)), drive(0.3 * shown)
+    bus, bases = cv2.resize(panel, (700, height)), drive(0.3 * shown)
     frames = [
         Frame(stamp, pasted(hall_frames[k].image, bus, -350 + 30 * (index - 16), 150))
         for index, (stamp, k) in enumerate(zip(bases.stamps, shown, strict=True))
