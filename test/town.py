@@ -77,7 +77,7 @@ def drifted_town(seed, closed=False, sections=1, bare=None, long=180.0, short=10
     x, y, yaw = (np.interp(s, line.s, values) for values in (*line.points.T[:2], line.heading))
     turns = Rotation.from_rotvec(np.outer(yaw, [0, 0, 1])).as_matrix()
     truth = Trajectory(EPOCH + s / SPEED, from_parts(turns, np.column_stack([x, y, 0 * x])) @ MOUNT)
-    wander, gain = _wander(yaw, rng, closed), 1.0
+    wander, gain = _wander(yaw, rng), 1.0
     for _ in range(4):
         poses, scales = _drifted(truth.poses, gain * wander, closed)
         fitted = fit_similarity(poses[:, :3, 3], truth.positions).apply(poses)
@@ -127,14 +127,12 @@ def drifted_town(seed, closed=False, sections=1, bare=None, long=180.0, short=10
     )
 
 
-def _wander(yaw, rng, closed):
+def _wander(yaw, rng):
     """The errors of the attitude and of the scale's logarithm. They grow most in the turns."""
     unrest = 1 + 50 * np.abs(np.gradient(yaw))[:, None]
     drift = np.cumsum(rng.normal(size=(len(yaw), 4)) * unrest * [5e-5, 5e-5, 1e-4, 1e-3], axis=0)
-    if (
-        not closed
-    ):  # A leftover distortion changes the scale alike in every turn; closing a loop undoes that.
-        drift[:, 3] += rng.choice([-1, 1]) * 0.05 * np.abs(yaw - yaw[0])
+    # A leftover distortion changes the scale alike in every turn. Closing a loop makes a sawtooth of that.
+    drift[:, 3] += rng.choice([-1, 1]) * 0.05 * np.abs(yaw - yaw[0])
     return drift
 
 

@@ -5,7 +5,6 @@ triangulated and associated anew in each round. The paper makes each landmark li
 model has an error of its own, and both that and the route's drift are estimated from how well they agree.
 """
 
-import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ from mono_nav.geometry.adjustment import moved, retriangulated
 from mono_nav.geometry.bundle import Bundle, ReducedSystem, position_jacobians
 from mono_nav.geometry.least_squares import Term, factorised, sparse_equations
 from mono_nav.georef.association import Pairs
+from mono_nav.georef.drift import Drift, bearing_weights
 from mono_nav.georef.facades import Facades
 from mono_nav.georef.panels import Panels, find_panels, trust
 from mono_nav.georef.priors import Priors
@@ -26,9 +26,7 @@ _ROUNDS, _STEADY_ROUNDS = 14, 2  # at most; and with one noise, after which it i
 _SETTLED = 0.3  # of the model's error
 _NOISE_FACTOR = 1.6  # by which a round may change either estimate
 _LEAST_LEAN_RAD = 0.02  # of a face, by its balconies and eaves
-_TURN_RAD = 0.1  # over a landmark's track, at which its bearings have half their weight
 _TAILS = 5  # the degrees of freedom of Student's distribution, by which the walls' errors are judged
-_GAUGE = 7  # the freedoms of a similarity, which no image holds
 _COVARIANCE_SAMPLES = 60
 
 
@@ -37,11 +35,16 @@ class Noise(NamedTuple):
 
     pixels: float  # the noise in each bearing that would explain the route's drift
     model: float  # metres, of a wall
+    scale: float  # the share by which the scale wanders in a metre, beyond that
 
 
-_LEAST_NOISE, _MOST_NOISE = Noise(0.3, 0.02), Noise(10.0, 2.0)
+_LEAST_NOISE, _MOST_NOISE = Noise(0.3, 0.02, 1e-4), Noise(10.0, 2.0, 0.03)
 # A stiff route in a poor model, and a soft one in a good model, can each be the best of their neighbours.
-_FIRST_NOISES = [Noise(pixels, model) for pixels in (0.6, 1.5, 4.0) for model in (0.08, 0.2, 0.5, 1.25)]
+_FIRST_NOISES = [
+    Noise(pixels, model, scale)
+    for pixels, scale in ((0.6, 1e-4), (2.5, 1e-4), (0.6, 2.5e-3))
+    for model in (0.08, 0.2, 0.5, 1.25)
+]
 
 
 class FineFit(NamedTuple):
@@ -55,7 +58,7 @@ class FineFit(NamedTuple):
 
 class _Solution(NamedTuple):
     noise: Noise
-    step: Array
+    steps: Array  # (k, 6)
     factors: Any
     surprise: float  # -2 log of the evidence under that noise, but for a constant
 
@@ -70,14 +73,13 @@ def adjust_to_facades(skeleton: Skeleton, facades: Facades, priors: Priors) -> F
             noise = min(map(problem.solve, _FIRST_NOISES), key=lambda tried: tried.surprise).noise
         solution = problem.solve(noise) if steady >= _STEADY_ROUNDS else problem.likeliest_near(noise)
         noise, steady = solution.noise, steady + 1 if solution.noise == noise else 0
-        steps, system = solution.step.reshape(-1, 6), problem.system
+        steps, system = solution.steps, problem.drift.system
         skeleton = replace(skeleton, bundle=moved(skeleton.bundle, system, steps, system.point_steps))
         if steady > 1 and np.abs(steps).max() < _SETTLED * noise.model:
             break
     skeleton = _triangulated(skeleton)
-    return FineFit(
-        skeleton, find_panels(skeleton, facades), solution.noise, _position_sigmas(solution.factors)
-    )
+    sigmas = _position_sigmas(solution.factors, problem.drift.to_keys)
+    return FineFit(skeleton, find_panels(skeleton, facades), solution.noise, sigmas)
 
 
 class _Problem:
@@ -85,33 +87,33 @@ class _Problem:
 
     def __init__(self, skeleton: Skeleton, facades: Facades, priors: Priors) -> None:
         bundle = skeleton.bundle
-        errors = bundle.errors()
-        weights = _bearing_weights(errors) * _firmness(skeleton.mapped)
-        self.system = bundle.reduce(weights, 0)
-        self._stiffness = _band(self.system.blocks)
-        self._strain = weights @ np.where(weights, errors, 0) ** 2
+        self.drift = drift = Drift(bundle, skeleton.mapped, priors.links(bundle.poses))
         pairs, self._offsets, leans = find_panels(skeleton, facades)
-        by_keys = _distances_by_key_frames(bundle, self.system, pairs, facades)
-        self._slopes = self._offsets.sums @ by_keys
+        by_keys = _distances_by_key_frames(bundle, drift.system, pairs, facades)
+        self._slopes = self._offsets.sums @ by_keys @ drift.to_keys
         self._trust = trust(self._offsets.values, self._offsets.sigmas(_LEAST_NOISE.model))
         sigmas = leans.sigmas(_LEAST_LEAN_RAD)
         plumb = self._trust * trust(leans.values, sigmas) / sigmas**2
-        self._others = [*priors.terms(bundle.poses), Term(leans.sums @ by_keys, leans.values, plumb)]
+        others = [*priors.terms(bundle.poses), Term(leans.sums @ by_keys, leans.values, plumb)]
+        self._others = [term._replace(jacobian=term.jacobian @ drift.to_keys) for term in others]
+        self._equations: dict[float, tuple[sparse.csr_matrix, Array]] = {}  # by the model's error
 
     def solve(self, noise: Noise) -> _Solution:
         """The step under that noise."""
         variances = self._offsets.variances + noise.model**2
         walls = Term(self._slopes, self._offsets.values, self._trust / variances)
-        hessian, slope = sparse_equations([*self._others, walls])
-        images, pull = self._stiffness / noise.pixels**2, self.system.slope.ravel() / noise.pixels**2
-        factors = factorised(hessian + images)
+        if noise.model not in self._equations:
+            self._equations[noise.model] = sparse_equations([*self._others, walls])
+        hessian, slope = self._equations[noise.model]
+        stiffness, pull = self.drift.equations(noise.pixels, noise.scale)
+        factors = factorised(hessian + stiffness)
         step = factors.solve(slope + pull)
-        surprise = self._strain / noise.pixels**2 + step @ (images @ step - 2 * pull)
-        surprise += (len(step) - _GAUGE) * math.log(noise.pixels**2)
         misfits = (walls.errors + walls.jacobian @ step) ** 2 / variances
+        surprise = self.drift.surprise(step, noise.pixels, noise.scale)
         surprise += np.sum((_TAILS + 1) * np.log1p(misfits / _TAILS) + np.log(variances))
         surprise += sum(term.cost(step) for term in self._others)
-        return _Solution(noise, step, factors, surprise + np.log(np.abs(factors.U.diagonal())).sum())
+        surprise += np.log(np.abs(factors.U.diagonal())).sum()
+        return _Solution(noise, (self.drift.to_keys @ step).reshape(-1, 6), factors, surprise)
 
     def likeliest_near(self, noise: Noise) -> _Solution:
         """The step under that noise, or under a neighbour that explains the evidence clearly better."""
@@ -127,33 +129,11 @@ class _Problem:
         return best
 
 
-def _bearing_weights(errors: Array) -> Array:
-    """The bearings are the route's own, so none is false; but a kink can put a landmark behind a camera."""
-    return np.isfinite(errors).astype(float)
-
-
-def _firmness(bundle: Bundle) -> Array:
-    """A weight for each bearing. The errors of a lens act in turns: most of the drift arises there."""
-    firsts, lasts = (
-        bundle.poses[bundle.cameras[j], :3, 2] for j in (bundle.starts[:-1], bundle.starts[1:] - 1)
-    )
-    return np.asarray(1 / (1 + ((lasts - firsts) ** 2).sum(axis=1) / _TURN_RAD**2))[bundle.owners]
-
-
 def _triangulated(skeleton: Skeleton) -> Skeleton:
     bundle = skeleton.bundle
     for _ in range(2):
-        bundle = retriangulated(bundle, _bearing_weights(bundle.errors()))
+        bundle = retriangulated(bundle, bearing_weights(bundle.errors()))
     return replace(skeleton, bundle=bundle)
-
-
-def _band(blocks: Array) -> sparse.csr_matrix:
-    """The symmetric matrix whose upper blocks are given, as `ReducedSystem` has them."""
-    rows, bands = np.nonzero(blocks.any(axis=(2, 3)))
-    halved = blocks[rows, bands] / np.where(bands, 1, 2)[:, None, None]
-    starts = np.searchsorted(rows, np.arange(len(blocks) + 1))
-    upper = sparse.bsr_matrix((halved, rows + bands, starts), (6 * len(blocks),) * 2).tocsr()
-    return upper + upper.T
 
 
 def _distances_by_key_frames(
@@ -170,12 +150,10 @@ def _distances_by_key_frames(
     return (distances @ points).tocsr()
 
 
-def _position_sigmas(factors: Any) -> Array:
+def _position_sigmas(factors: Any, to_keys: sparse.csr_matrix) -> Array:
     """Taken at some key frames, and interpolated between them."""
-    count = factors.shape[0] // 6
+    count = to_keys.shape[0] // 6
     samples = np.unique(np.linspace(0, count - 1, _COVARIANCE_SAMPLES).astype(int))
-    entries = (6 * samples[:, None] + range(3)).ravel(), np.arange(3 * len(samples))
-    units = np.zeros((6 * count, 3 * len(samples)))
-    units[entries] = 1
-    sigmas = np.sqrt(factors.solve(units)[entries]).reshape(-1, 3)
+    units = to_keys[(6 * samples[:, None] + range(3)).ravel()]
+    sigmas = np.sqrt((units @ factors.solve(units.T.toarray())).diagonal()).reshape(-1, 3)
     return np.column_stack([np.interp(range(count), samples, column) for column in sigmas.T])

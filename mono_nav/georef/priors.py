@@ -28,7 +28,11 @@ class Priors:
     def __init__(self, route: Route, mapped: Bundle, known: KnownPlaces, heights: KnownPlaces) -> None:
         self._mapped, self._known, self._heights = mapped.poses, known, heights
         self._camera_from_base, self._scaled = invert(route.mount_for(None)), route.scaled
-        self._ties = [*_weak_links(route, mapped), *_loop_ties(route)]
+        self._links, self._ties = _weak_links(route, mapped), _loop_ties(route)
+
+    def links(self, poses: Array) -> list[Term]:
+        """What holds the route's own shape where its images do not."""
+        return [self._tie(poses, *link) for link in self._links]
 
     def terms(self, poses: Array) -> list[Term]:
         """At these key poses."""

@@ -54,7 +54,10 @@ def test_a_loop_in_sections_with_a_bare_stretch_stays_whole():
     track = receiver(town.truth, np.random.default_rng(0))
     result = georeference(town.route, track, ORIGIN, facades_of(town.street.blocks))
     assert result.route.path.is_closed
-    assert horizontal_error(result.route.trajectory, town.truth) <= 0.2
+    assert (
+        error_of(result.coarse, town) > 0.25
+    )  # The scale drifts on each straight, and back in each turn.
+    assert horizontal_error(result.route.trajectory, town.truth) <= 0.12
     steps, true_steps = (
         invert(t.poses[:-1]) @ t.poses[1:] for t in (result.route.trajectory, town.truth)
     )
