@@ -27,7 +27,7 @@ def record_of(result: Fix | Lost, ms: float) -> FrameRecord:
         **dict(zip(_COVARIANCE, result.camera_covariance[_UPPER].tolist(), strict=True)),
     }
     if result.place:
-        *where, covariance = result.place
+        *where, covariance = result.place[:4]
         details.update(
             zip(PLACE_NAMES, (*where, math.sqrt(covariance.diagonal()[:2].max())), strict=True)
         )

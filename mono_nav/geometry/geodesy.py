@@ -71,6 +71,7 @@ class GnssTrack:
     places: Array  # (n, 3) latitude, longitude and height, which is NaN where unknown
     sigmas: Array  # (n,) the standard deviation of east and of north in metres; NaN where unknown
     as_recorded: "GnssTrack | None" = None  # in the order of the log
+    datum_height: float = math.nan  # of the heights' zero above the ellipsoid, if the log tells
 
     def __len__(self) -> int:
         return len(self.stamps)

@@ -17,8 +17,10 @@ class Place(NamedTuple):
 
     latitude: float
     longitude: float
-    altitude: float
+    altitude: float  # in the datum that the route's heights were given in
     covariance: Array  # (3, 3) east, north and up, with the error of the route's own place
+    datum_height: float = 0.0  # as `Geography` has them
+    datum_sigma: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,12 @@ class Geography:
 
     origin: GeoOrigin
     placements: Array  # a row of `PLACEMENT` for each key frame
+    datum_height: float = 0.0  # of the heights' zero, such as the sea, above the ellipsoid
+    datum_sigma: float = 0.0  # Of that. Early files count it among the placements.
 
     def place_of(self, position: Array, covariance: Array, key_frame: int) -> Place:
         """Of a position near a key frame, whose covariance on the route is given."""
         horizontal, vertical = self.placements[key_frame].tolist()
         latitude, longitude, altitude = self.origin.from_enu(position).tolist()
         whole = covariance[:3, :3] + np.diag([horizontal, horizontal, vertical]) ** 2
-        return Place(latitude, longitude, altitude, whole)
+        return Place(latitude, longitude, altitude, whole, self.datum_height, self.datum_sigma)

@@ -63,11 +63,9 @@ def laid_out(route: Route) -> tuple[dict[str, Any], dict[str, Array]]:
     """The header, and the arrays by their names."""
     header = _own_facts(route) | {"revision": route.revision, "needs": [_NETWORK] * bool(route.graph)}
     tables = _tables_of(route, _TABLES)
-    if route.geography:
-        header["origin"], tables["placements"] = (
-            asdict(route.geography.origin),
-            route.geography.placements,
-        )
+    if place := route.geography:
+        header["origin"], tables["placements"] = asdict(place.origin), place.placements
+        header["datum"] = [place.datum_height, place.datum_sigma]
     header["looks"] = [{"revision": look.revision, "focal": look.focal} for look in route.looks]
     for index, look in enumerate(route.looks):
         tables |= _tables_of(look, _LOOK_TABLES, f"look {index} ")
@@ -94,7 +92,9 @@ def route_from(header: dict[str, Any], table: _Opener) -> Route:
     fields = _read_facts(header) | _read(table, _TABLES)
     if "origin" in header:
         placements = table("placements", PLACEMENT).whole()
-        fields["geography"] = Geography(GeoOrigin(**header["origin"]), placements)
+        fields["geography"] = Geography(
+            GeoOrigin(**header["origin"]), placements, *map(float, header.get("datum", ()))
+        )
     if "passes" in header:
         fields |= _read_network(header, table)
     looks = enumerate(header["looks"])

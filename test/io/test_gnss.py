@@ -44,6 +44,19 @@ def test_accuracy_is_the_receivers_own_or_else_from_its_hdop(tmp_path):
     assert np.isnan(read(tmp_path, GPX).sigmas).all()
 
 
+def test_the_datum_of_the_heights_is_kept_where_a_log_tells_it(tmp_path):
+    assert read(tmp_path, NMEA).datum_height == 47
+    assert np.isnan(read(tmp_path, GPX).datum_height)
+    assert (
+        read(tmp_path, GPX.replace("</ele>", "</ele><geoidheight>-12.5</geoidheight>")).datum_height
+        == -12.5
+    )
+    over_sea = "GPGGA,120000.00,4830.0,N,00815.0,W,1,08,0.9,100.0,M,47,M,,"
+    over_ellipsoid = "PTNL,GGK,120001.00,013124,4830.0,N,00815.0,W,3,06,1.7,EHT147.0,M"
+    track = read(tmp_path, nmea(over_sea) + nmea(over_ellipsoid))
+    assert (track.places[:, 2] + track.datum_height).tolist() == [147, 147]
+
+
 def test_a_log_runs_on_through_midnight(tmp_path):
     fix = "4830.000,S,00815.000,E"
     log = nmea(f"GPGGA,235959,{fix},1,8,1,0,M,,,,", f"GPRMC,000000,A,{fix},0,0,010224,,")

@@ -98,15 +98,17 @@ def test_one_picture_gives_one_pose_however_it_comes(remote, teach_run, qos):
 
 def test_a_georeferenced_route_gives_a_receivers_fix(remote, teach_run, tmp_path):
     route, origin, fixes = load_route(teach_run / "taught.route"), GeoOrigin(45.76, 3.11, 400.0), []
-    placements = np.array([(0.5, 30.0)] * len(route.key_frames), PLACEMENT)
-    save_route(replace(route, geography=Geography(origin, placements)), tmp_path / "globe.route")
+    placements = np.array([(0.5, 3.0)] * len(route.key_frames), PLACEMENT)
+    save_route(
+        replace(route, geography=Geography(origin, placements, 47.0, 4.0)), tmp_path / "globe.route"
+    )
     bench = Bench(remote, teach_run, route_file=tmp_path / "globe.route")
     remote.create_subscription(NavSatFix, "localizer/fix", lambda fix: fixes.append(fix), 10)
 
     remote.wait(lambda: bench.show(bench.message()) and fixes, "a fix")
-    point = origin.to_enu([fixes[-1].latitude, fixes[-1].longitude, fixes[-1].altitude])
+    point = origin.to_enu([fixes[-1].latitude, fixes[-1].longitude, fixes[-1].altitude - 47])
     np.testing.assert_allclose(point, route.trajectory.positions[FRAME], atol=0.02)
-    assert fixes[-1].position_covariance[[0, 4, 8]] == pytest.approx([0.25, 0.25, 900], abs=0.01)
+    assert fixes[-1].position_covariance[[0, 4, 8]] == pytest.approx([0.25, 0.25, 25], abs=0.01)
     bench.show(bench.message(0 * bench.image))
     remote.wait(lambda: fixes[-1].status.status == -1, "the loss of the fix")
 

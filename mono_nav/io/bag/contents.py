@@ -94,7 +94,7 @@ def read_fixes(bag: Bag, topic: str | None = None) -> GnssTrack:
         sigma = variance**0.5 if fix.position_covariance_type and variance > 0 else np.nan
         latitude = fix.latitude if fix.status.status >= 0 else np.nan
         rows.append((stamp, latitude, fix.longitude, fix.altitude, sigma))
-    return track_from_rows(rows, f"{bag.path}, {topic}")
+    return track_from_rows(rows, f"{bag.path}, {topic}", datum_height=0.0)
 
 
 def read_imu_topic(bag: Bag, topic: str | None = None) -> Array:

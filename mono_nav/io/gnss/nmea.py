@@ -12,7 +12,7 @@ from functools import reduce
 from pathlib import Path
 
 from mono_nav.geometry.geodesy import GnssTrack
-from mono_nav.io.gnss.track import track_from_rows
+from mono_nav.io.gnss.track import track_from_rows, usual_datum
 from mono_nav.io.skipped import tell_skipped
 from mono_nav.io.text.stamps import DAY_S
 
@@ -36,8 +36,17 @@ class _Epoch:
     latitude: float = math.nan
     longitude: float = math.nan
     height: float = math.nan
+    datum_height: float = math.nan  # of its zero, above the ellipsoid
     sigma: float = math.nan
     measured_sigma: float = math.nan
+
+    def height_over(self, datum_height: float) -> float:
+        """A log may mix heights above the sea with heights above the ellipsoid."""
+        return (
+            self.height
+            if math.isnan(self.datum_height)
+            else self.height + (self.datum_height - datum_height)
+        )
 
 
 def parse_nmea(text: str, path: Path) -> GnssTrack:
@@ -54,11 +63,18 @@ def parse_nmea(text: str, path: Path) -> GnssTrack:
         with suppress(ValueError, IndexError, TypeError, OverflowError):
             _take(kind, fields, epochs[-1])
     tell_skipped(path, {"sentences with no time": untimed})
+    datum = usual_datum([epoch.datum_height for epoch in epochs])
     rows = [
-        (stamp, e.latitude, e.longitude, e.height, e.measured_sigma if e.measured_sigma > 0 else e.sigma)
+        (
+            stamp,
+            e.latitude,
+            e.longitude,
+            e.height_over(datum),
+            e.measured_sigma if e.measured_sigma > 0 else e.sigma,
+        )
         for stamp, e in zip(_stamps(epochs), epochs, strict=True)
     ]
-    track = track_from_rows(rows, path)
+    track = track_from_rows(rows, path, datum)
     if all(epoch.midnight is None for epoch in epochs):
         _log.warning("%s has no date (RMC or ZDA); its stamps count from midnight", path)
     return track
@@ -93,6 +109,7 @@ def _take(kind: str, fields: list[str], epoch: _Epoch) -> None:
         if modes.strip(_NOT_MEASURED):
             epoch.latitude, epoch.longitude = _place(*fields[1:5])
             epoch.height = float(fields[8] or "nan")
+            epoch.datum_height = _number(fields, 10 if kind == "GGA" else 9)
             epoch.sigma = _sigma(modes, fields[7])
     elif kind == "RMC" and _is_measured(fields[1], fields[11:12]):
         epoch.latitude, epoch.longitude = _place(*fields[2:6])
@@ -102,12 +119,20 @@ def _take(kind: str, fields: list[str], epoch: _Epoch) -> None:
     elif kind == "GGK" and (mode := _GGK_MODES.get(fields[6], "A")) != "N":
         epoch.latitude, epoch.longitude = _place(*fields[2:6])
         epoch.midnight, epoch.height = _midnight(fields[1], "%m%d%y"), float(fields[9].lstrip("EGHT"))
+        epoch.datum_height = 0.0 if fields[9].startswith("EHT") else math.nan
         if math.isnan(epoch.sigma):  # Its DOP includes the height, so GGA's is the better.
             epoch.sigma = _sigma(mode, fields[8])
     elif kind == "ZDA":
         epoch.midnight = _midnight(" ".join(fields[1:4]), "%d %m %Y")
     elif kind == "GST":
         epoch.measured_sigma = math.hypot(float(fields[5]), float(fields[6])) / math.sqrt(2)
+
+
+def _number(fields: list[str], index: int) -> float:
+    """Of a field that may be missing."""
+    with suppress(ValueError, IndexError):
+        return float(fields[index])
+    return math.nan
 
 
 def _is_measured(status: str, mode: list[str]) -> bool:

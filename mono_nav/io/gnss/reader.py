@@ -10,7 +10,7 @@ import numpy as np
 from mono_nav.errors import InputError
 from mono_nav.geometry.geodesy import GnssTrack
 from mono_nav.io.gnss.nmea import RANGE_SIGMA_M, SENTENCE, parse_nmea
-from mono_nav.io.gnss.track import track_from_rows
+from mono_nav.io.gnss.track import track_from_rows, usual_datum
 from mono_nav.io.skipped import tell_skipped
 from mono_nav.io.text.decoding import decode_text, read_bytes
 from mono_nav.io.text.stamps import parse_date
@@ -44,20 +44,23 @@ def _parse_gpx(text: str, path: Path) -> GnssTrack:
             points.append(point)
     except CutOffError as error:
         _log.warning("%s; reading what is there", error)
-    rows, track = [], [point for point in points if point.tag == "trkpt"] or points
+    rows, geoids, track = [], [], [point for point in points if point.tag == "trkpt"] or points
     tell_skipped(path, {"waypoints and route points beside the track": len(points) - len(track)})
     for point in track:
         stamp = parse_date(time := point.findtext("time", ""))
         if stamp is None and time.strip():
             raise InputError(f"{path}: '{time[:40]}' is not a time such as 2024-01-31T12:00:00Z")
-        texts = point.get("lat"), point.get("lon"), point.findtext("ele"), point.findtext("hdop")
+        texts = point.get("lat"), point.get("lon"), *map(point.findtext, ("ele", "hdop", "geoidheight"))
         try:
-            *place, hdop = (float((text or "").replace(",", ".").strip() or "nan") for text in texts)
+            *place, hdop, geoid = (
+                float((text or "").replace(",", ".").strip() or "nan") for text in texts
+            )
         except ValueError as error:
             raise InputError(f"{path}: a point has a value that is not a number ({error})") from error
         usable = stamp is not None and point.findtext("fix") != "none"
         rows.append((stamp if usable else math.nan, *place, hdop * RANGE_SIGMA_M))
-    return track_from_rows(rows, path)
+        geoids.append(geoid)
+    return track_from_rows(rows, path, usual_datum(geoids))
 
 
 def _read_table(table: Table) -> GnssTrack:

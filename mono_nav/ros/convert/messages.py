@@ -75,8 +75,8 @@ def fix_message(place: Place | None, fix_header: Header) -> NavSatFix:
         status=NavSatStatus(status=NavSatStatus.STATUS_FIX),
         latitude=place.latitude,
         longitude=place.longitude,
-        altitude=place.altitude,
-        position_covariance=place.covariance.ravel(),
+        altitude=place.altitude + place.datum_height,  # The message's is above the ellipsoid.
+        position_covariance=(place.covariance + np.diag([0, 0, place.datum_sigma**2])).ravel(),
         position_covariance_type=NavSatFix.COVARIANCE_TYPE_APPROXIMATED,
     )
 
