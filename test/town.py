@@ -27,8 +27,18 @@ _HALF_VIEW_RAD = 0.9
 _PIXEL_SIGMA = 0.3
 
 
-def facades_of(blocks, rng=None, error=0.0, missing=0.0):
-    """The model: each wall moved by up to `error` along its normal, and a share of the buildings left out."""
+def facades_of(blocks, rng=None, error=0.0, missing=0.0, misplaced=0.0, extra=0.0):
+    """The model, with each wall moved by up to `error` along its normal.
+
+    Shares of the buildings are left out, drawn 3 to 8 m from their place, or drawn a second time so far off.
+    """
+    if misplaced or extra:
+        fates = rng.random(len(blocks))
+        moved = [
+            _moved(block, rng) if fate < misplaced else block
+            for block, fate in zip(blocks, fates, strict=True)
+        ]
+        blocks = moved + [_moved(block, rng) for block in blocks if rng.random() < extra]
     ends, spans, buildings = [], [], []
     for index, block in enumerate(blocks):
         if rng is not None:
@@ -48,6 +58,25 @@ def facades_of(blocks, rng=None, error=0.0, missing=0.0):
     return Facades(np.concatenate(ends), np.array(spans), np.array(buildings), ORIGIN)
 
 
+def _moved(block, rng):
+    shift = rng.uniform(3, 8) * np.exp(2j * np.pi * rng.random())
+    return replace(block, x=block.x + shift.real, y=block.y + shift.imag)
+
+
+def displaced(city, shift=0, degrees=0):
+    """The whole model, turned about its middle and shifted."""
+    ends = city.ends @ [1, 1j]
+    ends = (ends - ends.mean()) * np.exp(1j * np.radians(degrees)) + ends.mean() + shift
+    return replace(city, ends=np.stack([ends.real, ends.imag], axis=-1))
+
+
+def anchors_on(truth, count, rng, sigma=2.0):
+    """Evenly spread from end to end, with no heights."""
+    frames = np.linspace(0, len(truth) - 1, count).astype(int)
+    places = ORIGIN.from_enu(truth.positions[frames] + rng.normal(0, sigma, (count, 3))) * [1, 1, np.nan]
+    return GnssTrack(truth.stamps[frames], places, np.full(count, sigma))
+
+
 def receiver(truth, rng):
     """A fix a second, 2 m off in a way that lasts for ten."""
     stamps = np.arange(np.ceil(truth.stamps[0]), truth.stamps[-1])
@@ -61,6 +90,18 @@ def horizontal_error(estimate, truth):
     ).mean()
 
 
+def assert_within_its_deviations(route, truth):
+    """Each key frame's east, north and up."""
+    errors = (
+        route.key_poses[:, :3, 3]
+        - truth.at(route.trajectory.stamps[route.key_frames["frame"]])[:, :3, 3]
+    )
+    sigmas = route.geography.placements
+    assert (
+        np.abs(errors) < 3 * np.column_stack([*2 * [sigmas["horizontal"]], sigmas["vertical"]])
+    ).all()
+
+
 @dataclass
 class Town:
     street: Street
@@ -68,11 +109,13 @@ class Town:
     route: Route  # drifted, in a frame of its own
 
 
-def drifted_town(seed, closed=False, sections=1, bare=None, long=180.0, short=106.0, drift=4.6):
+def drifted_town(
+    seed, closed=False, sections=1, bare=None, long=180.0, short=106.0, drift=4.6, street=None
+):
     """600 m round a block, `drift` metres off after the best similarity. `bare` is a range with no walls."""
     rng = np.random.default_rng(seed)
-    line = closed_line(6.0, long, short)
-    street = Street.along(line, rng, widening=2.0)
+    street = street or Street.along(closed_line(6.0, long, short), rng, widening=2.0)
+    line = street.centre_line
     s = np.arange(0, line.length - (0 if closed else 10), KEY_STEP_M / 2)
     x, y, yaw = (np.interp(s, line.s, values) for values in (*line.points.T[:2], line.heading))
     turns = Rotation.from_rotvec(np.outer(yaw, [0, 0, 1])).as_matrix()

@@ -61,13 +61,15 @@ def run(args: argparse.Namespace) -> None:
         route, track, origin, city, bool(args.anchors), mount, grounded=not args.origin
     )
     table, report = georef_table(result), args.out.with_name(f"{args.out.name}.html")
-    page = report_page(
-        "Georeferencing", {"Route": str(args.route), **table}, georef_figures(result, city)
-    )
+    doubts = {"Doubts": ". ".join(result.notices)} if result.notices else {}
+    facts = {"Route": str(args.route), **doubts, **table}
+    page = report_page("Georeferencing", facts, georef_figures(result, city))
     save_route(result.route, args.out)
     write_text(report, page)
     if city is not None and not result.fine.panels.found:
         _log.warning("no landmarks lie on the model's walls; the route rests on the known places alone")
+    for notice in result.notices:
+        _log.warning("%s", notice)
     print_table({**table, "Report": report})
     seconds = time.perf_counter() - started
     print(f"{args.out}: {result.route.path.length:.1f} m; built in {seconds:.1f} s")

@@ -6,8 +6,10 @@ from matplotlib.figure import Figure
 
 from mono_nav.arrays import Array
 from mono_nav.evaluation.report import new_figure
+from mono_nav.geometry.vectors import flat
 from mono_nav.georef.association import candidates, pairs_within
 from mono_nav.georef.facades import Facades
+from mono_nav.georef.heights import Level
 from mono_nav.georef.pipeline import Georeferenced
 
 _MARGIN_M = 40.0
@@ -20,18 +22,20 @@ def georef_table(result: Georeferenced) -> dict[str, str]:
     geography, fine = result.route.geography, result.fine
     assert geography is not None
     origin, sigmas = geography.origin, geography.placements["horizontal"]
-    misses = np.linalg.norm(result.known.misses(fine.skeleton.centres)[:, :2], axis=1)
-    shifts = np.linalg.norm((fine.skeleton.centres - result.start.centres)[:, :2], axis=1)
+    misses = np.linalg.norm(result.known.misses(result.route.key_poses[:, :3, 3])[:, :2], axis=1)
+    shifts = np.abs(flat(fine.skeleton.centres - result.start.centres) - result.shift)
     table = {
         "Origin": f"{origin.latitude:.8f},{origin.longitude:.8f},{origin.height:.2f}",
         "Known places": f"{len(misses)}, {np.median(misses):.1f} m from the route (median)",
         "Drift removed": f"{shifts.mean():.1f} m on average, {shifts.max():.1f} m at most",
         "Expected error": f"{np.median(sigmas):.2f} m (one sigma), {sigmas.max():.2f} m at worst",
+        "Heights": _heights(result.level, float(geography.placements["vertical"].max())),
         "Strain": f"{np.sqrt(np.mean(fine.skeleton.bundle.errors() ** 2)):.2f} px (RMS) in the key frames",
     }
     if fine.panels.found:
         table["Facades"] = (
-            f"{fine.panels.found} panels; the model is {fine.noise.model:.2f} m off (one sigma)"
+            f"{fine.panels.found} panels, each {fine.noise.model:.2f} m off (one sigma); "
+            f"the whole model is {abs(result.shift):.1f} m from {result.known.name}"
         )
     holds = _holds(result)
     for name, hold in (("Held sideways", "sideways only"), ("Unconstrained", "not at all")):
@@ -45,6 +49,13 @@ def georef_figures(result: Georeferenced, city: Facades | None) -> dict[str, Fig
     if result.fine.panels.found:
         figures["Residuals"] = _residuals(result)
     return figures
+
+
+def _heights(level: Level, sigma: float) -> str:
+    if not level.source:
+        return "unknown: the route starts at the origin's"
+    datum = f"{level.datum_height:.1f} m above the ellipsoid, to {level.datum_sigma:.0f} m"
+    return f"from {level.source}, to {sigma:.1f} m (one sigma); their zero is {datum}"
 
 
 def _holds(result: Georeferenced) -> Array:

@@ -11,6 +11,7 @@ from mono_nav.mapping.skeleton import Skeleton
 
 _SIGHT_M = 50.0  # Farther landmarks are too uncertain to tell one wall from another.
 _CLUTTER_M = 2.5
+_CELL_M = 2.0
 _LEAST_HITS = 3
 _MAX_SIGMA_M = 0.5  # of a landmark, across its wall
 _WIDENING = 2.0  # of a landmark's standard deviation, as in the localizer
@@ -43,23 +44,42 @@ def candidates(skeleton: Skeleton) -> Array:
     return np.flatnonzero(high & (np.linalg.norm(offsets, axis=1) < _SIGHT_M))
 
 
-def seen_facades(skeleton: Skeleton, facades: Facades) -> Facades:
-    """The walls that the lines of sight meet first. That leaves out party walls, and the backs of houses."""
-    landmarks, hits = candidates(skeleton), np.zeros(len(facades), int)
-    rays = flat(skeleton.positions[landmarks] - skeleton.centres[skeleton.homes[landmarks]])
-    key_frames, near = facades.near(skeleton.centres, _SIGHT_M)
-    for key_frame in np.intersect1d(key_frames, skeleton.homes[landmarks]):
-        walls = near[slice(*np.searchsorted(key_frames, [key_frame, key_frame + 1]))]
-        ends = flat(facades.ends[walls]) - flat(skeleton.centres[key_frame])
-        # With the ray along the real axis, a wall is met where its ends' imaginary parts change sign.
-        one, other = (
-            ends[:, end] / rays[skeleton.homes[landmarks] == key_frame, None] for end in (0, 1)
+def shares_of_cells(points: Array) -> Array:
+    """The points (n, 3) over one cell of the map share a vote: a busy window says no more than a wall."""
+    _, cells, counts = np.unique(flat(points // _CELL_M), return_inverse=True, return_counts=True)
+    return np.asarray(1 / counts[cells])
+
+
+class Sight(NamedTuple):
+    """What the lines of sight to some landmarks meet first."""
+
+    facades: Facades  # That leaves out party walls, and the backs of houses.
+    beyond: Array  # metres that each landmark lies behind its wall; 0 if it is seen over it, or has none
+
+
+def lines_of_sight(skeleton: Skeleton, landmarks: Array, city: Facades) -> Sight:
+    """From the key frame that sees each landmark last."""
+    homes = skeleton.homes[landmarks]
+    rays = skeleton.positions[landmarks] - skeleton.centres[homes]
+    met = np.zeros(len(landmarks), int)
+    shares = np.full(len(landmarks), np.inf)  # of each ray, up to the wall that it meets
+    key_frames, near = city.near(skeleton.centres, _SIGHT_M)
+    for key_frame in np.intersect1d(key_frames, homes):
+        walls, own = (
+            near[slice(*np.searchsorted(key_frames, [key_frame, key_frame + 1]))],
+            homes == key_frame,
         )
+        ends = flat(city.ends[walls]) - flat(skeleton.centres[key_frame])
+        # With the ray along the real axis, a wall is met where its ends' imaginary parts change sign.
+        one, other = (ends[:, end] / flat(rays[own])[:, None] for end in (0, 1))
         crosses = one.imag * other.imag < 0
         ranges = (one.conj() * other).imag / np.where(crosses, other.imag - one.imag, 1)
         ranges = np.where(crosses & (ranges > 0), ranges, np.inf)
-        np.add.at(hits, walls[ranges.argmin(axis=1)[np.isfinite(ranges.min(axis=1))]], 1)
-    return facades.only(hits >= _LEAST_HITS)
+        met[own], shares[own] = walls[ranges.argmin(axis=1)], ranges.min(axis=1)
+    hits, before = np.bincount(met[np.isfinite(shares)], minlength=len(city)), np.minimum(shares, 1)
+    under_eaves = before * rays[:, 2] + skeleton.camera_height < np.diff(city.spans[met])[:, 0]
+    beyond = (1 - before) * np.abs((rays[:, :2] * city.normals[met]).sum(axis=1))
+    return Sight(city.only(hits >= _LEAST_HITS), beyond * under_eaves)
 
 
 def pairs_within(skeleton: Skeleton, facades: Facades, reach: float, overhang: float = 0.0) -> Pairs:

@@ -1,5 +1,7 @@
 """The coarse step: articulated non-rigid ICP (Lothe et al. 2009, section 3.3)."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -14,7 +16,7 @@ from mono_nav.geometry.least_squares import (
     tukey,
 )
 from mono_nav.geometry.vectors import flat
-from mono_nav.georef.association import pairs_within
+from mono_nav.georef.association import candidates, pairs_within
 from mono_nav.georef.facades import Facades
 from mono_nav.georef.fragments import Fragments
 from mono_nav.georef.known_places import KnownPlaces
@@ -23,6 +25,8 @@ from mono_nav.mapping.skeleton import Skeleton
 _JOINT_SCALE, _JOINT_TURN_RAD = 0.04, 0.015  # standard deviations of the drift from fragment to fragment
 _LOOP_M = 0.05
 _PLACE_ROUNDS = 12
+_SHIFT_M = 1.5  # by which the model and the known places are expected to differ, beyond a start's shift
+_OTHER_MODES, _OTHER_SIGMAS = 3, 1.5  # the loosest ways to bend, and how far other starts go along them
 _REACHES_M = np.geomspace(8.0, 2.5, 16)  # of the association in each round
 _LEAST_SIGMA_M = 0.1
 # A fragment counts as so many independent distances, however many landmarks it has: they share its walls
@@ -30,39 +34,72 @@ _FRAGMENT_WORTH = 8.0
 _LEAST_POINTS = 30  # with fewer, a fragment is worth less
 
 
+class Bend(NamedTuple):
+    """Where the ends of the fragments are."""
+
+    ends: Array
+    shift: complex = 0j  # from the known places to where the model has them
+
+
 class Articulation:
-    """Moves the ends of a route's fragments."""
+    """Moves the ends of a route's fragments. It begins by bending them to the known places alone."""
 
     def __init__(self, skeleton: Skeleton, known: KnownPlaces, closed: bool) -> None:
         self.fragments = fragments = Fragments.cut(skeleton.centres)
-        self._skeleton, self._known, self._ends = skeleton, known, fragments.ends
+        self._skeleton, self._known = skeleton, known
         keys = fragments.carrying(skeleton.centres, np.arange(len(skeleton.centres)))
         self._to_known = known.from_keys @ keys
-        self._to_landmarks = fragments.carrying(skeleton.positions, skeleton.homes)
+        # The rounds need only the landmarks that may lie on walls.
+        self._sparse = skeleton.only(candidates(skeleton))
+        self._to_landmarks = fragments.carrying(self._sparse.positions, self._sparse.homes)
         last = skeleton.centres[-1:]
         partner = np.linalg.norm(skeleton.centres[: len(skeleton.centres) // 3] - last, axis=1).argmin()
         self._to_seam = keys[-1] - fragments.carrying(last, np.array([partner])) if closed else None
 
-    def fit_known_places(self) -> Skeleton:
-        """Bend the route to the known places alone."""
-        return self._fit(None, np.full(_PLACE_ROUNDS, np.inf))
+        def equations(ends: Array, _: float) -> tuple[sparse.csr_matrix, Array]:
+            return sparse_equations([*self._place_terms(Bend(ends)), *self._joint_terms(ends)])
 
-    def fit_facades(self, facades: Facades) -> Skeleton:
-        """Bend it to the facades too, with the associations renewed in each round."""
-        return self._fit(facades, _REACHES_M)
+        ends, hessian = descend(fragments.ends, equations, solve_sparse, _moved, np.ones(_PLACE_ROUNDS))
+        self.by_places, self._covariance = Bend(ends), np.linalg.inv(hessian.toarray())
 
-    def _fit(self, facades: Facades | None, reaches: Array) -> Skeleton:
-        def equations(ends: Array, reach: float) -> tuple[sparse.csr_matrix, Array]:
-            walls = [] if facades is None else [self._facade_term(ends, facades, reach)]
-            return sparse_equations([*walls, *self._place_terms(ends), *self._joint_terms(ends)])
+    @property
+    def sigmas(self) -> Array:
+        """Of the key frames' (k,) east or north, by the known places alone."""
+        joints = np.sqrt(self._covariance.diagonal().reshape(2, -1).max(axis=0))
+        return np.asarray(np.interp(range(len(self._skeleton.centres)), self.fragments.joints, joints))
 
-        self._ends, _ = descend(self._ends, equations, solve_sparse, _moved, reaches)
-        return self.fragments.applied(self._skeleton, self._ends)
+    def other_bends(self) -> list[Bend]:
+        """Other shapes that the known places allow, if they are too few to bring the route near its walls."""
+        variances, modes = np.linalg.eigh(self._covariance)
+        steps = (_OTHER_SIGMAS * np.sqrt(variances) * modes).T[-_OTHER_MODES:]
+        wide = steps[np.abs(steps).max(axis=1) > _REACHES_M[0] / 2]
+        return [Bend(_moved(self.by_places.ends, sign * step)) for step in wide for sign in (1, -1)]
 
-    def _place_terms(self, ends: Array) -> list[Term]:
-        misses = self._to_known @ ends - flat(self._known.points)
-        weights = self._known.weights(np.abs(misses))
-        return [_along(axis, self._to_known, misses, weights) for axis in (1, 1j)]
+    def bent(self, bend: Bend) -> Skeleton:
+        """The route in that shape."""
+        return self.fragments.applied(self._skeleton, bend.ends)
+
+    def fit_facades(self, start: Bend, facades: Facades) -> Bend:
+        """Bend it to the facades too, with the associations and the shift renewed in each round."""
+
+        def equations(bend: Bend, reach: float) -> tuple[sparse.csr_matrix, Array]:
+            walls = self._facade_term(bend.ends, facades, reach)
+            return sparse_equations([walls, *self._place_terms(bend), *self._joint_terms(bend.ends)])
+
+        def move(bend: Bend, step: Array) -> Bend:
+            ends = _moved(bend.ends, step)
+            misses, weights = self._misses(Bend(ends, bend.shift))
+            pull = weights @ misses + (start.shift - bend.shift) / _SHIFT_M**2
+            return Bend(ends, bend.shift + complex(pull / (weights.sum() + _SHIFT_M**-2)))
+
+        return descend(start, equations, solve_sparse, move, _REACHES_M)[0]
+
+    def _misses(self, bend: Bend) -> tuple[Array, Array]:
+        misses = self._to_known @ bend.ends - flat(self._known.points) - bend.shift
+        return misses, self._known.weights(np.abs(misses))
+
+    def _place_terms(self, bend: Bend) -> list[Term]:
+        return [_along(axis, self._to_known, *self._misses(bend)) for axis in (1, 1j)]
 
     def _joint_terms(self, ends: Array) -> list[Term]:
         """Neighbours drift alike. That holds a fragment which nothing else does, or only sideways."""
@@ -78,8 +115,8 @@ class Articulation:
 
     def _facade_term(self, ends: Array, facades: Facades, reach: float) -> Term:
         """Equation 7: Tukey's weights, with a threshold for each fragment, and fragments weighted equally."""
-        pairs = pairs_within(self.fragments.applied(self._skeleton, ends), facades, reach).nearest()
-        owners = self.fragments.of(self._skeleton.homes[pairs.landmarks])
+        pairs = pairs_within(self.fragments.applied(self._sparse, ends), facades, reach).nearest()
+        owners = self.fragments.of(self._sparse.homes[pairs.landmarks])
         weights = np.zeros(len(owners))
         for members in (owners == fragment for fragment in np.unique(owners)):
             distances = pairs.distances[members]

@@ -19,11 +19,10 @@ from mono_nav.route.route import Route
 
 _USUAL_SIGMA_M = 2.0  # of east or north, by a consumer receiver or a click on a map
 _LEAST_SIGMA_M = 0.2  # The antenna is not at the camera, and the clocks are not quite one.
-_CORRELATION_S = 10.0  # A receiver's errors last: places within this time count as one.
-_HEIGHT_RATIO = 10.0  # Its heights are much worse, and stay wrong for much longer.
-_GROUND_SIGMA_M, _GROUND_SHARE = 1.0, 0.1  # of a height that a model gives a key frame
+CORRELATION_S = 10.0  # A receiver's errors last: places within this time count as one.
 _LEAST_SPAN = 8.0  # sigmas between the farthest places: then the heading is within 10 degrees
 _JUMP_SIGMAS = 2.5  # by which a fix misses when it has half its weight
+_MEDIAN_SIGMAS = 1.18  # of a distance whose east and north are Gaussian
 _DAY_S = 86400.0
 _TRIED_PAIRS = 60
 
@@ -36,6 +35,7 @@ class KnownPlaces:
     points: Array  # (n, 3) east, north and up; the last is NaN where unknown
     sigmas: Array  # (n,) of east and of north
     shares: Array  # (n,) the part of an independent measurement that each one is
+    independent: bool  # as anchors are
 
     @classmethod
     def of(cls, track: GnssTrack, route: Route, origin: GeoOrigin, independent: bool) -> "KnownPlaces":
@@ -44,10 +44,10 @@ class KnownPlaces:
         points[:, 2] = track.places[:, 2] - origin.height  # as a city model's are taken
         sigmas = np.maximum(np.nan_to_num(track.sigmas, nan=_USUAL_SIGMA_M), _LEAST_SIGMA_M)
         reach = np.searchsorted(
-            track.stamps, track.stamps[:, None] + np.array([-0.5, 0.5]) * _CORRELATION_S
+            track.stamps, track.stamps[:, None] + np.array([-0.5, 0.5]) * CORRELATION_S
         )
         shares = np.ones(len(track)) if independent else 1 / (reach[:, 1] - reach[:, 0])
-        known = cls(between_key_frames(route, track.stamps), points, sigmas, shares)
+        known = cls(between_key_frames(route, track.stamps), points, sigmas, shares, independent)
         span, least = math.hypot(*np.ptp(points[:, :2], axis=0)), _LEAST_SPAN * float(np.median(sigmas))
         if span < least:
             raise InputError(
@@ -56,22 +56,37 @@ class KnownPlaces:
             )
         return known
 
-    @classmethod
-    def of_heights(cls, key_frames: Array, heights: Array, count: int) -> "KnownPlaces":
-        """Heights alone, of some of `count` key frames."""
-        each, ones = sparse.identity(count, format="csr")[key_frames], np.ones(len(heights))
-        return cls(each, np.outer(heights, [0, 0, 1]), _GROUND_SIGMA_M * ones, _GROUND_SHARE * ones)
+    @property
+    def name(self) -> str:
+        """For a notice."""
+        return "the anchors" if self.independent else "the receiver's track"
 
-    def heights(self) -> "KnownPlaces | None":
-        """Those that have a height, with its standard deviation."""
-        given = np.flatnonzero(np.isfinite(self.points[:, 2]))
-        columns = self.from_keys, self.points, _HEIGHT_RATIO * self.sigmas, self.shares
-        return KnownPlaces(*(column[given] for column in columns)) if len(given) else None
+    def take(self, rows: Array) -> "KnownPlaces":
+        """Some of them."""
+        columns = self.from_keys[rows], self.points[rows], self.sigmas[rows], self.shares[rows]
+        return KnownPlaces(*columns, self.independent)
+
+    def worse(self, ratio: float) -> "KnownPlaces":
+        """With standard deviations that are so many times as large."""
+        return replace(self, sigmas=ratio * self.sigmas)
 
     def misses(self, centres: Array) -> Array:
         """From each place to the route (n, 3), when its key frames are at `centres`."""
         misses: Array = self.from_keys @ centres - self.points
         return misses
+
+    def shifted(self, shift: complex) -> "KnownPlaces":
+        """All moved east and north."""
+        return replace(self, points=self.points + np.array([shift.real, shift.imag, 0]))
+
+    def scatter(self, centres: Array) -> Array:
+        """The distances (n,) by which they miss the route, but for a shift that all share."""
+        misses = self.misses(centres)[:, :2]
+        return np.asarray(np.linalg.norm(misses - np.median(misses, axis=0), axis=1))
+
+    def excess(self, centres: Array) -> float:
+        """How many times worse than they claim they seem against that route; at least once."""
+        return max(float(np.median(self.scatter(centres) / self.sigmas)) / _MEDIAN_SIGMAS, 1.0)
 
     def weights(self, misses: Array) -> Array:
         """Inverse variances of places that miss by these distances. A steep Cauchy loss discounts a jump."""
@@ -108,9 +123,14 @@ def placed(skeleton: Skeleton, known: KnownPlaces, base_from_camera: Array) -> S
     level = Rotation.align_vectors([[0, 0, 1]], [up])[0].as_matrix()
     own, given = flat(known.from_keys @ poses[:, :3, 3] @ level.T), flat(known.points)
     ratio, shift = least_median_similarity(own, given)
-    rotation = Rotation.from_euler("z", np.angle(ratio)).as_matrix() @ level
-    centres = abs(ratio) * poses[:, :3, 3] @ rotation.T + [shift.real, shift.imag, 0]
-    centres[:, 2] -= centres[0, 2]
+    upright = skeleton.bent(from_parts(level, np.zeros(3)) @ poses, np.ones(len(poses)))
+    return laid(upright, ratio, shift, -abs(ratio) * upright.centres[0, 2])
+
+
+def laid(skeleton: Skeleton, ratio: complex, shift: complex, rise: float) -> Skeleton:
+    """Turned and grown by the ratio, seen from above; and then moved."""
+    poses, rotation = skeleton.bundle.poses, Rotation.from_euler("z", np.angle(ratio)).as_matrix()
+    centres = abs(ratio) * poses[:, :3, 3] @ rotation.T + [shift.real, shift.imag, rise]
     return skeleton.bent(
         from_parts(rotation @ poses[:, :3, :3], centres), np.full(len(poses), abs(ratio))
     )

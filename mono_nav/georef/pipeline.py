@@ -1,6 +1,5 @@
 """Putting a route on the globe, and taking out its drift (Lothe et al. 2009)."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,26 +7,24 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.geometry.geodesy import GeoOrigin, GnssTrack
 from mono_nav.georef import checks
-from mono_nav.georef.association import seen_facades
+from mono_nav.georef.agreement import Agreement, Doubt
 from mono_nav.georef.facades import Facades
 from mono_nav.georef.fine import FineFit, adjust_to_facades
 from mono_nav.georef.fragments import Fragments
+from mono_nav.georef.heights import Heights, Level
 from mono_nav.georef.icp import Articulation
-from mono_nav.georef.known_places import KnownPlaces, placed
+from mono_nav.georef.known_places import KnownPlaces, laid, placed
 from mono_nav.georef.priors import Priors
+from mono_nav.georef.rivals import CoarseFit, apart, coarse_fits
 from mono_nav.mapping.rebuilding import rebuilt
 from mono_nav.mapping.skeleton import Skeleton
 from mono_nav.route.geography import PLACEMENT, Geography
 from mono_nav.route.route import Route
 
-_GROUND_REACH_M = 30.0
-_DATUM_M = 30.0  # Heights are above the sea in some files and above the ellipsoid in others.
-_NO_HEIGHT_M = 1000.0
-
 
 @dataclass(frozen=True)
 class Georeferenced:
-    """The new route, and the stages on the way to it."""
+    """The new route, and the stages on the way to it. Those lie as the model does."""
 
     route: Route
     known: KnownPlaces
@@ -36,6 +33,9 @@ class Georeferenced:
     start: Skeleton  # under one similarity
     coarse: Skeleton
     fine: FineFit
+    level: Level
+    shift: complex  # from the known places to where the model has them
+    notices: list[str]  # each conflict and ambiguity
 
 
 def georeference(
@@ -54,61 +54,66 @@ def georeference(
     known = KnownPlaces.of(track, route, origin, independent=anchors)
     start = placed(Skeleton.of(route), known, route.mount_for(None))
     articulation = Articulation(start, known, route.path.is_closed)
-    coarse, facades = articulation.fit_known_places(), Facades.none()
-    checks.require_same_drive(known, coarse)
+    by_places = articulation.bent(articulation.by_places)
+    checks.require_same_drive(known, by_places)
     if route.scaled:
-        checks.require_same_size(coarse)
+        checks.require_same_size(by_places)
+    coarse, rivals = CoarseFit(by_places, 0j, Facades.none(), np.zeros(0)), []
     if city is not None:
-        checks.require_same_town(city, coarse)
-        coarse = articulation.fit_facades(seen_facades(coarse, city))
-        facades = seen_facades(coarse, city)
-    heights, datum_sigma = _heights(route, coarse, known, facades)
-    fine = adjust_to_facades(coarse, facades, Priors(route, start.mapped, known, heights))
-    checks.require_fit(fine)
+        checks.require_same_town(city, by_places)
+        coarse, *rivals = coarse_fits(articulation, city)
+        checks.require_one_place(coarse, rivals, known)
+    heights = Heights(coarse.skeleton, known, coarse.facades, track.datum_height)
+    priors = Priors(route, start.mapped, known.shifted(coarse.shift), heights.held)
+    fine = adjust_to_facades(coarse.skeleton, coarse.facades, priors)
+    checks.require_fit(coarse, fine)
 
-    if grounded:
-        rise = fine.skeleton.centres[0, 2] - route.camera_height
-        poses = fine.skeleton.bundle.poses.copy()
-        poses[:, 2, 3] -= rise
-        fine = fine._replace(skeleton=fine.skeleton.bent(poses, np.ones(len(poses))))
-        origin = replace(origin, height=origin.height + float(rise))
-    geography = Geography(origin, _placements(fine, known, datum_sigma))
+    # Against the model's shape alone, the model's own errors would pass for the places'.
+    excess = min(known.excess(by_places.centres), known.excess(fine.skeleton.centres))
+    agreement = Agreement(fine.skeleton.centres, known.worse(excess))
+    doubts = _doubts(agreement, fine, coarse, rivals)
+    ratio, shift = agreement.correction if fine.panels.found else (1, -coarse.shift)
+    middle = fine.skeleton.centres[:, 2].mean()
+    skeleton = laid(fine.skeleton, ratio, shift, (1 - abs(ratio)) * middle)
+    level = heights.level(skeleton.centres)
+    ground = float(skeleton.centres[0, 2] + level.rise - route.camera_height) if grounded else 0.0
+    skeleton = laid(skeleton, 1, 0, level.rise - ground)
+    geography = Geography(
+        replace(origin, height=origin.height + ground),
+        _placements(fine, excess, agreement, doubts, level),
+        level.datum_height,
+        level.datum_sigma,
+    )
     sources = route.scale_source.split("+") if route.scaled else []
     sources += ["anchors" if anchors else "gnss", *(["city"] if fine.panels.found else [])]
     source = "+".join(dict.fromkeys(sources))
-    new = replace(
-        rebuilt(route, fine.skeleton, base_from_camera), geography=geography, scale_source=source
-    )
-    return Georeferenced(new, known, facades, articulation.fragments, start, coarse, fine)
+    new = replace(rebuilt(route, skeleton, base_from_camera), geography=geography, scale_source=source)
+    notices = [notice for notice in (*(doubt.notice for doubt in doubts), level.notice) if notice]
+    stages = articulation.fragments, start, coarse.skeleton, fine
+    return Georeferenced(new, known, coarse.facades, *stages, level, agreement.shift, notices)
 
 
-def _heights(
-    route: Route, skeleton: Skeleton, known: KnownPlaces, facades: Facades
-) -> tuple[KnownPlaces, float]:
-    """The camera's heights by the walls' feet, or else by the known places; and their datum's deviation."""
-    above_ground = route.camera_height
-    keys, walls = facades.near(skeleton.centres, _GROUND_REACH_M)
-    if facades.has_ground and len(keys):
-        grounded, firsts = np.unique(keys, return_index=True)
-        feet = np.minimum.reduceat(facades.spans[walls, 0], firsts)  # A wall on a roof starts higher.
-        return KnownPlaces.of_heights(grounded, feet + above_ground, len(skeleton.centres)), _DATUM_M
-    if heights := known.heights():
-        return heights, _DATUM_M
-    return KnownPlaces.of_heights(
-        np.array([0]), np.array([above_ground]), len(skeleton.centres)
-    ), _NO_HEIGHT_M
+def _doubts(
+    agreement: Agreement, fine: FineFit, coarse: CoarseFit, rivals: list[CoarseFit]
+) -> list[Doubt]:
+    """A rival counts if the known places allow it as well."""
+    if not fine.panels.found:
+        return [agreement.strayed()]
+    reach = max(agreement.reach, abs(coarse.shift) + agreement.reach / 2)
+    distances = [apart(coarse, rival) for rival in rivals if abs(rival.shift) < reach]
+    return [agreement.shifted(), agreement.turned(), agreement.strayed(), agreement.rivalled(distances)]
 
 
-def _placements(fine: FineFit, known: KnownPlaces, datum_sigma: float) -> Array:
-    """A model or a receiver may be off as a whole, which no fit can show.
-
-    It is taken to be as far off as its parts are, and by whatever the two disagree beyond chance.
-    """
-    usual = float(np.median(known.sigmas))
-    apart = math.hypot(*np.median(known.misses(fine.skeleton.centres)[:, :2], axis=0))
-    conflict = max(apart - 2 * usual / math.sqrt(known.shares.sum()), 0)
-    common = math.hypot(fine.noise.model, conflict) if fine.panels.found else usual / 2
-    placements = np.zeros(len(fine.sigmas), PLACEMENT)
-    placements["horizontal"] = np.hypot(fine.sigmas[:, :2].max(axis=1), common)
-    placements["vertical"] = np.hypot(fine.sigmas[:, 2], datum_sigma)
+def _placements(
+    fine: FineFit, excess: float, agreement: Agreement, doubts: list[Doubt], level: Level
+) -> Array:
+    """The fit's own errors, those of the whole, and half of each disagreement."""
+    own, upwards = fine.sigmas[:, :2].max(axis=1), fine.sigmas[:, 2]
+    if fine.panels.found:
+        variances = own**2 + agreement.common_sigma(fine.noise.model) ** 2
+    else:
+        variances = (excess * own) ** 2 + agreement.bias_sigma**2
+    placements = np.zeros(len(own), PLACEMENT)
+    placements["horizontal"] = np.sqrt(variances + sum((doubt.metres / 2) ** 2 for doubt in doubts))
+    placements["vertical"] = np.sqrt(upwards**2 - upwards.min() ** 2 + level.sigma**2)
     return placements

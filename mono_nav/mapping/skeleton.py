@@ -54,6 +54,18 @@ class Skeleton:
         """With new key poses, around each of which the scene grows by its scale."""
         return replace(self, bundle=self.bundle.bent(poses, scales))
 
+    def only(self, landmarks: Array) -> "Skeleton":
+        """With some of its landmarks, given in rising order."""
+        kept = np.isin(self.bundle.owners, landmarks)
+        starts = np.append(0, np.cumsum(np.diff(self.bundle.starts)[landmarks]))
+        mapped, bundle = (
+            Bundle(old.poses, old.points[landmarks], starts, old.cameras[kept], old.bearings[kept])
+            for old in (self.mapped, self.bundle)
+        )
+        return Skeleton(
+            mapped, bundle, self.mapped_covariances[landmarks], self.homes[landmarks], self.camera_height
+        )
+
     @property
     def centres(self) -> Array:
         """The key frames' positions (k, 3)."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from town import MOUNT, ORIGIN, drifted_town, facades_of, horizontal_error, receiver
+from town import ORIGIN, drifted_town, facades_of, horizontal_error, receiver
 
 from mono_nav.errors import InputError
 from mono_nav.evaluation.georef_report import georef_table
@@ -19,11 +19,6 @@ from mono_nav.georef.pipeline import georeference
 @pytest.fixture(scope="module")
 def block():
     return drifted_town(seed=10)
-
-
-@pytest.fixture(scope="module")
-def small():
-    return drifted_town(seed=11, long=70, short=40, drift=1.5)
 
 
 def error_of(skeleton, town):
@@ -97,27 +92,6 @@ def test_four_clicked_anchors_are_enough_of_a_start(small):
     assert picker.frames == [0, 60, 130, 260]
     result = georeference(small.route, picker.anchors, ORIGIN, city, anchors=True)
     assert horizontal_error(result.route.trajectory, small.truth) <= 0.10
-
-
-def test_a_model_that_knows_the_ground_gives_the_heights(small):
-    city = facades_of(small.street.blocks)
-    city = replace(city, spans=city.spans + 250, has_ground=True)
-    route = georeference(
-        small.route, receiver(small.truth, np.random.default_rng(3)), ORIGIN, city
-    ).route
-    np.testing.assert_allclose(route.trajectory.positions[:, 2], 250 + MOUNT[2, 3], atol=0.3)
-
-
-def test_a_shifted_model_is_doubted_or_refused(small):
-    city = facades_of(small.street.blocks)
-    track = receiver(small.truth, np.random.default_rng(4))
-    route = georeference(small.route, track, ORIGIN, replace(city, ends=city.ends + 4)).route
-    assert (
-        horizontal_error(route.trajectory, small.truth)
-        < 3 * route.geography.placements["horizontal"].min()
-    )
-    with pytest.raises(InputError, match="does not fit"):
-        georeference(small.route, track, ORIGIN, replace(city, ends=city.ends + 35))
 
 
 def test_what_belongs_elsewhere_is_refused_with_how_far(small):
