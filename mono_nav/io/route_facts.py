@@ -54,7 +54,10 @@ def summary_of(route: Route, expected: Outlook) -> dict[str, str]:
 
 def size_of(route: Route) -> str:
     """Its length, how much of that can be driven, and what it holds."""
-    length = f"{route.path.length:.1f} m" if route.scaled else "unscaled, so it cannot be driven"
+    length = f"{route.length:.1f} m" if route.scaled else "unscaled, so it cannot be driven"
+    if route.graph:
+        counts = len(route.passes), len(route.graph.edges), int((route.graph.degrees > 1).sum())
+        length += "; passes: {}, edges: {}, junctions: {}".format(*counts)
     breaks = np.append(route.gaps["begin"][~route.gaps["measured"]], route.reversals["begin"])
     if route.scaled and len(breaks):
         length += f", of which only the first {breaks.min():.1f} m can be driven"

@@ -13,7 +13,7 @@ from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.route.geography import PLACEMENT, Geography
 from mono_nav.route.graph import Edge, Graph
 from mono_nav.route.look import POINT, SHOT, WORD, Look
-from mono_nav.route.passes import OWN_FACTS, TIE, Pass
+from mono_nav.route.passes import OWN_FACTS, Pass
 from mono_nav.route.path import Path
 from mono_nav.route.route import DESCRIPTOR, GAP, KEY_FRAME, LANDMARK, SIGHTING, STRETCH, VIEW, Route
 from mono_nav.route.table import StoredTable, whole
@@ -34,6 +34,7 @@ _PATH = np.dtype(
         ("curvature_rate", "<f8"),
     ]
 )
+_TIE = np.dtype([("ties", "<i4", 2)])
 _SIGMAS = np.dtype([("sigmas", "<f4", 2)])
 _TAUGHT_TABLES: _Types = {"path": _PATH, "gaps": GAP, "reversals": STRETCH}
 _TABLES: _Types = {
@@ -77,7 +78,7 @@ def laid_out(route: Route) -> tuple[dict[str, Any], dict[str, Array]]:
         ]
         header["junctions"] = route.graph.junctions.tolist()
         header["edges"] = [[edge.start, edge.end] for edge in route.graph.edges]
-        tables["ties"] = route.ties
+        tables["ties"] = _rows(route, _TIE)
         for index, own in enumerate(route.passes):
             tables |= _tables_of(own, _PASS_TABLES, f"pass {index} ")
         for index, edge in enumerate(route.graph.edges):
@@ -137,7 +138,7 @@ def _read_network(header: dict[str, Any], table: _Opener) -> dict[str, Any]:
         path = Path(**_columns(table(f"edge {index} path", _PATH)))
         edges.append(Edge(path, start, end, **_columns(table(f"edge {index} sigmas", _SIGMAS))))
     graph = Graph(np.array(header["junctions"]), tuple(edges))
-    return {"passes": tuple(passes), "ties": table("ties", TIE).whole(), "graph": graph}
+    return {"passes": tuple(passes), "graph": graph, **_columns(table("ties", _TIE))}
 
 
 def _tables_of(owner: object, dtypes: _Types, prefix: str = "") -> dict[str, Array]:

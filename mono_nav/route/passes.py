@@ -2,14 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from mono_nav.arrays import Array
 from mono_nav.geometry.camera import Camera
 from mono_nav.route.path import Path
 
-# Two key frames whose relative pose was measured by what both saw.
-TIE = np.dtype([("one", "<i4"), ("other", "<i4")])
 # The fields of a `Route` that tell of its camera and its mapping, and so differ between passes.
 OWN_FACTS = (
     "camera",
@@ -41,7 +37,7 @@ class Pass:
     refined_camera: Camera
     base_from_camera: Array
     mount_yaw_error: float
-    scale_source: str  # as it was mapped: one that had no scale has taken the network's
+    scale_source: str
     scale_sigma: float
     focal: float
     reprojection_rms: float

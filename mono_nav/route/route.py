@@ -20,7 +20,7 @@ from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.route.geography import Geography
 from mono_nav.route.graph import ALONG, Graph
 from mono_nav.route.look import Look
-from mono_nav.route.passes import TIE, Pass
+from mono_nav.route.passes import Pass
 from mono_nav.route.path import SPACING_M, Path
 from mono_nav.route.table import Table
 
@@ -89,7 +89,8 @@ class Route:
     places: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)  # by their names
     # Only a network has these three.
     passes: tuple[Pass, ...] = ()
-    ties: Array = field(default_factory=lambda: np.zeros(0, TIE))
+    # (n, 2) the pairs of key frames whose relative pose was measured by what both saw
+    ties: Array = field(default_factory=lambda: np.zeros((0, 2), np.int32))
     graph: Graph | None = None
 
     @property

@@ -63,17 +63,23 @@ def unbroken_steps(route: Route) -> Array:
     return unbroken
 
 
-def tied_by(passes: Sequence[Route], ties: Array) -> Tied:
-    """Two key frames are tied if a short way leads from one to the other, by steps and ties."""
+def ways_between(passes: Sequence[Route], ties: Array, over_gaps: bool = False) -> sparse.csr_matrix:
+    """The steps between key frames, in depths of the scene; and the ties (n, 2), which have no length."""
     centres = np.vstack([route.key_poses[:, :3, 3] for route in passes])
     depths = np.concatenate([np.full(len(own.key_frames), np.median(depths_of(own))) for own in passes])
-    steps = np.flatnonzero(np.concatenate([[*unbroken_steps(route), False] for route in passes]))
+    steps = np.flatnonzero(np.concatenate([[*unbroken_steps(own) | over_gaps, False] for own in passes]))
     starts = np.cumsum([0, *(len(route.key_frames) for route in passes)])
     seams = [starts[k] + _seam(own) for k, own in enumerate(passes) if own.path.is_closed]
-    links = np.vstack([np.column_stack([steps, steps + 1]), *seams, ties.view((np.int32, 2))])
-    one, other = np.unique(links, axis=0).T
-    lengths = np.append(step_lengths(centres), 0)[one] * (other == one + 1) / depths[one]
-    ways = sparse.csr_matrix((lengths + 1e-9, (one, other)), (len(centres),) * 2)
+    links = np.vstack([*seams, ties])
+    links = np.unique(links[~(np.isin(links.min(axis=1), steps) & (np.ptp(links, axis=1) == 1))], axis=0)
+    lengths = np.append(step_lengths(centres)[steps] / depths[steps], np.zeros(len(links)))
+    one, other = np.vstack([np.column_stack([steps, steps + 1]), links]).T
+    return sparse.csr_matrix((lengths + 1e-9, (one, other)), (len(centres),) * 2)
+
+
+def tied_by(passes: Sequence[Route], ties: Array) -> Tied:
+    """Two key frames are tied if a short way leads from one to the other, by steps and ties."""
+    ways = ways_between(passes, ties)
 
     def tied(first: Array, second: Array) -> Array:
         sources, rows = np.unique(first, return_inverse=True)

@@ -9,16 +9,17 @@ from itertools import pairwise
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.geometry.pose import invert, yaw_of
+from mono_nav.geometry.pose import invert, transform, yaw_of
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.geometry.vectors import norm
 from mono_nav.mapping.landmarks import Tables
 from mono_nav.mapping.network.edges import graph_along
 from mono_nav.mapping.network.lines import lines_of, sigmas_along, tied_by
+from mono_nav.mapping.travel import step_lengths
 from mono_nav.route.graph import Edge, Graph
 from mono_nav.route.look import Look
-from mono_nav.route.passes import OWN_FACTS, TIE, Pass
-from mono_nav.route.route import GAP, STRETCH, UNSCALED, Route
+from mono_nav.route.passes import OWN_FACTS, Pass
+from mono_nav.route.route import GAP, STRETCH, Route
 
 _OWN_FIELDS = (*OWN_FACTS, "path", "gaps", "reversals")
 
@@ -46,8 +47,6 @@ def passes_of(route: Route) -> list[Route]:
         place = route.geography
         fields = {name: getattr(own, name) for name in _OWN_FIELDS}
         fields |= tables._replace(sightings=tables.sightings[first:end]).pruned().columns(key_frames)
-        if own.scale_source == UNSCALED:
-            fields |= {"scale_source": route.scale_source}
         passes.append(
             Route(
                 trajectory=Trajectory(route.trajectory.stamps[rows], route.trajectory.poses[rows]),
@@ -64,8 +63,8 @@ def passes_of(route: Route) -> list[Route]:
 
 def network_of(passes: Sequence[Route], names: Sequence[str], ties: Array) -> Route:
     """Of plain routes in one frame and scale. `ties` (n, 2) numbers the key frames through all of them."""
-    tied = np.ascontiguousarray(ties, np.int32).reshape(-1, 2).view(TIE)[:, 0]
-    graph, first = graph_along(lines_of(passes), tied_by(passes, tied)), passes[0]
+    ties = np.array(ties, np.int32).reshape(-1, 2)
+    graph, first = graph_along(lines_of(passes), tied_by(passes, ties)), passes[0]
     firsts = np.cumsum([0, *(len(own.key_frames) for own in passes)]).tolist()
     frames = np.cumsum([0, *(len(own.trajectory) for own in passes)])
     key_frames = np.concatenate([own.key_frames for own in passes])
@@ -88,20 +87,25 @@ def network_of(passes: Sequence[Route], names: Sequence[str], ties: Array) -> Ro
         ),
         self_test=tuple(map(sum, zip(*(own.self_test or (0, 0) for own in passes), strict=True))),
         passes=tuple(map(_pass, passes, names)),
-        ties=tied,
+        ties=ties,
         graph=graph,
         **reduce(operator.add, map(Tables.of, passes)).columns(key_frames),  # type: ignore[arg-type]
     )
 
 
-def carried_places(old: Route, new: Route) -> dict[str, tuple[float, float, float]]:
-    """The old route's named places, where they are now that its frames have moved."""
-    before, now, places = old.trajectory, new.trajectory, {}
+def carried_places(old: Route, new: Route, first: int = 0) -> dict[str, tuple[float, float, float]]:
+    """The old route's named places, now that its frames have moved to the new one's rows from `first`."""
+    before, places = old.trajectory, {}
+    now = new.trajectory.poses[first : first + len(before)]
+    growth = (
+        1.0
+        if old.scaled
+        else np.median(step_lengths(now[:, :3, 3])) / np.median(step_lengths(before.positions))
+    )
     for name, place in old.places.items():
         frame = int(norm(before.positions - place).argmin())
-        beside = invert(before.poses[frame]) @ [*place, 1.0]
-        beside[:3] *= 1.0 if old.scaled else new.length / old.length
-        x, y, z, _ = (now.poses[frame] @ beside).tolist()
+        beside = growth * transform(invert(before.poses[frame]), np.array(place))
+        x, y, z = transform(now[frame], beside).tolist()
         places[name] = x, y, z
     return places
 

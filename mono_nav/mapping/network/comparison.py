@@ -1,0 +1,110 @@
+"""Localizing the sights of one pass, the *guest*, on the map of another, the *host*."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mono_nav.arrays import Array
+from mono_nav.geometry.absolute_pose import solve_pose
+from mono_nav.geometry.vectors import norm
+from mono_nav.localization.evidence import SURE, Evidence
+from mono_nav.localization.finder import strongest
+from mono_nav.localization.fitting import Registration
+from mono_nav.localization.look_search import LookSearch
+from mono_nav.localization.registration import Registrar
+from mono_nav.localization.settings import LocalizerSettings
+from mono_nav.mapping.network.sights import Cloud, Sights
+from mono_nav.vision.keypoints import rivalled_matches, zoom_for
+from mono_nav.vision.learned.feature_map import Keypoints
+
+_DISTINCT_MATCHES, _ANSWERS = 150, 2  # that go into RANSAC; that are asked of it
+_TOLERANCE_PX = 5.0  # of the network's
+_AROUND = 1  # shots either way: each keeps a third of its key points, and another pass kept others
+_SAME_POINT_PX = 2.0
+_LEAST_RANGES = 8
+
+
+class Placing(NamedTuple):
+    """A guest's sight, in the host's map."""
+
+    sight: int
+    key_frame: int  # the host's nearest
+    pose: Array
+    covariance: Array
+    scale: float  # of the host's map, over that of the guest's; NaN if too few points tell it
+    evidence: Evidence
+
+    @property
+    def surprise(self) -> float:
+        """Of all its evidence."""
+        return sum(tally.surprise for tally in self.evidence.values())
+
+
+class Comparison:
+    """By key points if both passes have a look, and by patches wherever those hold."""
+
+    def __init__(self, host: Sights, guest: Sights) -> None:
+        self.host, self.guest = host, guest
+        self._learned = bool(host.route.looks and guest.route.looks)
+        self._registrar = Registrar(host.route, guest.detector, LocalizerSettings().landmarks)
+        self._looks = [LookSearch(host.route, look, guest.detector) for look in host.route.looks]
+        self._cloud = lru_cache(4)(
+            lambda sight, learned: guest.cloud(guest.all[sight], learned, _AROUND)
+        )
+        self._picture = lru_cache(1)(lambda sight: guest.picture(guest.all[sight]))
+
+    def rough_poses(self, sight: int, hosts_sight: int) -> Iterator[Array]:
+        """With no guess: the pose that most matches agree on, and then that of the rest."""
+        camera, ours = self.guest.detector.camera, self._cloud(sight, self._learned)
+        theirs, pixel = (
+            self.host.cloud(self.host.all[hosts_sight], self._learned, _AROUND),
+            1 / min(zoom_for(camera), 1),
+        )
+        rows, own, rivalry = rivalled_matches(theirs.descriptors, _keypoints(ours), pixel)
+        order = np.argsort(rivalry)[:_DISTINCT_MATCHES]
+        bearings, points = camera.bearings(ours.pixels[own[order]]), theirs.positions[rows[order]]
+        for _ in range(_ANSWERS):
+            if (fit := solve_pose(bearings, points, _TOLERANCE_PX * pixel)) is None:
+                return
+            yield fit.map_from_camera
+            bearings, points = bearings[~fit.inliers], points[~fit.inliers]
+
+    def placed(self, sight: int, rough: Array, near: int) -> Placing | None:
+        """From a pose that is a few pixels off, beside the host's key frame `near`."""
+        fitter, by_keypoints = self._registrar.fitter, None
+        if self._learned:
+            keypoints = _keypoints(self._cloud(sight, True))
+            by_keypoints = _sure(
+                strongest(own.refine(fitter, keypoints, rough, near) for own in self._looks)
+            )
+        start = by_keypoints.pose if by_keypoints else rough
+        by_patches = _sure(self._registrar.refine(self._picture(sight), start, near))
+        found = fitter.joined(by_keypoints, by_patches) if by_keypoints and by_patches else None
+        if (found := found or by_keypoints or by_patches) is None:
+            return None
+        key_frame = self.host.surroundings.nearest_key_frame(found.pose[:3, 3], near)
+        return Placing(
+            sight, key_frame, found.pose, found.covariance, self._scale(sight, found), found.evidence
+        )
+
+    def _scale(self, sight: int, found: Registration) -> float:
+        """By the ranges at which the two maps have the same points."""
+        clouds = [self._cloud(sight, learned) for learned in {False, self._learned}]
+        pixels, ranges = (np.concatenate([cloud[column] for cloud in clouds]) for column in (1, 2))
+        matches = found.matches.take(np.flatnonzero(found.fit.inliers))
+        apart, nearest = cKDTree(pixels).query(matches.pixels)
+        ratios = norm(matches.positions - found.pose[:3, 3]) / ranges[nearest]
+        ratios = ratios[(apart < _SAME_POINT_PX) & np.isfinite(ratios)]
+        return float(np.median(ratios)) if len(ratios) >= _LEAST_RANGES else math.nan
+
+
+def _keypoints(cloud: Cloud) -> Keypoints:
+    return Keypoints(cloud.pixels, cloud.descriptors)
+
+
+def _sure(found: Registration | None) -> Registration | None:
+    return found if found and found.surprise > SURE else None
