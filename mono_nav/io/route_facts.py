@@ -58,7 +58,7 @@ def size_of(route: Route) -> str:
     if route.graph:
         counts = len(route.passes), len(route.graph.edges), int((route.graph.degrees > 1).sum())
         length += "; passes: {}, edges: {}, junctions: {}".format(*counts)
-    breaks = np.append(route.gaps["begin"][~route.gaps["measured"]], route.reversals["begin"])
+    breaks = route.gaps["begin"][~route.gaps["measured"]]
     if route.scaled and len(breaks):
         length += f", of which only the first {breaks.min():.1f} m can be driven"
     return (

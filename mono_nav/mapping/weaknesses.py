@@ -29,11 +29,6 @@ class Fault(Enum):
         "the frames on either side cannot be matched; odometry bridges it",
         "Teach it again more slowly, with the lens clear; or let a repeat coast across (max_coast).",
     )
-    REVERSAL = (
-        "a reversal",
-        "the teach run backs up, so a repeat ends before it",
-        "Teach it again without reversing, or map one forward part with --frames.",
-    )
     TIGHT_TURN = (
         "a tight turn",
         "the path turns more tightly than the vehicle can, so a repeat is refused",
@@ -88,7 +83,6 @@ class Fault(Enum):
         """Whether a vehicle cannot get past."""
         return self in (
             Fault.GUESSED_GAP,
-            Fault.REVERSAL,
             Fault.TIGHT_TURN,
             Fault.NO_FIX,
             Fault.HAND_HELD,
@@ -113,16 +107,14 @@ def weak_places(route: Route, expected: Outlook, max_curvature: float) -> Iterat
     """All that the route shows by itself."""
     for begin, end, measured in route.gaps.tolist():
         yield WeakPlace(begin, end, Fault.BRIDGED_GAP if measured else Fault.GUESSED_GAP)
-    for begin, end in route.reversals.tolist():
-        yield WeakPlace(begin, end, Fault.REVERSAL)
     yield from _unposed_stretches(route)
     if usual_travel(route.key_poses) is None:  # The rest holds for a camera that heads along its path.
         yield WeakPlace(0.0, route.path.length, Fault.HAND_HELD)
         return
     yield from _foreseen(expected)
     if route.scaled:
-        curvature = np.abs(np.diff(route.path.heading)) / np.diff(route.path.s)
-        tight = route.path.s[:-1][curvature > _LOCK_TOLERANCE * max_curvature]
+        turns, steps = np.abs(np.diff(route.path.heading)), np.diff(route.path.s)
+        tight = route.path.s[:-1][(steps > 0) & (turns / _LOCK_TOLERANCE / max_curvature > steps)]
         for turn in (
             np.split(tight, np.flatnonzero(np.diff(tight) > _SAME_TURN_M) + 1) if len(tight) else ()
         ):

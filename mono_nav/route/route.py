@@ -15,13 +15,13 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.errors import RouteError
 from mono_nav.geometry.camera import Camera
-from mono_nav.geometry.pose import turned_left
+from mono_nav.geometry.pose import invert, turned_left, yaw_of
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.route.geography import Geography
 from mono_nav.route.graph import ALONG, Graph
 from mono_nav.route.look import Look
 from mono_nav.route.passes import Pass
-from mono_nav.route.path import SPACING_M, Path
+from mono_nav.route.path import Path
 from mono_nav.route.table import Table
 
 UNSCALED = "none"
@@ -39,6 +39,7 @@ SIGHTING = np.dtype([("view", "<i4"), ("pixel", "<f4", 2)])
 GAP = np.dtype([("begin", "<f8"), ("end", "<f8"), ("measured", "?")])
 STRETCH = np.dtype([("begin", "<f8"), ("end", "<f8")])
 _MAX_DRIVE_M = 50_000.0
+_SAME_YAW_RAD = 0.002  # An edit of the pitch and the roll turns a mount by less.
 _USUAL_SIGMA = 0.01  # of a calibration's focal length, and of a scale whose own is not known
 _USUAL_CAMERA_HEIGHT_M = 1.5
 
@@ -152,10 +153,10 @@ class Route:
         return next((run.refined_camera.resized(*size) for run in same), camera)
 
     def mount_for(self, base_from_camera: Array | None) -> Array:
-        """The teach mount with its yaw corrected, unless another mount is given."""
-        if base_from_camera is None or np.allclose(base_from_camera, self.base_from_camera, atol=1e-5):
-            return turned_left(self.base_from_camera, self.mount_yaw_error)
-        return base_from_camera
+        """The given mount, or the teach run's. The yaw that the run measured holds until another is given."""
+        mount = self.base_from_camera if base_from_camera is None else base_from_camera
+        turn = yaw_of(mount @ invert(self.base_from_camera))
+        return turned_left(mount, self.mount_yaw_error) if abs(turn) < _SAME_YAW_RAD else mount
 
     def sightings_of(self, key_frame: int) -> Array:
         """One key frame's sightings, ordered so that any leading part is spread over the image."""
@@ -180,15 +181,11 @@ class Route:
             )
 
     def path_to_drive(self, laps: int = 1) -> Path:
-        """The path, `laps` times round a loop. It ends before a reversal, or a gap whose shape is a guess."""
+        """The path, `laps` times round a loop. It ends before a gap whose shape is a guess."""
         self.require_scale()
         if self.graph and (len(self.graph.edges) > 1 or not self.graph.edges[0].facings[ALONG]):
             raise RouteError("the route is a network, with no one path to repeat; give it a goal")
-        breaks = np.append(self.gaps["begin"][~self.gaps["measured"]], self.reversals["begin"])
-        if (self.reversals["begin"] < SPACING_M).any():
-            raise RouteError(
-                "the teach run begins by backing up; map it again from a later frame (--frames)"
-            )
+        breaks = self.gaps["begin"][~self.gaps["measured"]]
         if laps != 1 and (len(breaks) or not self.path.is_closed):
             raise RouteError("the route is not an unbroken loop, so it can be driven only once")
         if not 1 <= laps <= max(_MAX_DRIVE_M / self.path.length, 1):

@@ -1,15 +1,16 @@
 """Cameras that are mounted any way round, and teach runs that back up."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hall import FISHEYE, MOUNT, TEACH, Hall, drive
 
 import mono_nav
-from mono_nav.errors import MappingError, RouteError
+from mono_nav.errors import MappingError
 from mono_nav.geometry.geodesy import GeoOrigin, GnssTrack
-from mono_nav.geometry.pose import from_parts
+from mono_nav.geometry.pose import from_parts, turned_left
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.georef.pipeline import georeference
 from mono_nav.localization.localizer import Localizer
@@ -17,6 +18,7 @@ from mono_nav.mapping.builder import build_route
 from mono_nav.mapping.legs import legs_of
 from mono_nav.mapping.mount import Mount, mount_angles
 from mono_nav.mapping.witnesses import check_handedness
+from mono_nav.route import manoeuvres
 from mono_nav.vehicle.description import CameraMount, Vehicle
 from mono_nav.vision.frame import Frame
 
@@ -112,7 +114,7 @@ def test_a_receivers_track_shows_a_mirror_image_too():
         check_handedness([keys], mount, None, mirrored)
 
 
-def test_a_run_that_backs_up_is_mapped_as_driven_and_repeated_only_to_the_cusp(hall):
+def test_a_run_that_backs_up_is_mapped_as_driven_and_repeated_with_its_cusps(hall):
     eased = (1 - np.cos(np.linspace(0, np.pi, 14))) / 2
     s = np.r_[4.5 * eased, 4.5 - 1.5 * eased, 3 + 3 * eased]
     route = build_route(hall.frames(FISHEYE, drive(s)), FISHEYE, base_from_camera=MOUNT, path_length=9.0)
@@ -121,7 +123,7 @@ def test_a_run_that_backs_up_is_mapped_as_driven_and_repeated_only_to_the_cusp(h
     assert np.abs(route.path.heading).max() < 0.02
     driven = np.concatenate([[0], np.cumsum(np.abs(np.diff(s)))])
     np.testing.assert_allclose(route.key_frames["s"], driven[route.key_frames["frame"]], atol=0.05)
-    assert route.path_to_drive().length == pytest.approx(4.5, abs=0.1)
+    assert [leg.gear for leg in manoeuvres.legs_of(route.path_to_drive())] == [1, -1, 1]
 
     origin, ends = GeoOrigin(45.0, 3.0), route.trajectory.positions[[0, -1]]
     anchors = GnssTrack(route.trajectory.stamps[[0, -1]], origin.from_enu(ends), np.full(2, 0.2))
@@ -136,8 +138,15 @@ def test_travel_opposite_to_the_files_forward_is_reversing_unless_odometry_says_
     assert not len(route.reversals)
     route = build_route(straight_run(), FISHEYE, **given)
     assert abs(route.mount_yaw_error) < 0.01
-    with pytest.raises(RouteError, match="backing up"):
-        route.path_to_drive()
+    assert route.path_to_drive().backward.all()
+
+
+def test_the_measured_yaw_outlasts_any_edit_of_the_mount_but_one_of_its_yaw(hall_route):
+    route = replace(hall_route, base_from_camera=mounted(pitch=6), mount_yaw_error=0.03)
+    raised = mounted(pitch=7)
+    raised[2, 3] += 0.004
+    np.testing.assert_array_equal(route.mount_for(raised), turned_left(raised, 0.03))
+    np.testing.assert_array_equal(route.mount_for(mounted(pitch=6, yaw=2)), mounted(pitch=6, yaw=2))
 
 
 def test_rolling_back_at_a_stop_is_no_reversal_and_leaves_no_cusp():
