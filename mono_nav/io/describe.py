@@ -42,6 +42,7 @@ from mono_nav.io.vehicle.file import read_vehicle
 from mono_nav.route.file import format_of, is_route_file, load_route
 
 _SECTIONS = {section.name for section in fields(AllSettings)}
+_SLIP = 0.1  # of a path's length, that may be sideways
 _HEAD_CHARACTERS = 20_000
 _CALIBRATION_WORDS = re.compile(
     r"camera.?matrix|intrinsics|camera[12]?\.fx|opencv.(matrix|storage)|^\s*P(_rect_0)?[0-9]:|^calib_time",
@@ -107,7 +108,8 @@ def _describe_text(path: Path, text: str, crs: str | None) -> Facts:
     if re.match(r"<|(//.*\s+)*\[?\s*\{", text):
         return _describe_city(path, crs)
     table = Table.read(path)
-    if table.find(*LATITUDE_NAMES) is not None or (table.width in (4, 5) and table.find("x") is None):
+    is_unnamed_track = table.width in (4, 5) and table.find("x") is None and not _is_poses(table)
+    if table.find(*LATITUDE_NAMES) is not None or is_unnamed_track:
         return _describe_gnss(path)
     if table.width > 5 or path.suffix.lower() == ".tum":
         poses = read_trajectory(path)
@@ -123,8 +125,18 @@ def _describe_text(path: Path, text: str, crs: str | None) -> Facts:
     if table.width == 3 and table.find("x") is None and clock_unit(table.stamps(0)):
         return _describe_gnss(path)
     points = read_path_points(path)
-    length = float(np.linalg.norm(np.diff(points, axis=0), axis=1).sum())
+    length = float(np.linalg.norm(np.diff(points[:, :3], axis=0), axis=1).sum())
     return {"kind": "path", "points": len(points), "length": length}
+
+
+def _is_poses(table: Table) -> bool:
+    """Whether its rows are ``x y z yaw``: a vehicle moves along its heading, in either gear."""
+    try:
+        x, y, yaw = (table.numbers(column) for column in (0, 1, 3))
+    except InputError:
+        return False
+    steps = np.diff(x + 1j * y) * np.exp(-1j * yaw[1:])
+    return bool(np.abs(steps.imag).sum() < _SLIP * np.abs(steps).sum()) and not clock_unit(x)
 
 
 def _describe_source(source: Source) -> Facts:

@@ -32,7 +32,7 @@ def rebuilt(route: Route, skeleton: Skeleton, base_from_camera: Array | None) ->
         route = replace(route, reversals=reversals)
     else:
         points = _path_points(route, bases)
-        path = (route.path.is_closed and closed_path(points)) or Path.through(points)
+        path = (route.path.is_closed and closed_path(points, route.scaled)) or Path.through(points)
         key_frames["s"] = path.places_of(keys.poses)
     for end in ("begin", "end"):
         gaps[end] = key_frames["s"][_key_frames_at(route, gaps[end])]

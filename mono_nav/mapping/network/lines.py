@@ -1,7 +1,6 @@
 """What the graph needs to know of passes: the lines that they drove, and where those are tied together."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +11,7 @@ from mono_nav.geometry.vectors import norm
 from mono_nav.localization.outlook import WEAK_SIGMA_M, outlook
 from mono_nav.mapping.network.ground import Line, Tied
 from mono_nav.mapping.travel import step_lengths
-from mono_nav.route.path import Path
+from mono_nav.route.path import Path, distances_along
 from mono_nav.route.route import Route
 
 # Lines are on the same ground within a share of the scene's depth: that suits a street, and a corridor.
@@ -32,10 +31,11 @@ def lines_of(passes: Sequence[Route]) -> list[Line]:
         key_frames, sigmas = order[np.rint(nearest).astype(int)], sigmas_along(route)
         reach = _REACH * float(np.median(depths_of(route)))
         reach = min(reach, _MOST_REACH_M) if route.scaled else reach
-        for samples, is_backward in _legs(route):
+        for samples in _legs(route):
+            is_backward = bool(path.backward[samples[0]])
             heading = path.heading[samples] + np.pi * is_backward
             bends = path.curvature[samples], path.curvature_rate[samples]
-            leg = Path(path.s[1] * np.arange(len(samples)), path.points[samples], heading, *bends)
+            leg = Path(distances_along(path.points[samples]), path.points[samples], heading, *bends)
             lines.append(Line(leg, reach, sigmas[samples], first + key_frames[samples], is_backward))
         first += len(order)
     return lines
@@ -100,19 +100,14 @@ def _seam(loop: Route) -> Array:
     return np.asarray(pairs[np.abs(pairs[:, 0] - pairs[:, 1]) > len(order) // 2])
 
 
-def _legs(route: Route) -> Iterator[tuple[Array, bool]]:
-    """The path's samples between cusps and unmeasured gaps, and their gear. A loop goes round twice."""
-    s, gaps = route.path.s, route.gaps[~route.gaps["measured"]]
-    breaks = np.concatenate([own[end] for own in (gaps, route.reversals) for end in ("begin", "end")])
-    if route.path.is_closed and not len(breaks):
-        yield np.tile(np.arange(len(s) - 1), 2), False
+def _legs(route: Route) -> Iterator[Array]:
+    """The path's samples between its joints and its unmeasured gaps. A loop goes round twice."""
+    path, gaps = route.path, route.gaps[~route.gaps["measured"]]
+    if path.is_closed and path.is_plain and not len(gaps):
+        yield np.tile(np.arange(len(path.s) - 1), 2)
         return
-    for first, last in pairwise(
-        [0, *np.searchsorted(s, np.sort(breaks)).clip(0, len(s) - 1), len(s) - 1]
-    ):
-        middle = s[(first + last) // 2]
-        in_gap, is_backward = (
-            ((own["begin"] < middle) & (middle < own["end"])).any() for own in (gaps, route.reversals)
-        )
-        if not in_gap and last - first >= _LEAST_SAMPLES:
-            yield np.arange(first, last + 1), is_backward
+    is_seen = ~((gaps["begin"] < path.s[:, None]) & (path.s[:, None] < gaps["end"])).any(axis=1)
+    for first, last in path.runs:
+        seen = first + np.flatnonzero(is_seen[first : last + 1])
+        legs = np.split(seen, np.flatnonzero(np.diff(seen) > 1) + 1)
+        yield from (leg for leg in legs if len(leg) >= _LEAST_SAMPLES)

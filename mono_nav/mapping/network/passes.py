@@ -25,10 +25,10 @@ _OWN_FIELDS = (*OWN_FACTS, "path", "gaps", "reversals")
 
 
 def graph_of(route: Route) -> Graph:
-    """A network's graph. A plain route has one edge, unless it has a gap or backs up."""
+    """A network's graph. A plain route has one edge, unless it has a gap or a joint."""
     if route.graph:
         return route.graph
-    if len(route.reversals) or not route.gaps["measured"].all():
+    if not (route.path.is_plain and route.gaps["measured"].all()):
         return graph_along(lines_of([route]), tied_by([route], route.ties))
     ends = route.path.points[[0] if route.path.is_closed else [0, -1]]
     sigmas = np.column_stack([sigmas_along(route), np.full(len(route.path.s), np.inf)])
