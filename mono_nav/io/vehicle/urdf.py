@@ -2,29 +2,32 @@
 
 import math
 
-from mono_nav.vehicle.description import TRACK_SHARE, Vehicle
+from mono_nav.vehicle.description import DIFFERENTIAL, SKID, TRACK_SHARE, Vehicle
 
 _RADIUS_SHARE = 0.25 / 1.2  # of the wheelbase, as on the Cycab
+_SKID_AXLES = 0.55  # of the length: how far apart they are
 _COLOURS = {"body": "0.9 0.9 0.92 1", "dark": "0.35 0.35 0.38 1"}
 
 
 def wheel_radius(vehicle: Vehicle) -> float:
     """The vehicle file does not give it; this is in proportion."""
-    return _RADIUS_SHARE * vehicle.wheelbase
+    return _RADIUS_SHARE * (vehicle.steered_axle or _SKID_AXLES * vehicle.length)
 
 
 def wheel_places(vehicle: Vehicle) -> dict[str, tuple[float, float]]:
-    """The x and y of each wheel in ``base_link``."""
+    """The x and y of each wheel in ``base_link``; of a differential robot, the driven two."""
+    half = _SKID_AXLES * vehicle.length / 2
+    axles = {DIFFERENTIAL: {"rear": 0.0}, SKID: {"rear": -half, "front": half}}
     return {
         f"{axle}_{side}": (x, sign * TRACK_SHARE * vehicle.width / 2)
-        for axle, x in (("rear", 0.0), ("front", vehicle.wheelbase))
+        for axle, x in axles.get(vehicle.kind, {"rear": 0.0, "front": vehicle.wheelbase}).items()
         for side, sign in (("left", 1), ("right", -1))
     }
 
 
 def vehicle_urdf(vehicle: Vehicle) -> str:
-    """A body on four wheels, and ``base_link -> camera_link -> camera_optical_frame``."""
-    radius, mount, middle = wheel_radius(vehicle), vehicle.camera, vehicle.wheelbase / 2
+    """A body on its wheels, and ``base_link -> camera_link -> camera_optical_frame``."""
+    radius, mount, middle = wheel_radius(vehicle), vehicle.camera, vehicle.front - vehicle.length / 2
     tyre = f'<cylinder radius="{radius}" length="{0.15 * vehicle.width}"/>'
     body = _visual(
         (middle, 0, radius / 2), _box(vehicle.length, 0.75 * vehicle.width, 1.5 * radius), "body"
