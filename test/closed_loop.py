@@ -47,10 +47,18 @@ class ClosedLoop:
     """Poses come 0.1 s late. `sense` may alter one, or return None to withhold it."""
 
     def __init__(
-        self, path, start=(0, 0, 0), speed=2.0, base=None, frame_period=0.1, vehicle=CYCAB, **settings
+        self,
+        path,
+        start=(0, 0, 0),
+        speed=2.0,
+        base=None,
+        frame_period=0.1,
+        vehicle=CYCAB,
+        learned=None,
+        **settings,
     ):
         self.path, self.vehicle, self.base = path, vehicle, base or Base()
-        self.follower = Follower(self.vehicle, FollowerSettings(speed=speed, **settings))
+        self.follower = Follower(self.vehicle, FollowerSettings(speed=speed, **settings), learned)
         self.safety = self.follower.safety
         self.follower.set_path(path)
         self.follower.start()

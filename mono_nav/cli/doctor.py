@@ -37,11 +37,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--camera", type=Path, metavar="FILE", help="a calibration, in place of CameraInfo"
     )
+    parser.add_argument("--vehicle", type=Path, metavar="FILE", help="also show what is learned of it")
 
 
 def run(args: argparse.Namespace) -> None:
     """Print a line for each check. The exit status is 1 if something needs fixing."""
     healthy = print_findings(_check_libraries()) and print_findings(_check_abilities())
+    if healthy and args.vehicle:
+        from mono_nav.io.vehicle.learned import check_vehicle
+
+        healthy = print_findings(check_vehicle(args.vehicle))
     if healthy and find_spec("rclpy") is None:
         verdict = Verdict.FIX if args.topic else Verdict.NOTE
         remedy = "for the nodes and the demo, source your installation, or pip install '.[ros]'"

@@ -37,6 +37,7 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.cli.inputs import open_footage
     from mono_nav.interface.building import RouteBuild
     from mono_nav.io.route_facts import size_of, summary_of
+    from mono_nav.io.vehicle.learned import learn_from_recording
 
     started = time.perf_counter()
     flags = "path_length", "camera_height", "odometry", "gnss", "vehicle", "mask", "config", "out"
@@ -46,5 +47,8 @@ def run(args: argparse.Namespace) -> None:
     print(f"{args.out}: {size_of(route)}; built in {time.perf_counter() - started:.1f} s")
     for name, value in summary_of(route, review.outlook).items():
         print(f"{name:11}{value}")
+    is_folder = isinstance(args.source, Path) and args.source.is_dir()
+    if is_folder and args.vehicle and (lesson := learn_from_recording(args.source, route, args.vehicle)):
+        print(f"{'Vehicle':11}{lesson}")
     if report:
         print(f"{'Report':11}{report}")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path as File
 
 from mono_nav.control.controller import Controller
 from mono_nav.control.proposal import Pace
@@ -16,7 +17,20 @@ from mono_nav.safety.stage import SafetyStage
 from mono_nav.settings import Settings, setting
 from mono_nav.vehicle.description import Vehicle
 from mono_nav.vehicle.kinematics import Handling, MotionModel
+from mono_nav.vehicle.knowledge import Knowledge
 from mono_nav.vehicle.learning import HandlingLearner
+from mono_nav.vehicle.memory import Memory
+
+# After these, what was last learned may have been the fault.
+_SUSPECT = (
+    StopCause.FAR_OFF,
+    StopCause.OUTSIDE_LAW,
+    StopCause.JUMPED,
+    StopCause.STALLED,
+    StopCause.RUNAWAY,
+    StopCause.FROZEN,
+    StopCause.BAD_ODOMETRY,
+)
 
 
 @dataclass(frozen=True)
@@ -32,14 +46,19 @@ class FollowerSettings(Settings):
 class Follower:
     """Drives a vehicle along a path. All times are seconds on the clock that stamps the poses.
 
-    Whatever is sensed goes to `safety`, through which alone it reaches the controller.
+    Whatever is sensed goes to `safety`, through which alone it reaches the controller. What it learns
+    of the vehicle is kept in the file `learned`, if one is given.
     """
 
-    def __init__(self, vehicle: Vehicle, settings: FollowerSettings) -> None:
+    def __init__(
+        self, vehicle: Vehicle, settings: FollowerSettings, learned: File | None = None
+    ) -> None:
         self._motion, self._settling_distance = MotionModel(vehicle), settings.settling_distance
         self.vehicle = vehicle
         self._learner = HandlingLearner(self._motion)
+        self._memory = Memory(learned, vehicle) if learned else None
         self._lesson: Estimate | None = None
+        self._has_learned = False  # anything that is not yet kept
         self._controller: Controller | None = None
         self.safety = SafetyStage(self._motion, settings.safety, settings.obstacles)
         self.speed = settings.speed  # may be changed on the way
@@ -57,6 +76,7 @@ class Follower:
         command = self.safety.last_word(proposal, now)
         if controller and self.phase is Phase.ARRIVED:
             controller.finished = True
+            self.remember()
         self._lesson = self.safety.vouched_for
         return command
 
@@ -74,6 +94,17 @@ class Follower:
     def handling(self) -> Handling:
         """As it has been learned so far."""
         return self._motion.handling
+
+    @property
+    def knowledge(self) -> Knowledge:
+        """The same, with all else that is learned, and how well."""
+        return self._learner.knowledge
+
+    def remember(self) -> None:
+        """Write what has been learned. It may wait for the disk, so the vehicle must have been stopped."""
+        if self._memory and self._has_learned:
+            self._memory.keep(self.knowledge)
+        self._has_learned = False
 
     def set_path(self, path: Path | None) -> None:
         """Change path, also while driving. No path, or one that is refused, stops the vehicle."""
@@ -102,6 +133,8 @@ class Follower:
         self.safety.start()
         if is_new_drive:
             self._controller.rejoin()
+            if self._memory and self._memory.has_news:
+                self._learner.resume(self._memory.recall())
 
     def pause(self) -> None:
         """Stop, and stay stopped. A start goes on in the same lap."""
@@ -119,7 +152,11 @@ class Follower:
             wheels = partial(self.safety.odometer.between, now=now)
             self._learner.learn(estimate.stamp, estimate.pose, estimate.variances, wheels)
             self.safety.latency = self._learner.latency.estimate.seconds
-        elif self.phase is Phase.HALTED:
+            self._has_learned = True
+        elif self.phase is Phase.HALTED and self.safety.cause(now) in _SUSPECT:
             self._learner.relearn()
+            self._has_learned = False
         else:
             self._learner.interrupt()
+            if not self.safety.is_busy:
+                self.remember()

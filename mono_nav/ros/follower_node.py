@@ -1,18 +1,17 @@
 """The ``follower`` node: drives any ``nav_msgs/Path`` on any source of poses with a covariance."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
-from nav_msgs.msg import Odometry
 from nav_msgs.msg import Path as PathMessage
 from rclpy.qos import QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool, Empty
 
+from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.io.vehicle.file import read_vehicle
 from mono_nav.mission.follower import Follower, FollowerSettings
@@ -27,16 +26,17 @@ from mono_nav.ros.convert.messages import (
     estimate_from,
     frame_name,
     header,
-    pose_from,
     rows_of,
     seconds,
 )
 from mono_nav.ros.convert.obstacle_input import ObstacleInput
+from mono_nav.ros.convert.odometry_input import OdometryInput
 from mono_nav.ros.convert.orders import order_from, report_values
 from mono_nav.ros.convert.parameters import LiveSettings, required_path
 from mono_nav.safety.causes import ORDINARY, Phase, StopCause
 from mono_nav.settings import setting
 from mono_nav.vehicle.kinematics import PlanarPose
+from mono_nav.vehicle.memory import learned_file_of
 
 _STOP_REPEAT_S = 1.0  # Then it falls silent, and leaves the topic to whoever drives by hand.
 _HEARTBEAT_S = 0.1
@@ -50,6 +50,7 @@ class FollowerNodeSettings(FollowerSettings):
     rate: float = setting(50.0, "Commands a second, while no poses come faster", low=10, high=500)
     command_type: str = command_type_setting()
     teleop_type: str = setting("twist", "What the operator's teleoperation sends", choices=tuple(TWISTS))
+    remember: bool = setting(True, "Keep what is learned of the vehicle, beside its file")
     lockstep: bool = setting(False, lockstep.DESCRIPTION)
 
 
@@ -60,8 +61,14 @@ class FollowerNode(BaseNode):
         super().__init__("follower")
         self._settings = LiveSettings(self, FollowerNodeSettings, {"speed": self._set_speed})
         settings = self._settings.current
-        self._vehicle = read_vehicle(required_path(settings.vehicle, "vehicle"))
-        self._follower = Follower(self._vehicle, settings)
+        self._vehicle = read_vehicle(file := required_path(settings.vehicle, "vehicle"))
+        if settings.command_type == "ackermann" and self._vehicle.turns_on_the_spot:
+            raise InputError(
+                f"a {self._vehicle.kind} robot has no steering angle: choose a twist as command_type"
+            )
+        self._follower = Follower(
+            self._vehicle, settings, learned_file_of(file) if settings.remember else None
+        )
         self._safety, self._receiver = self._follower.safety, Receiver(self._follower)
         self._lockstep, self._interlocks = Lockstep(self, settings.lockstep), self._safety.interlocks
         self._path_frame, self._last_active = topics.MAP_FRAME, -math.inf
@@ -69,7 +76,7 @@ class FollowerNode(BaseNode):
         qos = self._lockstep.sensor_qos(depth=5)
         self.create_subscription(PoseWithCovarianceStamped, topics.POSE, self._take_pose, qos)
         self.create_subscription(DiagnosticArray, topics.POSE_LOST, self._take_loss, qos)
-        self.create_subscription(Odometry, topics.ODOMETRY, self._take_odometry, qos)
+        OdometryInput(self, qos, self._take_odometry)
         self._connect_requests()
         self._connect_interlocks(settings)
         self._tick: float | None = None
@@ -87,6 +94,7 @@ class FollowerNode(BaseNode):
     def close(self) -> None:
         """Leave the vehicle stopped."""
         self._commands.send_last_stop(self.now())
+        self._follower.remember()
 
     def _connect_requests(self) -> None:
         # A latched subscription hears only latched publishers, and a planner may not be one.
@@ -160,10 +168,10 @@ class FollowerNode(BaseNode):
             self._safety.poses.miss(stamp)
         self._answer(message.header.stamp)
 
-    def _take_odometry(self, message: Odometry) -> None:
-        with suppress(InputError):  # The other checks do without it.
-            stamp, pose = seconds(message.header.stamp), PlanarPose.of(pose_from(message.pose.pose))
-            self._safety.odometer.add(stamp, pose, message.twist.covariance.reshape(6, 6))
+    def _take_odometry(
+        self, stamp: float, odom_from_base: Array, twist_covariance: Array | None
+    ) -> None:
+        self._safety.odometer.add(stamp, PlanarPose.of(odom_from_base), twist_covariance)
 
     def _take_loss(self, message: DiagnosticArray) -> None:
         self._receiver.loss_reason = "; ".join(status.message for status in message.status)

@@ -12,7 +12,15 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.pose import wrap_angle
-from mono_nav.vehicle.kinematics import Actuation, Actuators, Handling, MotionModel, PlanarPose, advance
+from mono_nav.vehicle.kinematics import (
+    Actuation,
+    Actuators,
+    Handling,
+    MotionModel,
+    PlanarPose,
+    advance,
+    clipped,
+)
 from mono_nav.vehicle.knowledge import Bounds, Doubt, Knowledge
 from mono_nav.vehicle.trailing import Account, TrailingLearner
 
@@ -24,10 +32,8 @@ _SPOT_NOISE = np.array([0.03, 0.015])  # the same, in a radian turned on the spo
 _LEAST_SIGMAS = np.array([0.003, 0.002])  # of a pose, sideways and in heading
 _SERVO_SIGMA = 0.02
 _GATE = 20.0  # of the squared surprise in standard deviations, which one pose in 20,000 passes by chance
-_MISFITS, _FORGIVEN = (
-    4.0,
-    0.03,
-)  # So many poses beyond the gate mean a change; a good pose forgives this.
+# If the last ten or so headings err to one side by this many standard deviations, the vehicle has changed.
+_MOST_BIAS, _BIAS_SHARE = 1.2, 0.1
 _INTERVAL_RANGE_S = (0.08, 0.6)  # Poses that come faster are skipped, and a longer gap begins anew.
 _LEAST_SPEED_M_S, _LEAST_YAW_RATE = 0.1, 0.1
 _DIFFERENCE = 1e-4  # of each state, for its derivatives
@@ -65,7 +71,7 @@ class HandlingLearner:
         self.latency, self._speed_delay = map(
             TrailingLearner, (knowledge.latency, knowledge.speed_delay)
         )
-        self._metres, self._misfits = knowledge.metres, 0.0
+        self._metres, self._bias = knowledge.metres, 0.0
         self._publish()
         self.interrupt()
 
@@ -143,16 +149,19 @@ class HandlingLearner:
     def _correct(self, noise: Array) -> bool:
         """False, with nothing learned, for a pose that no likely handling explains."""
         surprise, weight = -self._state[_SEEN], np.linalg.inv(self._covariance[_SEEN, _SEEN] + noise)
+        erred = clipped(
+            surprise[_YAW] * math.sqrt(weight[_YAW, _YAW]), -math.sqrt(_GATE), math.sqrt(_GATE)
+        )
+        self._bias += _BIAS_SHARE * (erred - self._bias)
+        if abs(self._bias) > _MOST_BIAS:
+            self.relearn()
+            return False
         if not surprise @ weight @ surprise < _GATE:
-            self._misfits += 1
-            if self._misfits >= _MISFITS:
-                self.relearn()
             return False
         gain = self._covariance[:, _SEEN] @ weight
         self._state += gain @ surprise
         self._covariance -= gain @ self._covariance[_SEEN]
         self._covariance = (self._covariance + self._covariance.T) / 2
-        self._misfits = max(self._misfits - _FORGIVEN, 0.0)
         self._publish()
         return True
 

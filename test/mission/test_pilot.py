@@ -104,3 +104,18 @@ def test_bad_input_is_refused_by_name(robot, hall_route):
     }.items():
         with pytest.raises(InputError, match=complaint):
             call()
+
+
+def test_it_returns_tail_first_and_a_stop_forgets_that(hall_route, hall_frames, caplog):
+    robot = Standing(hall_route, hall_frames)
+    with pytest.raises(InputError, match="not been localized"):
+        robot.pilot.return_to_start()
+    robot.run(4)
+    robot.pilot.return_to_start()
+    assert robot.run(3).speed < 0
+    assert caplog.text.count("no sensor watches") == 1
+
+    robot.pilot.stop()
+    robot.run(10)
+    robot.pilot.start()
+    assert robot.run(2).speed > 0

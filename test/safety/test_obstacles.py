@@ -1,8 +1,9 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from closed_loop import ClosedLoop
+from closed_loop import ROVER, ClosedLoop
 
 from mono_nav.errors import InputError
 from mono_nav.geometry.pose import from_xy_yaw
@@ -10,7 +11,7 @@ from mono_nav.io.vehicle.file import read_vehicle, write_vehicle
 from mono_nav.mission.follower import Follower, FollowerSettings
 from mono_nav.safety.causes import StopCause
 from mono_nav.safety.obstacles import ObstacleSettings, Scan
-from mono_nav.sim.layout import line_of
+from mono_nav.sim.layout import line_of, path_of
 from mono_nav.vehicle.description import Vehicle
 from mono_nav.vehicle.kinematics import seen_from
 
@@ -95,3 +96,47 @@ def test_a_body_of_unknown_size_is_refused_also_after_its_file_is_copied(tmp_pat
 def test_an_overhang_that_is_not_known_may_be_at_either_end():
     assert Vehicle(wheelbase=1, length=2).extent[:2] == (-1, 2)
     assert Vehicle(wheelbase=1, length=2, front_overhang=0.75).extent[:2] == (-0.25, 1.75)
+
+
+BACK = line_of([(20, 0)]).in_reverse()
+ON_TAIL = from_xy_yaw(-0.35, 0, math.pi)
+
+
+def backing_up(behind, **settings):
+    """With a scanner on the front bumper, which sees a wall; and one on the tail, if it has readings."""
+    loop = ClosedLoop(BACK, start=(0, 0, math.pi), obstacles=replace(SCANNING, **settings))
+
+    def ranges():
+        if behind is not None:
+            loop.safety.obstacles.observe(Scan.of(loop.now, behind + 0 * ANGLES, ANGLES, ON_TAIL))
+        return 0.3
+
+    return scanned(loop, 1, ranges, ON_BUMPER)
+
+
+@pytest.mark.parametrize(
+    ("behind", "cause"),
+    [(None, StopCause.UNCOVERED), (15.0, None), (1.0, StopCause.OBSTACLE), (math.nan, StopCause.BLIND)],
+)
+def test_backing_up_it_watches_behind_and_not_ahead(behind, cause):
+    loop = backing_up(behind)
+    assert (loop.causes[-1], loop.speed < 0) == (cause, cause is None)
+    assert cause or not loop.safety.obstacles.is_reversing_unwatched
+
+
+def test_it_needs_the_sensor_behind_to_stay_fresh():
+    loop = scanned(backing_up(15.0), 0.7, lambda: 15.0, ON_BUMPER)
+    assert loop.causes[-1] is StopCause.NO_SCAN
+
+
+def test_it_backs_up_unwatched_if_it_is_allowed_to_or_has_no_sensor_and_says_so():
+    for loop in backing_up(None, reverse_unwatched=True), ClosedLoop(BACK, start=(0, 0, math.pi)).run(1):
+        assert loop.speed < 0
+        assert loop.safety.obstacles.is_reversing_unwatched
+
+
+@pytest.mark.parametrize(("metres", "cause"), [(0.58, StopCause.OBSTACLE), (0.9, None)])
+def test_a_turn_on_the_spot_needs_room_for_the_corners(metres, cause):
+    rover, path = replace(ROVER, front_overhang=0.5), path_of([1.5, line_of([(3, 0)])])
+    loop = ClosedLoop(path, vehicle=rover, obstacles=SCANNING)
+    assert scanned(loop, 0.8, lambda: np.where(ANGLES > 1.5, metres, 15)).causes[-1] is cause

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -72,3 +73,23 @@ def test_a_jam_leaves_it_bounded_and_is_unlearned():
     loop.deviations.clear()
     assert loop.finish().causes[-1] is StopCause.ARRIVED
     assert loop.lateral(after=18).max() < 0.02
+
+
+def test_backlash_drift_and_the_cameras_yaw_and_latency_are_told_apart():
+    base = replace(mismeasured(1.1, 0.02), backlash=0.03, slip=0.008, camera_yaw=0.015, latency=0.04)
+    loop = ClosedLoop(WINDING, base=replace(base, odometry_gain=1.02)).finish()
+    learned = loop.follower.knowledge
+
+    assert loop.lateral(after=18).max() < 0.03
+    assert learned.handling.backlash == pytest.approx(0.03, abs=0.012)
+    assert learned.handling.slip == pytest.approx(0.008, abs=0.002)
+    assert learned.handling.camera_yaw == pytest.approx(0.015, abs=0.002)
+    assert learned.latency.seconds == pytest.approx(0.04, abs=0.015)
+    assert loop.deviations[-1].s == pytest.approx(WINDING.length, abs=0.015)
+
+
+def test_a_vehicle_that_changes_on_the_way_is_learned_again():
+    loop = ClosedLoop(line_of([(3, 0), *4 * [(5.5, 1 / 4), (3, 0), (5, -1 / 3.6), (2, 0)]])).run(14)
+    loop.base.steering_offset = 0.06
+    assert loop.finish().stops() == {StopCause.ARRIVED}
+    assert loop.follower.handling.offset == pytest.approx(0.06, abs=0.005)

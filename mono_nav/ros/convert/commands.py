@@ -1,15 +1,18 @@
 """Commands in the three forms that bases take."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from mono_nav.errors import InputError
 from mono_nav.ros.base import topics
-from mono_nav.ros.convert.messages import header
+from mono_nav.ros.base.node import BaseNode
+from mono_nav.ros.convert.messages import header, seconds
 from mono_nav.safety.command import Command
 from mono_nav.settings import setting
 from mono_nav.vehicle.description import Vehicle
@@ -18,6 +21,7 @@ from mono_nav.vehicle.kinematics import Actuation
 TWISTS = {"twist": Twist, "twist_stamped": TwistStamped}
 STOP = Command(0.0, 0.0, 0.0)
 _DELIVERY_TIMEOUT_S = 1.0
+_QUEUE = 100
 
 
 def command_type_setting() -> str:
@@ -48,6 +52,36 @@ class CommandOutput:
         """Leave the vehicle stopped: many bases hold their last command for ever."""
         self.send(STOP, now)
         self._publisher.wait_for_all_acked(Duration(seconds=_DELIVERY_TIMEOUT_S))
+
+
+class CommandInput:
+    """Calls `take` with the stamp, the speed and the yaw rate of each command on ``cmd_vel``."""
+
+    def __init__(
+        self,
+        node: BaseNode,
+        command_type: str,
+        vehicle: Vehicle,
+        take: Callable[[float, float, float], None],
+    ) -> None:
+        self._node, self._vehicle, self._take = node, vehicle, take
+        qos = QoSProfile(
+            depth=_QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT
+        )  # It hears any publisher.
+        node.create_subscription(
+            TWISTS.get(command_type) or _ackermann(), topics.COMMAND, self._hear, qos
+        )
+
+    def _hear(self, message: Any) -> None:
+        stamp = seconds(message.header.stamp) if hasattr(message, "header") else 0.0
+        if hasattr(message, "drive"):
+            speed = message.drive.speed
+            yaw_rate = self._vehicle.yaw_rate(speed, message.drive.steering_angle)
+        else:
+            twist = getattr(message, "twist", message)
+            speed, yaw_rate = twist.linear.x, twist.angular.z
+        if math.isfinite(speed + yaw_rate):
+            self._take(stamp or self._node.now(), speed, yaw_rate)
 
 
 def command_from(message: Twist | TwistStamped, vehicle: Vehicle) -> Actuation:

@@ -77,7 +77,9 @@ def by_edges(nodes: list[NodeSpec], model: str, target_path: str) -> list[NodeSp
 
 
 def in_simulation(node: NodeSpec) -> NodeSpec:
-    """The node on a simulated clock, and unable to command a real base."""
+    """The node on a simulated clock, and unable to command a real base or to change what is known of one."""
+    if node.name in ("follower", "navigator"):
+        node = node.with_parameters({"remember": False})
     return node.with_parameters({"use_sim_time": True}).with_remappings(
         {topics.COMMAND: topics.SIM_COMMAND}
     )

@@ -26,6 +26,7 @@ class NavigatorSettings(Settings):
         0.0, "Metres above the road, to scale routes by; 0 uses odometry", low=0, high=50
     )
     config: str = setting("", "A settings file, whose mapping section is used")
+    remember: bool = setting(True, "Record a teach run's commands, so that mapping learns the vehicle")
     command_type: str = command_type_setting()
     camera: CameraInputSettings = field(default_factory=CameraInputSettings)
     lockstep: bool = setting(False, lockstep.DESCRIPTION)
