@@ -1,19 +1,16 @@
 """Following the first key frame, until the camera has moved enough to give the scene a depth."""
 
-import math
-
 import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.first_motion import MIN_TRACKS, first_motion
 from mono_nav.geometry.loose_pose import solve_loose_pose
-from mono_nav.geometry.two_view import moving_as_one
 from mono_nav.mapping.keypoint_tracks import KeypointTracks
 from mono_nav.mapping.patch_tracks import ROUGH, PatchTracks
 from mono_nav.mapping.reconstruction import Reconstruction
 from mono_nav.mapping.step import BROKEN, PLENTY, Step
 from mono_nav.mapping.teach_frame import TeachFrame
-from mono_nav.mapping.van_ahead import RIGID_PX
+from mono_nav.vision.movers import RIGID_PX, spread, surrounding
 
 _SEARCH_RAD = 0.125
 _FADING, _NARROWED = 0.25, 0.6  # of the first frame's points, and of the area that they covered
@@ -36,14 +33,14 @@ class Start:
         matched = self._by_keypoints(frame, first, tracks) if broken else None
         if (matched and matched.pose[:3, 3].any()) or len(tracks) < MIN_TRACKS:
             return matched
-        narrowed = _spread(tracks["key_pixel"]) < _NARROWED * _spread(first["pixel"])
+        narrowed = spread(tracks["key_pixel"]) < _NARROWED * spread(first["pixel"])
         fading = not matched and (narrowed or len(tracks) < _FADING * len(first))
         return self._by_patches(frame, tracks, fading) or matched or Step(frame, np.eye(4), tracks)
 
     def _by_patches(self, frame: TeachFrame, tracks: Array, fading: bool) -> Step | None:
         reconstruction, camera = self._reconstruction, self._reconstruction.camera
         before, now = camera.bearings(tracks["key_pixel"]), camera.bearings(tracks["pixel"])
-        scene = _surrounding(tracks["key_pixel"], tracks["pixel"], RIGID_PX)
+        scene = surrounding(tracks["key_pixel"], tracks["pixel"], RIGID_PX)
         pose = first_motion(before[scene], now[scene], camera.focal, fading)
         if pose is None:
             return None
@@ -59,7 +56,7 @@ class Start:
             return None
         sure = matches.loose.only(matches.distinct)
         pixels = camera.project(sure.directions), camera.project(sure.rays)
-        sure = sure.only(_surrounding(*pixels, _RIGID_ERRORS * frame.detector.error))
+        sure = sure.only(surrounding(*pixels, _RIGID_ERRORS * frame.detector.error))
         rough = solve_loose_pose(sure, np.zeros(3), [np.eye(4)], 1.0, _FIRST_DEPTH)[0]
         matches = self._keypoints.agreeing(matches, rough)
         if not matches.are_evident:
@@ -72,18 +69,3 @@ class Start:
             return Step(frame, np.eye(4), tracks, matches)
         reconstruction.measure_depth(matches.points, loose.rays, pose)
         return Step(frame, pose, self._patches.follow_from(first, frame.features, pose), matches)
-
-
-def _surrounding(before: Array, now: Array, tolerance: float) -> Array:
-    """Which pixels (n, 2) lie around the largest flat thing in view; all, if too few surround it.
-
-    That thing may be a van ahead. If it is the far end of the road, it tells least of the motion anyway.
-    """
-    rest: Array = ~moving_as_one(before, now, tolerance)
-    surround = rest.sum() >= MIN_TRACKS and _spread(before[rest]) > _spread(before[~rest])
-    return rest if surround else np.ones(len(rest), bool)
-
-
-def _spread(pixels: Array) -> float:
-    """In proportion to the area that they extend over."""
-    return math.sqrt(max(np.linalg.det(np.cov(pixels.T)), 0)) if len(pixels) > 2 else 0.0

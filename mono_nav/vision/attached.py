@@ -1,7 +1,8 @@
 """Where the image shows the vehicle itself, dirt or printed text: what stays while the scene passes."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import cv2
 import numpy as np
@@ -44,12 +45,12 @@ class Attached:
         covered: Array = self._cells[rows, columns]
         return covered
 
-    def watch(self, features: Features) -> None:
-        """Take the next frame."""
+    def watch(self, image: Array, detect: Callable[[], Array]) -> None:
+        """Take the next frame, smoothed. If it is looked at, `detect` gives its corners, all over it."""
         self._frames += 1
         if self.known and self._frames % _LATER_FRAMES:
             return
-        image, corners = features.image, features.pixels[features.ranks < 2]
+        corners = detect()
         if not len(corners):
             return
         if self._views and np.isfinite(_slides(image, corners[::8], self._views[-1])).mean() > _PASSED:
@@ -87,10 +88,15 @@ def cleared(
             yield stamp, features.only(~attached.covers(features.pixels))
 
     for stamp, features in frames:
-        attached.watch(features)
+        attached.watch(features.image, partial(_strongest, features))
         held.append((stamp, features))
         yield from release(0 if attached.known else _MOST_HELD)
     yield from release(0)
+
+
+def _strongest(features: Features) -> Array:
+    corners: Array = features.pixels[features.ranks < 2]
+    return corners
 
 
 def _slides(image: Array, corners: Array, earlier: Array) -> Array:
