@@ -6,11 +6,11 @@ from concurrent.futures import Executor
 import numpy as np
 
 from mono_nav.arrays import Array
+from mono_nav.geometry.course import Course, is_on_course, is_within_reach
 from mono_nav.geometry.first_motion import MIN_TRACKS
 from mono_nav.geometry.loose_pose import LooseMatches, solve_loose_pose
 from mono_nav.geometry.pose import vector_from_rotation
 from mono_nav.mapping.album import Album
-from mono_nav.mapping.course import Course, is_on_course, is_within_reach
 from mono_nav.mapping.keypoint_tracks import KeypointTracks
 from mono_nav.mapping.lens import Learner
 from mono_nav.mapping.patch_tracks import ADJUSTED, NO_TRACKS, TRACK, PatchTracks
