@@ -10,9 +10,9 @@ SUMMARY = "write a route in another tool's format"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the verb's arguments."""
-    parser.add_argument("route", type=Path, metavar="ROUTE", help="a file that 'map' wrote")
+    parser.add_argument("route", type=Path, metavar="ROUTE", help="a file that 'map' or 'join' wrote")
     parser.add_argument(
-        "--format", required=True, choices=("tum", "colmap", "ply", "geojson", "calibration")
+        "--format", required=True, choices=("tum", "colmap", "ply", "geojson", "nav2", "calibration")
     )
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="a folder, for colmap")
 

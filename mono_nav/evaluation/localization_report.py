@@ -45,11 +45,14 @@ def unit_of(route: Route) -> str:
 def top_view(route: Route, positions: Array) -> Figure:
     """The landmarks, the taught path, and the camera's `positions` (n, 3)."""
     figure = new_figure(6.5)
-    axes, path = figure.subplots(), route.path.points[:, :2]
+    axes, path = figure.subplots(), np.vstack([line.points[:, :2] for line in route.lines])
     landmarks = route.landmarks["position"][:, :2]
     near = ((landmarks > path.min(0) - _SURROUNDINGS) & (landmarks < path.max(0) + _SURROUNDINGS)).all(1)
     axes.plot(*landmarks[near].T, ".", color="0.6", markersize=1, label="landmarks")
-    axes.plot(*path.T, color=_TAUGHT, linewidth=2, label="taught path")
+    for number, line in enumerate(route.lines):
+        axes.plot(
+            *line.points[:, :2].T, color=_TAUGHT, linewidth=2, label="" if number else "taught path"
+        )
     axes.plot(*positions[:, :2].T, ".", color=_REPEATED, markersize=2.5, label="localized camera")
     axes.plot(*path[0], "o", color=_TAUGHT)
     axes.set(xlabel=f"x ({unit_of(route)})", ylabel=f"y ({unit_of(route)})")

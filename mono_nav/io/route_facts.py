@@ -19,8 +19,8 @@ def describe_route(route: Route) -> dict[str, Any]:
         "scaled": route.scaled,
         "scale_source": route.scale_source,
         "scale_sigma": route.scale_sigma or None,
-        "length": route.path.length,
-        "tightest_radius": 1 / max(float(np.abs(route.path.curvature).max()), 1e-6),
+        "length": route.length,
+        "tightest_radius": 1 / max(1e-6, *(float(np.abs(line.curvature).max()) for line in route.lines)),
         "frames": len(route.trajectory),
         "frames_without_pose": len(route.unposed_stamps),
         "key_frames": len(route.key_frames),
@@ -30,13 +30,15 @@ def describe_route(route: Route) -> dict[str, Any]:
         "mount_rad": {"roll": roll, "pitch": pitch, "yaw": yaw},
         "revision": route.revision,
         "origin": asdict(route.geography.origin) if route.geography else None,
-        "loop": route.path.is_closed,
+        "loop": len(route.lines) == 1 and route.path.is_closed,
         "gaps": [f"{begin:.1f} to {end:.1f}" for begin, end, _ in route.gaps],
         "reversals": [f"{begin:.1f} to {end:.1f}" for begin, end in route.reversals],
         "looks": _looks(route),
-        "quality": outlook(route).figures() | {"self_test": _self_test(route)},
+        "quality": _outlook(route).figures() | {"self_test": _self_test(route)},
         "camera": asdict(route.camera),
         "lens": _lens(route),
+        **({"places": {name: list(at) for name, at in route.places.items()}} if route.places else {}),
+        **_network(route),
     }
 
 
@@ -56,7 +58,7 @@ def size_of(route: Route) -> str:
     """Its length, how much of that can be driven, and what it holds."""
     length = f"{route.length:.1f} m" if route.scaled else "unscaled, so it cannot be driven"
     if route.graph:
-        counts = len(route.passes), len(route.graph.edges), int((route.graph.degrees > 1).sum())
+        counts = len(route.passes), len(route.graph.edges), int((route.graph.degrees > 2).sum())
         length += "; passes: {}, edges: {}, junctions: {}".format(*counts)
     breaks = route.gaps["begin"][~route.gaps["measured"]]
     if route.scaled and len(breaks):
@@ -65,6 +67,38 @@ def size_of(route: Route) -> str:
         f"{length}; {len(route.trajectory)} frames, {len(route.key_frames)} key frames, "
         f"{len(route.landmarks)} landmarks"
     )
+
+
+def _outlook(route: Route) -> Outlook:
+    """On a network, along each edge as it was first driven."""
+    if route.graph is None:
+        return outlook(route)
+    parts = []
+    for edge, begin in zip(route.graph.edges, route.graph.begins, strict=False):
+        paths = edge.path, edge.path.in_reverse()
+        expected = outlook(route, paths[np.isfinite(edge.sigmas).sum(axis=0).argmax()])
+        parts.append(expected._replace(s=begin + expected.s))
+    return Outlook._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _network(route: Route) -> dict[str, Any]:
+    if (graph := route.graph) is None:
+        return {}
+    passes = {
+        f"{number}": {
+            "name": own.name,
+            "length": own.path.length,
+            "frames": own.frames,
+            "gaps": [f"{begin:.1f} to {end:.1f}" for begin, end, _ in own.gaps],
+        }
+        for number, own in enumerate(route.passes, 1)
+    }
+    return {
+        "edges": len(graph.edges),
+        "junctions": int((graph.degrees > 2).sum()),
+        "dead_ends": int((graph.degrees == 1).sum()),
+        "passes": passes,
+    }
 
 
 def _self_test(route: Route) -> str | None:
@@ -76,7 +110,8 @@ def _looks(route: Route) -> dict[str, Any] | list[str]:
     for look in route.looks:
         s = route.key_frames["s"][look.shots["key_frame"]]
         facts = {"covers": f"{s.min():.1f} to {s.max():.1f}", "shots": len(look.shots)}
-        looks[f"revision {look.revision}"] = facts | {"points": len(look.points)}
+        name = f"pass {route.pass_starts.searchsorted(look.shots[0][0], 'right')}, " * bool(route.passes)
+        looks[f"{name}revision {look.revision}"] = facts | {"points": len(look.points)}
     return looks or []
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _SHARP_PX = 1.5  # Key points cannot better a pose whose uncertainty moves the s
 _SAME_POSE = 0.03  # of the scene's depth: poses nearer than this are one answer
 _WINDOWED_LANDMARKS = 150, 1000  # at the first try, and at the second
 _LOOK_REACH = 12  # key frames from a shot, beyond which its look does not cover the route
+_NETWORK_PLACES = 8  # that are tried in all of a network's looks, however many passes it has
 
 
 class Finder:
@@ -38,10 +40,12 @@ class Finder:
         network = installed_network() if route.looks else None
         self.looks = [LookSearch(route, look, detector) for look in route.looks if network]
         self._describer = Describer(network, detector, route.looks[0].focal) if network else None
+        self._visits = self.registrar.surroundings.visits
         self._covered = np.zeros((len(self.looks), len(route.key_frames)), bool)
         for covered, search in zip(self._covered, self.looks, strict=True):
             for key_frame in search.look.shots["key_frame"].tolist():
-                covered[max(key_frame - _LOOK_REACH, 0) : key_frame + _LOOK_REACH + 1] = True
+                covered[self._visits.along(key_frame, np.arange(-_LOOK_REACH, _LOOK_REACH + 1))] = True
+        self._most_places = _NETWORK_PLACES if route.passes else None
 
     def view(self, image: Array) -> View:
         """Of a frame as it was given."""
@@ -54,8 +58,19 @@ class Finder:
         return self._detector.camera.focal * found.position_sigma < _SHARP_PX * found.depth
 
     def by_patches_near(self, view: View, predicted: Prediction, near: int) -> Registration | None:
-        """By taught patches, around a prediction and the key frame `near`."""
-        return self.by_patches(view, self._rough_poses(view, predicted, near), near)
+        """By taught patches, around a prediction and the key frame `near`; of whichever pass holds there."""
+        visits, weak = self._visits.best_first(predicted.map_from_camera, near), []
+        for ways in (
+            (1, None) if len(visits) > 1 else (None,)
+        ):  # the quickest for each, before the others
+            for visit in visits:
+                found = self.by_patches(
+                    view, islice(self._rough_poses(view, predicted, visit), ways), visit
+                )
+                if self.holds(found):
+                    return found
+                weak.append(found)
+        return strongest(weak)
 
     def _rough_poses(self, view: View, predicted: Prediction, near: int) -> Iterator[Array | None]:
         """Each way costs more than the one before, and needs less of the prediction."""
@@ -85,13 +100,14 @@ class Finder:
 
     def remnants(self, view: View, close: Registration) -> Registration | None:
         """The patches that hold around a pose which other matches vouch for, however few."""
-        found = self.registrar.remnants(view.image, close.pose, close.key_frame)
+        near = self._visits.best_first(close.pose, close.key_frame)[0]
+        found = self.registrar.remnants(view.image, close.pose, near)
         return found if found and found.surprise > SURE else None
 
     def by_looks(self, view: View, guess: Array, near: int) -> list[Registration]:
         """Every pose that key points give around a guess, which may be far off."""
-        covering = np.flatnonzero(self._covered[:, near]).tolist()
-        roughs = {k: self.looks[k].poses_near(view.keypoints, guess, near) for k in covering}
+        covering = self._covering(guess, near).items()
+        roughs = {k: self.looks[k].poses_near(view.keypoints, guess, visit) for k, visit in covering}
         return self._in_looks(view, roughs, enough=PLAIN)
 
     def by_looks_at(
@@ -103,8 +119,11 @@ class Finder:
 
     def in_each_look(self, view: View, close: Array, near: int) -> list[Registration | None]:
         """What the key points give around a pose that is a few pixels off."""
-        covering = enumerate(self._covered[:, near])
-        return [self._in_look(view, k, close, near) if covers else None for k, covers in covering]
+        covering = self._covering(close, near)
+        return [
+            self._in_look(view, k, close, covering[k]) if k in covering else None
+            for k in range(len(self.looks))
+        ]
 
     def beside(self, view: View, found: Registration) -> list[Registration]:
         """What the key points settle on when they start to either side of a pose, where it is least sure.
@@ -123,13 +142,25 @@ class Finder:
 
     def anywhere(self, view: View) -> list[Registration]:
         """Every place that the frame may show: by the looks' summaries, or else by the corners' votes."""
-        places = self._in_looks(
-            view, {k: look.places(view.keypoints) for k, look in enumerate(self.looks)}
-        )
+        likest = [
+            (*place, k) for k, look in enumerate(self.looks) for place in look.likest(view.keypoints)
+        ]
+        likest = sorted(likest, key=lambda place: -place[0])[: self._most_places]
+        shots = ([shot for _, shot, owner in likest if owner == k] for k in range(len(self.looks)))
+        roughs = {k: self.looks[k].poses_at(view.keypoints, own) for k, own in enumerate(shots) if own}
+        places = self._in_looks(view, roughs)
         if not (places and self._covered.any(axis=0).all()):
             voted = self._places.candidates(view.features)
             places += filter(None, (self.by_patches(view, [pose], near) for pose, near in voted))
         return places
+
+    def _covering(self, pose: Array, near: int) -> dict[int, int]:
+        """The looks that show a place, each with the key frame of a visit that it covers."""
+        covering: dict[int, int] = {}
+        for visit in self._visits.best_first(pose, near):
+            for look in np.flatnonzero(self._covered[:, visit]).tolist():
+                covering.setdefault(look, visit)
+        return covering
 
     def _in_looks(
         self, view: View, roughs: dict[int, Iterator[tuple[Array, int]]], enough: float = math.inf

@@ -47,16 +47,22 @@ class LookSearch:
     """One look, as one camera sees it."""
 
     def __init__(self, route: Route, look: Look, detector: FeatureDetector) -> None:
-        self.look, self._detector, self._closed = look, detector, route.path.is_closed
+        self.look, self._detector = look, detector
+        self._closed = route.path.is_closed or any(own.path.is_closed for own in route.passes)
         self._poses, self._rulers = look.poses(route.key_poses)
         self._pixel = detector.camera.focal / look.focal  # one of the network's, in the working image
         self._shot = lru_cache(4 * _SHOTS)(self._read)
 
-    def places(self, keypoints: Keypoints) -> Iterator[tuple[Array, int]]:
-        """Rough poses anywhere on the route, each with its key frame, likeliest first."""
+    def likest(self, keypoints: Keypoints) -> list[tuple[float, int]]:
+        """The places that resemble a frame most: each one's likeness, and its shot."""
         ours = summary(keypoints.descriptors, self.look.words["descriptor"])
         likeness = likenesses(self.look.shots["summary"], ours)
-        for rank, peak in enumerate(peaks(likeness - np.median(likeness) + 1, _PLACES, _SAME_PLACE)):
+        places = peaks(likeness - np.median(likeness) + 1, _PLACES, _SAME_PLACE)
+        return [(likeness[shot], shot) for shot in places]
+
+    def poses_at(self, keypoints: Keypoints, places: list[int]) -> Iterator[tuple[Array, int]]:
+        """Rough poses at such shots, each with its key frame."""
+        for rank, peak in enumerate(places):
             near = int(self.look.shots["key_frame"][peak])
             for shot in [peak] if rank else self._shots_near(self._poses[peak], near):
                 yield from ((pose, near) for pose in self._poses_from(shot, keypoints))

@@ -1,6 +1,7 @@
 """How well a route will localize, on its path or beside it, known before anyone drives."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.errors import RouteError
 from mono_nav.geometry.pose import from_xy_yaw, invert, shift_covariance
+from mono_nav.geometry.vectors import flat
 from mono_nav.localization.camera_belief import CameraBelief
 from mono_nav.localization.fitting import Fitter, Matches
 from mono_nav.localization.surroundings import Surroundings
@@ -72,15 +74,10 @@ def outlook(route: Route, path: Path | None = None) -> Outlook:
     surroundings, mount = Surroundings(route, detector), route.mount_for(None)
     fitter = Fitter(detector.camera, CameraBelief(detector.camera, steady=True))
     key_bases, path = route.key_poses @ invert(mount), path or route.path
-    rows, along = [], None
-    for index in (
-        np.linspace(0, len(path.s) - 1, math.ceil(path.length / _STEP_M) + 1).round().astype(int)
-    ):
-        (x, y, _), yaw = path.points[index], path.heading[index]
-        if along is not None and route.path.is_closed and along > route.path.length - _STEP_M:
-            along = None
-        along, lateral, _ = route.path.deviation(x, y, yaw, along, reach=3 * MAX_OFFSET_M)
-        key_frame = int(np.argmin(np.abs(route.key_frames["s"] - along)))
+    samples = np.linspace(0, len(path.s) - 1, math.ceil(path.length / _STEP_M) + 1).round().astype(int)
+    poses, rows = np.column_stack([path.points, path.heading])[samples], []
+    beside = _on_network(route, key_bases, poses) if route.graph else _on_path(route, poses)
+    for s, (x, y, _, yaw), (key_frame, offset) in zip(path.s[samples], poses, beside, strict=True):
         base = _on_the_road(key_bases[key_frame], x, y, yaw)
         _, seen = surroundings.expect(base @ mount, key_frame, _LANDMARKS)
         whiteners = np.tile(np.eye(2), (len(seen.pixels), 1, 1))
@@ -90,10 +87,34 @@ def outlook(route: Route, path: Path | None = None) -> Outlook:
                 _USUAL_MISFIT**2 * fit.covariance, -base[:3, :3] @ mount[:3, 3]
             )
             sigma = math.sqrt(base[:3, 1] @ covariance[:3, :3] @ base[:3, 1])
-        overrun = max(-along, along - route.path.length, _MAX_OVERRUN_M) - _MAX_OVERRUN_M
-        offset = math.inf if overrun and not route.path.is_closed else abs(lateral)
-        rows.append((path.s[index], sigma, len(seen.pixels) if fit else 0, offset))
+        rows.append((s, sigma, len(seen.pixels) if fit else 0, offset))
     return Outlook(*np.transpose(rows))
+
+
+def _on_path(route: Route, poses: Array) -> Iterator[tuple[int, float]]:
+    """For consecutive rows of x, y, z and yaw: the key frame beside each, and its offset from the path."""
+    path, along = route.path, None
+    for x, y, _, yaw in poses:
+        if along is not None and path.is_closed and along > path.length - _STEP_M:
+            along = None
+        along, lateral, _ = path.deviation(x, y, yaw, along, reach=3 * MAX_OFFSET_M)
+        is_beyond = max(-along, along - path.length) > _MAX_OVERRUN_M and not path.is_closed
+        yield (
+            int(np.argmin(np.abs(route.key_frames["s"] - along))),
+            math.inf if is_beyond else abs(lateral),
+        )
+
+
+def _on_network(route: Route, key_bases: Array, poses: Array) -> Iterator[tuple[int, float]]:
+    """The same, by the key frames and the edges that face as each pose does. A drawn path has no heights."""
+    assert route.graph
+    places, facings = flat(key_bases[:, :3, 3]), flat(key_bases[:, :3, 0])
+    for x, y, _, yaw in poses:
+        costs = np.abs(places - complex(x, y)) + MAX_OFFSET_M * np.abs(facings - np.exp(1j * yaw))
+        key_frame = int(costs.argmin())
+        s, lateral, _ = route.graph.deviation(x, y, key_bases[key_frame, 2, 3], yaw)
+        apart = math.dist(route.graph.point_at(s)[:2], (x, y))
+        yield key_frame, math.inf if apart**2 - lateral**2 > _MAX_OVERRUN_M**2 else abs(lateral)
 
 
 def check_corridor(route: Route, path: Path) -> None:

@@ -8,12 +8,12 @@ import numpy as np
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.reprojection import dot, offset_from, row_of
+from mono_nav.localization.visits import REACH, Visits
 from mono_nav.route.route import Route, covariances_of
 from mono_nav.vision.features import FeatureDetector
 from mono_nav.vision.warps import project_axes, stretches
 
 _MIN_STRETCH, _MAX_STRETCH = 0.4, 2.5  # beyond which a patch cannot be recognised
-_KEY_FRAME_REACH = 8  # either way, in one step
 _BEHIND = (2, 4, 6, 9, 12)  # key frames back, which saw from afar what is now to the side
 # The map takes a landmark's sightings for independent, but those aligned from one patch share its error.
 _SIGHTINGS_AS_ONE = 4
@@ -47,7 +47,7 @@ class Surroundings:
 
     def __init__(self, route: Route, detector: FeatureDetector) -> None:
         self._route, self._detector = route, detector
-        self._key_poses, self._closed = route.key_poses, route.path.is_closed
+        self._key_poses, self.visits = route.key_poses, Visits(route)
         self._seen_by, self._neighbours = lru_cache(8)(self._gather), lru_cache(4)(self._around)
 
     def nearest_key_frame(self, position: Array, near: int) -> int:
@@ -66,18 +66,12 @@ class Surroundings:
         expected = self.project(self._seen_by((key_frame,)), pose, count)
         if len(expected.landmarks) >= _FEW * count:
             return key_frame, expected
-        behind = self._existing(key_frame - np.array(_BEHIND)).tolist()
+        behind = self.visits.along(key_frame, -np.array(_BEHIND)).tolist()
         return key_frame, self.project(self._seen_by((key_frame, *behind)), pose, count)
 
     def _around(self, key_frame: int) -> tuple[Array, Array]:
-        nearby = self._existing(
-            np.arange(key_frame - _KEY_FRAME_REACH, key_frame + _KEY_FRAME_REACH + 1)
-        )
+        nearby = self.visits.along(key_frame, np.arange(-REACH, REACH + 1))
         return nearby, self._key_poses[nearby, :3, 3]
-
-    def _existing(self, key_frames: Array) -> Array:
-        count = len(self._key_poses)
-        return key_frames % count if self._closed else key_frames.clip(0, count - 1)
 
     def _gather(self, key_frames: tuple[int, ...]) -> Seen:
         rows = np.concatenate([self._route.sightings_of(k)["view"] for k in key_frames])

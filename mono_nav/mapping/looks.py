@@ -55,7 +55,7 @@ def look_of(route: Route, pictures: list[Picture], camera: Camera) -> Look | Non
     if not kept:
         return None
     poses, key_frames = (np.array([pictures[k][column] for k in kept]) for column in (0, 1))
-    shots, rulers = shot_rows(route.key_poses, key_frames, poses)
+    shots, rulers = shot_rows(route.key_poses, route.pass_starts, key_frames, poses)
     words, points = vocabulary(np.vstack([pictures[k].keypoints.descriptors for k in kept])), []
     for row, k in enumerate(kept):
         (pixels, descriptors), (nearness, sigmas, witnesses) = pictures[k].keypoints, depths[k]

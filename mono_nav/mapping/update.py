@@ -6,6 +6,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.adjustment import PosePriors
@@ -25,6 +26,7 @@ _MAX_MISSES = 2  # passes in a row: one may be a parked van, or a shadow
 _PIXEL_SIGMA = 1.5  # One pass's bearings of a patch err alike, so each counts for little.
 _MAX_STEP = 0.1  # of a landmark's range: beyond it, one linear step cannot be trusted
 _SPACING_PX = 4.0  # A new landmark nearer to an old one is the old one.
+_USED_REACH = 2  # key frames either way
 _DEFAULTS = MappingSettings()
 
 
@@ -35,6 +37,7 @@ class Placed(NamedTuple):
     camera_covariance: Array
     pixels: Array
     landmarks: Array
+    key_frame: int
 
 
 def updated_landmarks(
@@ -98,6 +101,7 @@ class _Evidence:
     def __init__(self, route: Route, camera: Camera) -> None:
         self._camera, self._old = camera, whole(route.landmarks)
         self.found = np.zeros(len(self._old), bool)
+        self.used = np.zeros(len(route.key_frames), bool)  # the key frames that frames were placed by
         self._hessians, self._slopes = np.zeros((len(self._old), 3, 3)), np.zeros((len(self._old), 3))
         self._ranges = np.zeros(len(self._old))
 
@@ -111,6 +115,7 @@ class _Evidence:
         for frame in frames:
             if (fix := localize(frame)) is not None:
                 fixes[frame.stamp], self.found[fix.landmarks] = fix, True
+                self.used[fix.key_frame] = True
             yield frame
 
     def refine(self, fixes: list[Placed]) -> None:
@@ -138,12 +143,14 @@ def _merged(
     route: Route, evidence: _Evidence, additions: list[tuple[Tables, Array]], wanted: int
 ) -> Tables:
     """Each key frame that was passed keeps what is still there, and is topped up with new landmarks."""
-    old = [route.sightings_of(index) for index in range(len(route.key_frames))]
-    tables = Tables(evidence.landmarks(), whole(route.views), route.descriptors, old)
+    tables = Tables.of(route)._replace(landmarks=evidence.landmarks())
+    old = tables.sightings
     for addition, _ in additions:
         tables += addition
     owners, key_poses = tables.views["landmark"], route.key_poses
     partners = _partners(key_poses, np.concatenate([poses for _, poses in additions]))
+    if route.passes:  # Another pass of that ground, such as the night's, has not been asked.
+        partners[~maximum_filter1d(evidence.used, 2 * _USED_REACH + 1)] = -1
     passed, sought = np.flatnonzero(partners >= 0).tolist(), np.zeros(len(evidence.found), bool)
     for index in passed:
         sought[owners[old[index]["view"]]] = True
@@ -152,8 +159,9 @@ def _merged(
     misses = tables.landmarks["misses"]
     misses[: len(sought)] = np.where(evidence.found, 0, misses[: len(sought)] + sought)
 
-    camera, chosen, candidates = route.refined_camera, np.zeros(len(misses), bool), {}
+    chosen, candidates = np.zeros(len(misses), bool), {}
     for index in passed:
+        camera = route.run_of(index).refined_camera
         views = tables.sightings[len(old) + partners[index]]["view"]
         pixels = camera.project(
             transform(invert(key_poses[index]), tables.landmarks["position"][owners[views]])

@@ -13,6 +13,7 @@ from mono_nav.localization.result import Fix
 from mono_nav.localization.settings import LocalizerSettings
 from mono_nav.localization.tracking import RouteTracker
 from mono_nav.mapping.look_update import LookUpdate
+from mono_nav.mapping.network.passes import with_its_sigmas
 from mono_nav.mapping.settings import MappingSettings
 from mono_nav.mapping.update import Placed, updated_landmarks
 from mono_nav.route.route import Route
@@ -53,7 +54,9 @@ def updated(
         refreshed = None
     if refreshed is None and not later.look_update.has_moved:
         raise MappingError("the pass shows no usable motion along the route")
-    return replace(refreshed or route, looks=looks, revision=route.revision + 1)
+    return replace(
+        with_its_sigmas(refreshed) if refreshed else route, looks=looks, revision=route.revision + 1
+    )
 
 
 class _Pass:
@@ -77,6 +80,5 @@ class _Pass:
         self.shares.append(found.evidence[PATCHES].share if found.is_by_patches else 0.0)
         self.look_update.take(frame, fix.map_from_camera, found)
         taught = found.landmarks >= 0
-        return Placed(
-            fix.map_from_camera, fix.camera_covariance, fix.pixels[taught], found.landmarks[taught]
-        )
+        seen = fix.pixels[taught], found.landmarks[taught]
+        return Placed(fix.map_from_camera, fix.camera_covariance, *seen, found.key_frame)

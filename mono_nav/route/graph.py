@@ -65,6 +65,12 @@ class Graph:
         index = int(np.searchsorted(self.begins[1:-1], s, "right"))
         return index, s - float(self.begins[index])
 
+    def point_at(self, s: float) -> Array:
+        """The sample (3,) of the centre lines at an s."""
+        index, along = self.edge_at(s)
+        path = self.edges[index].path
+        return np.asarray(path.points[min(int(path.s.searchsorted(along)), len(path.s) - 1)])
+
     def deviation(self, x: float, y: float, z: float, yaw: float) -> Deviation:
         """From the nearest edge that was taught facing about that way, run as the vehicle faces."""
         tree, places = self._index

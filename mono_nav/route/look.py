@@ -70,16 +70,20 @@ class Look:
         return replace(self, shots=shots, points=whole(self.points)[np.repeat(kept, counts)])
 
 
-def shot_rows(key_poses: Array, key_frames: Array, map_from_shots: Array) -> tuple[Array, Array]:
+def shot_rows(
+    key_poses: Array, pass_starts: Array, key_frames: Array, map_from_shots: Array
+) -> tuple[Array, Array]:
     """Shots hung on these key frames (n,), as yet with no points; and the lengths of their rulers."""
     centres, shots = key_poses[:, :3, 3], np.zeros(len(key_frames), SHOT)
     # At a turn on the spot, the nearest key frames give no length.
-    usual = np.linalg.norm(np.diff(centres, axis=0), axis=1).mean()
+    usual = np.delete(np.linalg.norm(np.diff(centres, axis=0), axis=1), pass_starts[1:-1] - 1).mean()
     for row, key_frame in enumerate(key_frames.tolist()):
-        reach = _RULER_REACH
+        reach, index = _RULER_REACH, pass_starts.searchsorted(key_frame, "right")
         while True:
-            first = max(key_frame - reach, 0)
-            apart = np.linalg.norm(centres[first : key_frame + reach + 1] - centres[key_frame], axis=1)
+            first, end = np.clip(
+                [key_frame - reach, key_frame + reach + 1], *pass_starts[index - 1 : index + 1]
+            )
+            apart = np.linalg.norm(centres[first:end] - centres[key_frame], axis=1)
             if apart.max() >= usual / 2 or reach > len(centres):
                 break
             reach *= 2

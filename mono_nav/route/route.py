@@ -158,6 +158,12 @@ class Route:
         turn = yaw_of(mount @ invert(self.base_from_camera))
         return turned_left(mount, self.mount_yaw_error) if abs(turn) < _SAME_YAW_RAD else mount
 
+    def run_of(self, key_frame: int) -> "Route | Pass":
+        """The teach run that a key frame is from: one of a network's passes, or else the route itself."""
+        return (
+            self.passes[self.pass_starts.searchsorted(key_frame, "right") - 1] if self.passes else self
+        )
+
     def sightings_of(self, key_frame: int) -> Array:
         """One key frame's sightings, ordered so that any leading part is spread over the image."""
         firsts = self.key_frames["first_sighting"]

@@ -73,14 +73,19 @@ class Comparison:
             yield fit.map_from_camera
             bearings, points = bearings[~fit.inliers], points[~fit.inliers]
 
-    def placed(self, sight: int, rough: Array, near: int) -> Placing | None:
-        """From a pose that is a few pixels off, beside the host's key frame `near`."""
+    def placed(self, sight: int, rough: Array, near: int, is_a_guess: bool = False) -> Placing | None:
+        """From a pose that is a few pixels off, beside the host's key frame `near`.
+
+        Most guesses are wrong, and key points are the quicker to tell.
+        """
         fitter, by_keypoints = self._registrar.fitter, None
         if self._learned:
             keypoints = _keypoints(self._cloud(sight, True))
             by_keypoints = _sure(
                 strongest(own.refine(fitter, keypoints, rough, near) for own in self._looks)
             )
+            if is_a_guess and not by_keypoints:
+                return None
         start = by_keypoints.pose if by_keypoints else rough
         by_patches = _sure(self._registrar.refine(self._picture(sight), start, near))
         found = fitter.joined(by_keypoints, by_patches) if by_keypoints and by_patches else None

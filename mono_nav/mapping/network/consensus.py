@@ -55,6 +55,13 @@ def judged(
     return Verdict(_without(candidates, *doubted), doubted)
 
 
+def agreeing(
+    believed: list[Overlap], more: list[Overlap], strain: Callable[[list[Overlap]], float]
+) -> list[Overlap]:
+    """The overlaps that are believed already, and those of some lesser ones that fit in."""
+    return _Agreement(strain).greedy(sorted(more, key=lambda own: -own.surprise), believed)
+
+
 def _is_a_stretch(overlap: Overlap, guest: Sights) -> bool:
     first, last = guest.travelled[guest.key_frames[[overlap.placings[k].sight for k in (0, -1)]]]
     is_plain = np.median([placing.surprise for placing in overlap.placings]) > PLAIN
@@ -119,18 +126,17 @@ class _Agreement:
     def __init__(self, strain: Callable[[list[Overlap]], float]) -> None:
         self._strain, self._known = strain, dict[frozenset[Overlap], float]()
 
-    def greedy(self, overlaps: list[Overlap]) -> list[Overlap]:
-        """Each that agrees with those before it."""
-        if len(overlaps) == 0 or self._of(overlaps) - self._of([]) < _STRAIN:
-            return overlaps
-        kept: list[Overlap] = []
-        for overlap in overlaps:
-            kept += [overlap] * self.admits(kept, overlap)
-        return kept
+    def greedy(self, overlaps: list[Overlap], kept: Sequence[Overlap] = ()) -> list[Overlap]:
+        """Those that are `kept`, and each other that agrees with all before it. Many are tried at once."""
+        if not overlaps or self.admits(kept, *overlaps):
+            return [*kept, *overlaps]
+        if (half := len(overlaps) // 2) == 0:
+            return list(kept)
+        return self.greedy(overlaps[half:], self.greedy(overlaps[:half], kept))
 
-    def admits(self, overlaps: list[Overlap], another: Overlap) -> bool:
-        """Whether drift can explain one more."""
-        return self._of([*overlaps, another]) - self._of(overlaps) < _STRAIN
+    def admits(self, overlaps: Sequence[Overlap], *more: Overlap) -> bool:
+        """Whether drift can explain some more."""
+        return self._of([*overlaps, *more]) - self._of(list(overlaps)) < _STRAIN
 
     def _of(self, overlaps: list[Overlap]) -> float:
         if (key := frozenset(overlaps)) not in self._known:

@@ -32,6 +32,7 @@ _LOCAL_SCALE_SIGMA, _FREE_SCALE_SIGMA = 0.15, 10.0  # Over some thirty key frame
 _USUAL_SCALE_SIGMA, _HELD = 0.01, 1e-5
 _AS_ONE = 20  # key frames, whose places on the globe err alike
 _GLOBE_RAD = 1.0  # The places hold the attitude, but for the roll of a straight route.
+_MOST_TIE_ERROR = 5.0  # standard deviations
 _RETRIANGULATIONS = 2
 
 
@@ -87,6 +88,18 @@ class Framework:
         """With the error spread along the passes, and around every cycle."""
         rough, _ = self._solved([self._rough_links(own) for own in overlaps], is_final=False)
         return self._solved(list(map(self.links_of, overlaps)), is_final=True, start=rough)[0]
+
+    def honours(self, shape: Shape, overlap: Overlap) -> bool:
+        """Whether a shape has an overlap in it already."""
+        return bool(np.abs(self._rough_links(overlap).errors(shape)).max() < _MOST_TIE_ERROR)
+
+    def honoured_ties(self, shape: Shape, overlaps: Sequence[Overlap]) -> Array:
+        """The pairs (n, 2) of key frames, but for outliers."""
+        pairs = [np.zeros((0, 2), int)]
+        for links in (*self.ties, *map(self.links_of, overlaps)):
+            is_honoured = np.abs(links.errors(shape)).max(axis=1) < _MOST_TIE_ERROR
+            pairs.append(np.column_stack(links[:2])[is_honoured])
+        return np.unique(np.vstack(pairs), axis=0)
 
     def parts(self, overlaps: Sequence[Overlap]) -> Array:
         """For each group, the first group of those that it is connected with."""

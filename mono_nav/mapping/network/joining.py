@@ -8,22 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mono_nav.arrays import Array
 from mono_nav.errors import InputError, MappingError
 from mono_nav.geometry.pose import from_parts, invert, wrap_angle, yaw_of
-from mono_nav.mapping.network.consensus import Verdict, judged
+from mono_nav.mapping.network.consensus import Verdict, agreeing, judged
 from mono_nav.mapping.network.framework import Framework
-from mono_nav.mapping.network.lines import depths_of
+from mono_nav.mapping.network.lines import depths_of, tied_by
+from mono_nav.mapping.network.meetings import find_meetings
 from mono_nav.mapping.network.overlaps import Overlap, OverlapSearch
 from mono_nav.mapping.network.passes import carried_places, network_of, passes_of
-from mono_nav.mapping.network.pose_graph import Links, Shape
+from mono_nav.mapping.network.pose_graph import Shape
 from mono_nav.mapping.network.sharing import with_one_globe, with_one_scale
 from mono_nav.mapping.network.sights import Sights
 from mono_nav.route.route import Route
 
 _START_REACH, _START_RAD = 0.1, 0.2  # of the scene's depth: how far off a given start may be
 _START_SIGHTS = 4
-_MOST_TIE_ERROR = 6.0  # standard deviations
+_MEETING_ROUNDS, _MEETING_REACH = 3, 0.6  # Passes that meet so many depths from a tie get another.
 
 _log = logging.getLogger(__name__)
 
@@ -48,8 +48,7 @@ def join_routes(
         raise InputError(f"give at least {'two routes' if start else 'one route'} to join")
     names = names or [f"route {number + 1}" for number in range(len(routes))]
     framework = _framework(routes, held=start is not None)
-    overlaps = _believed_overlaps(framework, names, start)
-    shape = framework.shape(overlaps)
+    overlaps, shape = _with_meetings(framework, _believed_overlaps(framework, names, start))
     own_names = [
         own
         for route, name in zip(routes, names, strict=True)
@@ -101,15 +100,27 @@ def _believed_overlaps(framework: Framework, names: Sequence[str], start: Start 
     search.recognise()
     verdict = judge()
     shape = framework.shape(verdict.believed)
-    if search.revisit(shape.poses, framework.depths * np.exp(shape.growths), _tied(framework)):
+    if search.revisit(
+        shape.poses, framework.depths * np.exp(shape.growths), framework.honoured_ties(shape, []).ravel()
+    ):
         verdict = judge()
-    for overlap in verdict.doubted:
+        shape = framework.shape(verdict.believed)
+    borne_out = [overlap for overlap in verdict.doubted if framework.honours(shape, overlap)]
+    for overlap in (overlap for overlap in verdict.doubted if overlap not in borne_out):
         _log.warning("%s; they are not joined there", _look_alike(overlap, framework, names))
-    return verdict.believed
+    return verdict.believed + borne_out
 
 
-def _tied(framework: Framework) -> Array:
-    return np.concatenate([np.zeros(0, int), *(end for links in framework.ties for end in links[:2])])
+def _with_meetings(framework: Framework, overlaps: list[Overlap]) -> tuple[list[Overlap], Shape]:
+    """Each tie of passes that cross or face each other may bring more of them near enough for another."""
+    shape, routes = framework.shape(overlaps), [own.route for own in framework.passes]
+    for _ in range(_MEETING_ROUNDS):
+        tied = tied_by(routes, framework.honoured_ties(shape, overlaps), _MEETING_REACH)
+        more = agreeing(overlaps, list(find_meetings(framework.passes, shape, tied)), framework.strain)
+        if len(more) == len(overlaps):
+            break
+        overlaps, shape = more, framework.shape(more)
+    return overlaps, shape
 
 
 def _try_the_start(search: OverlapSearch, framework: Framework, start: Start) -> None:
@@ -177,17 +188,12 @@ def _look_alike(overlap: Overlap, framework: Framework, names: Sequence[str]) ->
 
 def _network(framework: Framework, overlaps: list[Overlap], shape: Shape, names: Sequence[str]) -> Route:
     """The passes in their new shape, with the ties that it honours."""
-    ties = np.zeros((0, 2), int)
-    if parts := [*framework.ties, *map(framework.links_of, overlaps)]:
-        links = Links.joined(parts)
-        ties = np.column_stack(links[:2])[np.abs(links.errors(shape)).max(axis=1) < _MOST_TIE_ERROR]
+    ties = framework.honoured_ties(shape, overlaps)
     growths = np.split(shape.growths, framework.starts[1:-1])
     passes = framework.bent(
         shape, with_one_scale([own.route for own in framework.passes], growths, names)
     )
-    return network_of(
-        with_one_globe(passes, ties, names, framework.home), names, np.unique(ties, axis=0)
-    )
+    return network_of(with_one_globe(passes, ties, names, framework.home), names, ties)
 
 
 def _places(

@@ -28,7 +28,7 @@ def lines_of(passes: Sequence[Route]) -> list[Line]:
     for route in passes:
         path, order = route.path, np.argsort(route.key_frames["s"])
         nearest = np.interp(path.s, route.key_frames["s"][order], np.arange(len(order)))
-        key_frames, sigmas = order[np.rint(nearest).astype(int)], sigmas_along(route)
+        key_frames, sigmas = order[np.rint(nearest).astype(int)], sigmas_along(route, path)
         reach = _REACH * float(np.median(depths_of(route)))
         reach = min(reach, _MOST_REACH_M) if route.scaled else reach
         for samples in _legs(route):
@@ -41,11 +41,11 @@ def lines_of(passes: Sequence[Route]) -> list[Line]:
     return lines
 
 
-def sigmas_along(route: Route) -> Array:
-    """The lateral error to expect at each sample of a plain route's path; high wherever that is weak."""
-    expected = outlook(route)
+def sigmas_along(route: Route, path: Path) -> Array:
+    """The lateral error to expect at each sample of a path; high wherever the route is weak."""
+    expected = outlook(route, path)
     sigmas = np.maximum(expected.lateral_sigma, 1.5 * WEAK_SIGMA_M * expected.weak)
-    return np.asarray(np.interp(route.path.s, expected.s, np.fmin(sigmas, _NO_FIX_SIGMA_M)))
+    return np.asarray(np.interp(path.s, expected.s, np.fmin(sigmas, _NO_FIX_SIGMA_M)))
 
 
 def depths_of(route: Route) -> Array:
@@ -77,7 +77,7 @@ def ways_between(passes: Sequence[Route], ties: Array, over_gaps: bool = False) 
     return sparse.csr_matrix((lengths + 1e-9, (one, other)), (len(centres),) * 2)
 
 
-def tied_by(passes: Sequence[Route], ties: Array) -> Tied:
+def tied_by(passes: Sequence[Route], ties: Array, reach: float = _TIE_REACH) -> Tied:
     """Two key frames are tied if a short way leads from one to the other, by steps and ties."""
     ways = ways_between(passes, ties)
 
@@ -85,7 +85,7 @@ def tied_by(passes: Sequence[Route], ties: Array) -> Tied:
         sources, rows = np.unique(first, return_inverse=True)
         found = np.zeros(len(first), bool)
         for begin in range(0, len(sources), _SOURCES):
-            apart = dijkstra(ways, False, sources[begin : begin + _SOURCES], limit=_TIE_REACH)
+            apart = dijkstra(ways, False, sources[begin : begin + _SOURCES], limit=reach)
             asked = (rows >= begin) & (rows < begin + _SOURCES)
             found[asked] = np.isfinite(apart[rows[asked] - begin, second[asked]])
         return found

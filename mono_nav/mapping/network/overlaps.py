@@ -131,8 +131,17 @@ class OverlapSearch:
             self._comparisons[one, other] = Comparison(self._passes[one], self._passes[other])
         comparison = self._comparisons[one, other]
         for rough in comparison.rough_poses(others_sight, ones_sight):
-            seed = comparison.placed(others_sight, rough, near)
-            if seed and seed.surprise > ALONE and seed.scale > 0 and not self._known(one, other, seed):
+            beside = self._passes[one].surroundings.nearest_key_frame(rough[:3, 3], near)
+            is_in_view = _is_within(self._passes[one], beside, rough, _MAY_MATCH)
+            if not is_in_view or self._known(one, other, others_sight, beside, rough):
+                continue
+            seed = comparison.placed(others_sight, rough, beside, is_a_guess=True)
+            if (
+                seed
+                and seed.surprise > ALONE
+                and seed.scale > 0
+                and not self._known(one, other, *seed[:3])
+            ):
                 self._add(comparison, Overlap(one, other, [seed]))
 
     def _add(self, comparison: Comparison, new: Overlap) -> None:
@@ -147,7 +156,7 @@ class OverlapSearch:
             for sight, is_expected, placing in _followed(comparison, seed, way):
                 new.expected |= {sight} if is_expected else set()
                 new.placings += [placing] if placing else []
-                if placing and (known := self._known(new.host, new.guest, placing)):
+                if placing and (known := self._known(new.host, new.guest, *placing[:3])):
                     met.append(known)
                     break
         new.placings.sort(key=lambda placing: placing.sight)
@@ -179,14 +188,11 @@ class OverlapSearch:
         )
         return min(apart, default=math.inf) < _SAME_PLACE
 
-    def _known(self, host: int, guest: int, placing: Placing) -> Overlap | None:
-        """The overlap that has this sight at this pose, on the same lap."""
-        depth, way = self._passes[host].depths[placing.key_frame], self._passes[host].travelled
-        for overlap, own in self._placings(host, guest, placing.sight):
-            if (
-                _agrees(own.pose, placing.pose, depth, 0.0)
-                and abs(way[own.key_frame] - way[placing.key_frame]) < 1
-            ):
+    def _known(self, host: int, guest: int, sight: int, key_frame: int, pose: Array) -> Overlap | None:
+        """The overlap that has a sight at this pose, on the same lap."""
+        depth, way = self._passes[host].depths[key_frame], self._passes[host].travelled
+        for overlap, own in self._placings(host, guest, sight):
+            if _agrees(own.pose, pose, depth, 0.0) and abs(way[own.key_frame] - way[key_frame]) < 1:
                 return overlap
         return None
 

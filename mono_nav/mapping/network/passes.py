@@ -16,7 +16,7 @@ from mono_nav.mapping.landmarks import Tables
 from mono_nav.mapping.network.edges import graph_along
 from mono_nav.mapping.network.lines import lines_of, sigmas_along, tied_by
 from mono_nav.mapping.travel import step_lengths
-from mono_nav.route.graph import Edge, Graph
+from mono_nav.route.graph import AGAINST, ALONG, Edge, Graph
 from mono_nav.route.look import Look
 from mono_nav.route.passes import OWN_FACTS, Pass
 from mono_nav.route.route import GAP, STRETCH, Route
@@ -31,7 +31,7 @@ def graph_of(route: Route) -> Graph:
     if not (route.path.is_plain and route.gaps["measured"].all()):
         return graph_along(lines_of([route]), tied_by([route], route.ties))
     ends = route.path.points[[0] if route.path.is_closed else [0, -1]]
-    sigmas = np.column_stack([sigmas_along(route), np.full(len(route.path.s), np.inf)])
+    sigmas = np.column_stack([sigmas_along(route, route.path), np.full(len(route.path.s), np.inf)])
     return Graph(ends, (Edge(route.path, 0, len(ends) - 1, sigmas),))
 
 
@@ -91,6 +91,20 @@ def network_of(passes: Sequence[Route], names: Sequence[str], ties: Array) -> Ro
         graph=graph,
         **reduce(operator.add, map(Tables.of, passes)).columns(key_frames),  # type: ignore[arg-type]
     )
+
+
+def with_its_sigmas(route: Route) -> Route:
+    """A network whose landmarks have changed, with what is now to be expected on its edges."""
+    if route.graph is None:
+        return route
+    edges = []
+    for edge in route.graph.edges:
+        sigmas = edge.sigmas.copy()
+        for facing, path in (ALONG, edge.path), (AGAINST, edge.path.in_reverse()):
+            if (taught := np.isfinite(sigmas[:, facing])).any():
+                sigmas[taught, facing] = sigmas_along(route, path)[taught]
+        edges.append(replace(edge, sigmas=sigmas))
+    return replace(route, graph=replace(route.graph, edges=tuple(edges)))
 
 
 def carried_places(old: Route, new: Route, first: int = 0) -> dict[str, tuple[float, float, float]]:
