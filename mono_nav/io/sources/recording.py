@@ -17,12 +17,13 @@ from mono_nav.io.calibration.file import write_calibration
 from mono_nav.vision.frame import Frame
 
 MARK = ".recording"  # In a folder with this file, line n of times.txt is the stamp of image n.
+ODOMETRY, COMMANDS = "odometry.tum", "commands.txt"
 _FLUSH_PERIOD_S = 1.0
 _JPEG_QUALITY = 95  # Its error is below a camera's noise, and PNG cannot keep up with a large one.
 
 
 class Recording:
-    """A new, numbered folder of ``images/``, ``times.txt``, ``camera.yaml`` and ``odometry.tum``."""
+    """A new, numbered folder of ``images/``, ``times.txt``, ``camera.yaml``, odometry and commands."""
 
     def __init__(self, directory: Path) -> None:
         with _writing(directory):
@@ -34,7 +35,7 @@ class Recording:
         self._flusher = _Flusher()
         self._flusher.add(directory, self.folder / MARK)
         self.calibration_file = self.folder / "camera.yaml"
-        self.odometry_file = self.folder / "odometry.tum"
+        self.odometry_file = self.folder / ODOMETRY
         self.frames = 0
         self._camera: Camera | None = None
 
@@ -60,6 +61,12 @@ class Recording:
         with _writing(self.folder):
             _append(self.odometry_file, row)
         self._flusher.add(self.odometry_file, self.folder)
+
+    def add_command(self, stamp: float, speed: float, yaw_rate: float) -> None:
+        """Append what the base was told."""
+        with _writing(self.folder):
+            _append(self.folder / COMMANDS, f"{stamp:.6f} {speed:.6f} {yaw_rate:.6f}")
+        self._flusher.add(self.folder / COMMANDS, self.folder)
 
 
 class _Flusher:

@@ -11,6 +11,7 @@ from mono_nav.errors import InputError
 from mono_nav.findings import Finding, Verdict
 from mono_nav.geometry.pose import invert
 from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.io.sources.recording import COMMANDS, ODOMETRY
 from mono_nav.io.tables.trajectory import read_trajectory
 from mono_nav.io.text.table import Table
 from mono_nav.io.vehicle.file import read_vehicle
@@ -20,7 +21,6 @@ from mono_nav.vehicle.knowledge import Bounds, Doubt, Knowledge
 from mono_nav.vehicle.memory import Memory, learned_file_of, read_knowledge
 from mono_nav.vehicle.teach_run import learned_from_run
 
-COMMANDS, ODOMETRY = "commands.txt", "odometry.tum"  # in a recording
 _LEAST_M = 1.0  # that are worth keeping
 _DEGREES = math.degrees(1)
 # How each part of a car's handling is shown: its factor, and its unit.

@@ -44,6 +44,10 @@ class Recorder:
         recording, self._recording = self._recording, None
         return recording
 
+    def take_command(self, stamp: float, speed: float, yaw_rate: float) -> None:
+        """Record what the base is told, from which mapping learns the vehicle."""
+        self._record(lambda recording: recording.add_command(stamp, speed, yaw_rate))
+
     def _take_image(self, message: ImageMessage) -> None:
         self._record(lambda recording: recording.add_frame(*self._camera.read(message)))
         if self._recording is not None and self._camera.dropped > self._dropped_before + self.dropped:
