@@ -1,5 +1,6 @@
 """The navigator's end of its link with the follower: it hands over the path, and gives the orders."""
 
+import math
 from collections.abc import Callable
 
 from mono_nav.errors import InputError
@@ -23,7 +24,7 @@ class Dispatcher:
         send_order: Callable[[Order], None],
         is_heard: Callable[[], object],
     ) -> None:
-        self._clock, self._send_path, self._send_order = clock, send_path, send_order
+        self.clock, self._send_path, self._send_order = clock, send_path, send_order
         self._is_heard = is_heard
         self._path: Path | None = None
         self._path_stamp = self._silence = 0.0
@@ -37,10 +38,15 @@ class Dispatcher:
         """Roughly how many metres of the path have been driven."""
         return self.report.progress if self.report else 0.0
 
+    @property
+    def speed(self) -> float:
+        """That the follower is set to."""
+        return self.report.speed if self.report else math.inf
+
     def send(self, path: Path | None) -> None:
         """Change the path, also on the way. None stops the vehicle."""
         held = self.report.path_stamp if self.report else 0.0
-        stamp = max(self._clock(), self._path_stamp + _STAMP_STEP_S, held + _STAMP_STEP_S)
+        stamp = max(self.clock(), self._path_stamp + _STAMP_STEP_S, held + _STAMP_STEP_S)
         self._path, self._path_stamp = path, round(stamp, 3)
         self._send_path(path, self._path_stamp)
 

@@ -36,6 +36,7 @@ class Report(NamedTuple):
     path_stamp: float
     order: int  # the number of the last that it took
     halts: int  # how often a fault, or anyone but the navigator, has stopped it
+    speed: float = math.inf  # that it is set to
 
 
 class Receiver:
@@ -107,9 +108,11 @@ class Receiver:
             why = follower.path_fault
         elif cause is StopCause.LOST and self.loss_reason:
             why += f" ({self.loss_reason})"
+        elif cause is None and self._safety.obstacles.is_reversing_unwatched:
+            why = "backwards, and no sensor watches that way"
         message = f"{follower.phase.value}: {why}" if why else follower.phase.value
         facts = max(follower.progress, 0), self._path_stamp, self._order, self._halts
-        return Report(follower.phase, cause, message, *facts)
+        return Report(follower.phase, cause, message, *facts, follower.speed)
 
     @property
     def _halts(self) -> int:

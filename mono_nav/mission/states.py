@@ -16,13 +16,15 @@ class State(Enum):
 
 
 class Request(Enum):
-    """What an operator can ask for. The values are the names of the services."""
+    """What an operator can ask for. But for the last, the values are the names of the services."""
 
     TEACH = "teach"
     BUILD = "build"
     REPEAT = "repeat"
     PAUSE = "pause"
     STOP = "stop"
+    RETURN = "return"
+    GO = "go"  # to a goal
 
 
 _TRANSITIONS = {
@@ -32,6 +34,11 @@ _TRANSITIONS = {
     (State.IDLE, Request.REPEAT): State.REPEATING,
     (State.REPEATING, Request.PAUSE): State.PAUSED,
     (State.PAUSED, Request.REPEAT): State.REPEATING,
+    **{
+        (state, request): State.REPEATING
+        for state in (State.IDLE, State.REPEATING, State.PAUSED)
+        for request in (Request.RETURN, Request.GO)
+    },
     **{(state, Request.STOP): State.IDLE for state in State},
 }
 

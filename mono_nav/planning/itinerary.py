@@ -1,4 +1,4 @@
-"""What is to be driven on a route: its laps or a target path, up to a stop."""
+"""What is to be driven on a route: its laps or a target path, up to a stop; or a way to a goal."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,6 +24,13 @@ class Itinerary:
     target: Path | None = None  # driven once, as it is, in place of the laps
     stop_at: float = 0.0  # metres along the path; 0 is its end
     walls: Array | None = None  # of the CAD model, as `walls_of` gives them
+    way: Path | None = None  # to a goal, or back to the start: while there is one, it alone is driven
+
+    @property
+    def needs_goal(self) -> bool:
+        """Whether it is on a network with branches, and has not been told which to take."""
+        graph = self.route and self.route.graph
+        return bool(graph and len(graph.edges) > 1 and not (self.target or self.way))
 
     @cached_property
     def whole_path(self) -> Path:
@@ -45,4 +52,6 @@ class Itinerary:
     @cached_property
     def path(self) -> Path:
         """The path for the follower."""
+        if self.way is not None:
+            return self.way
         return cut(self.whole_path, self.stop_at) if self.stop_at else self.whole_path

@@ -14,6 +14,7 @@ from mono_nav.io.vehicle.file import read_vehicle
 from mono_nav.mission.route_library import routes_in
 from mono_nav.mission.states import State
 from mono_nav.planning.itinerary import Itinerary
+from mono_nav.planning.places import token_of
 from mono_nav.ros.base import topics
 from mono_nav.ros.base.node import ERROR, OK, BaseNode, latched, run_node, values_of
 from mono_nav.ros.base.requests import Requests
@@ -26,8 +27,10 @@ from mono_nav.ros.rviz.handles import Handles
 from mono_nav.ros.rviz.joystick import Joystick
 from mono_nav.ros.rviz.markers import landmark_cloud, panel_title, route_markers, status_panel
 from mono_nav.ros.rviz.menu import Entries, Menu, ticked
+from mono_nav.ros.rviz.network import network_markers, numbers_in
 from mono_nav.ros.rviz.trail import Trail
 from mono_nav.route.file import load_route
+from mono_nav.route.route import Route
 from mono_nav.settings import Settings, setting
 
 _NODES = ("navigator", "follower", "localizer")
@@ -65,6 +68,8 @@ class ConsoleNode(BaseNode):
             Joystick(self, controls, vehicle)
         self._route_markers = self.create_publisher(MarkerArray, "~/route", latched())
         self._landmarks = self.create_publisher(PointCloud2, "~/landmarks", latched())
+        self._network = self.create_publisher(MarkerArray, "~/network", latched())
+        self._route: Route | None = None
         self._panel = self.create_publisher(Image, "~/panel", 1)
         for node in _NODES:
             self.create_subscription(
@@ -87,6 +92,7 @@ class ConsoleNode(BaseNode):
             "Stop": call("navigator/stop"),
             "Pause": call("navigator/pause"),
             "Repeat": call("navigator/repeat"),
+            "Return": call("navigator/return"),
             "Teach": call("navigator/teach"),
             "Finish": call("navigator/build"),
             "Simulator": simulator if self._settings.simulated else {},
@@ -109,6 +115,22 @@ class ConsoleNode(BaseNode):
                     "navigator", "route", str(file)
                 )
                 for name, file in routes
+            },
+            **self._network_entries(),
+        }
+
+    def _network_entries(self) -> Entries:
+        if (route := self._route) is None:
+            return {}
+        call, choose = self._requests.trigger, self._requests.setting
+        closed = numbers_in(self._facts("navigator").get("closed", ""))
+        return {
+            "Go to": {name: call(f"navigator/{topics.GO_TO}/{token_of(name)}") for name in route.places},
+            "Closed branches": {
+                ticked(str(n), n in closed): choose(
+                    "navigator", "closed", ",".join(map(str, closed ^ {n}))
+                )
+                for n in range(len(route.graph.edges) if route.graph else 0)
             },
         }
 
@@ -159,19 +181,22 @@ class ConsoleNode(BaseNode):
             return
         changed = {key for key in new if new[key] != old.get(key)}
         self._trail.set_teaching(new["state"] == State.TEACHING.value)
-        if changed & {"route", "laps"} and new["route"]:
+        if changed & {"route", "laps", "namings"} and new["route"]:
             self._show_route(Path(new["route"]), int(new["laps"]))
         elif "path" in changed and new["path"] == "taught":
             self._handles.straighten()
         elif "refusals" in changed and status.message.startswith(topics.TARGET_PATH):
             self._handles.undo()
+        if self._route and changed & {"route", "namings", "closed", "blocked"}:
+            self._network.publish(network_markers(self._route, new, self._vehicle))
 
     def _show_route(self, file: Path, laps: int) -> None:
         try:
-            route = load_route(file)
+            self._route = route = load_route(file)
             self._route_markers.publish(route_markers(route))
             self._landmarks.publish(landmark_cloud(route))
-            self._handles.attach(Itinerary(route, self._vehicle, laps).whole_path, laps)
+            itinerary = Itinerary(route, self._vehicle, laps)
+            self._handles.attach(None if itinerary.needs_goal else itinerary.whole_path, laps)
         except MonoNavError as error:
             self._handles.attach(None, laps)
             self.complain(str(error))

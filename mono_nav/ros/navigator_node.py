@@ -1,90 +1,72 @@
-"""The ``navigator`` node: serves the operator's requests to teach, build, repeat, pause and stop."""
+"""The ``navigator`` node: serves the operator's requests to teach, build, repeat, and go to goals."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Path as PathMessage
 from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import String
 
-from mono_nav.errors import InputError, MonoNavError, OutputError
-from mono_nav.geometry.pose import transform
-from mono_nav.io.sources.recording import Recording
+from mono_nav.errors import InputError, MonoNavError
 from mono_nav.io.tables.path import read_path_points
 from mono_nav.io.vehicle.file import read_vehicle
+from mono_nav.mission.errand import Errand
 from mono_nav.mission.navigator import Navigator
 from mono_nav.mission.route_library import find_route
 from mono_nav.mission.states import Request, State
 from mono_nav.planning.drawn import path_as_drawn
 from mono_nav.planning.itinerary import Itinerary
+from mono_nav.planning.places import branches_in
 from mono_nav.ros.base import topics
-from mono_nav.ros.base.lockstep import Lockstep
 from mono_nav.ros.base.node import ERROR, OK, WARN, BaseNode, latched, run_node, values_of
 from mono_nav.ros.base.services import OrderedServices
-from mono_nav.ros.convert.messages import points_of, pose_from
+from mono_nav.ros.convert.messages import pose_from, rows_of, seconds
 from mono_nav.ros.convert.orders import cause_name
 from mono_nav.ros.convert.parameters import LiveSettings, required_path
 from mono_nav.ros.convert.transforms import HAS_TF, TransformReader
 from mono_nav.ros.navigator.follower_link import FollowerLink
+from mono_nav.ros.navigator.goals import Places, goal_from
 from mono_nav.ros.navigator.model_walls import ModelWalls
-from mono_nav.ros.navigator.recorder import Recorder
-from mono_nav.ros.navigator.route_build import RouteBuild
+from mono_nav.ros.navigator.route_build import Product
 from mono_nav.ros.navigator.settings import NavigatorSettings
+from mono_nav.ros.navigator.teaching import Teaching
 from mono_nav.route.file import load_route
 from mono_nav.safety.causes import StopCause
 from mono_nav.vehicle.kinematics import PlanarPose
 
-_BUILD_POLL_S = 0.2
 _PARTING_SPINS = 10
 
 
 class NavigatorNode(BaseNode):
-    """Records, has the route built, hands it to the localizer and the follower, and starts them."""
+    """Has the route built, hands it to the localizer, and tells the follower what to drive on it."""
 
     def __init__(self) -> None:
         super().__init__("navigator")
-        setters: dict[str, Callable[[Any], None]] = {
-            "route": self._set_route,
-            "laps": self._set_laps,
-            "target_path": self._set_target,
-            "stop_at": lambda place: self._change(stop_at=place),
-            "update": lambda _: None,  # It is read when a repeat begins.
-        }
-        self._live = LiveSettings(self, NavigatorSettings, setters)
+        self._live = LiveSettings(self, NavigatorSettings, self._setters())
         settings = self._live.current
         self._vehicle = read_vehicle(required_path(settings.vehicle, "vehicle"))
         self._directory = required_path(settings.directory, "directory")
-        self._taught: Recording | None = None
-        self._build: RouteBuild | None = None
         self._walls = ModelWalls(settings.model, self._vehicle)
         self._refusals, self._transforms = 0, TransformReader(self)
-        lockstep = Lockstep(self, settings.lockstep)
-        self._recorder = Recorder(self, settings.camera, lockstep, self._recording_failed)
         link = FollowerLink(self, settings.command_type, settings.lockstep, self._drive_ended)
-        self._navigator = Navigator(link.dispatcher)
+        self._navigator = navigator = Navigator(link.dispatcher)
+        navigator.plan_settings = settings
+        self._teaching = Teaching(self, navigator, self._vehicle, self._live, self._load, self._report)
         self._route_files = self.create_publisher(String, topics.ROUTE_FILE, latched())
-        self.create_subscription(DiagnosticStatus, "localizer/status", self._take_status, latched(10))
-        self.create_subscription(
-            PoseWithCovarianceStamped, topics.POSE, self._take_pose, qos_profile_sensor_data
-        )
-        for kind, topic, take in (
-            (PathMessage, topics.TARGET_PATH, self._take_target),
-            (PoseStamped, topics.GOAL, self._take_goal),
-        ):
-            self.create_subscription(kind, topic, partial(self._try, topic, take), 1)
-        actions = self._teach, self._start_build, self._repeat, self._navigator.pause, self._stop
         services = OrderedServices(self, self._report)
-        for request, action in zip(Request, actions, strict=True):
-            services.offer(
-                request.value, partial(self._serve, request, action), request is Request.REPEAT
-            )
-        self.every(_BUILD_POLL_S, self._watch_build)
+        self._places = Places(navigator, services, self._transforms, self._go)
+        self._connect(services)
+        if settings.nav2 and find_spec("nav2_msgs"):
+            from mono_nav.ros.navigator.nav2 import Nav2Actions
+
+            Nav2Actions(self, navigator, self._transforms, self._go, self._stop)
         self._start_with(settings)
 
     def close(self) -> None:
@@ -92,6 +74,41 @@ class NavigatorNode(BaseNode):
         self._stop()
         for _ in range(_PARTING_SPINS):
             self.spin(0.02)
+
+    def _setters(self) -> dict[str, Callable[[Any], object]]:
+        return {
+            "route": self._set_route,
+            "laps": self._set_laps,
+            "target_path": self._set_target,
+            "stop_at": lambda place: self._change(stop_at=place),
+            "closed": self._set_closed,
+            "reverse": lambda allowed: self._set_planning(reverse=allowed),
+            "max_cut": lambda metres: self._set_planning(max_cut=metres),
+            **dict.fromkeys(("update", "extend", "place_name"), lambda _: None),  # read when needed
+        }
+
+    def _connect(self, services: OrderedServices) -> None:
+        self.create_subscription(DiagnosticStatus, "localizer/status", self._take_status, latched(10))
+        self.create_subscription(
+            PoseWithCovarianceStamped, topics.POSE, self._take_pose, qos_profile_sensor_data
+        )
+        for kind, topic, take in (
+            (PathMessage, topics.TARGET_PATH, self._take_target),
+            (PoseStamped, topics.GOAL, self._take_goal),
+            (PointStamped, topics.CLICKED_POINT, self._take_click),
+        ):
+            self.create_subscription(kind, topic, partial(self._try, topic, take), 1)
+        actions: dict[Request, Callable[[], None]] = {
+            Request.TEACH: self._teaching.teach,
+            Request.BUILD: self._teaching.build,
+            Request.REPEAT: self._repeat,
+            Request.RETURN: self._return,
+            Request.PAUSE: self._navigator.pause,
+            Request.STOP: self._stop,
+        }
+        for request, action in actions.items():
+            starts = request in (Request.REPEAT, Request.RETURN)
+            services.offer(request.value, partial(self._serve, request, action), starts)
 
     def _start_with(self, settings: NavigatorSettings) -> None:
         if not HAS_TF:
@@ -105,11 +122,10 @@ class NavigatorNode(BaseNode):
             self._load(
                 given.absolute() if given.is_file() else find_route(settings.route, self._directory)
             )
-        if settings.target_path:
-            self._set_target(settings.target_path)
-        if settings.stop_at:
-            self._change(stop_at=settings.stop_at)
-        self._live.note(target_path=settings.target_path, stop_at=settings.stop_at)
+        given_too = {name: getattr(settings, name) for name in ("target_path", "stop_at", "closed")}
+        for name in filter(given_too.get, given_too):
+            self._setters()[name](given_too[name])
+        self._live.note(**given_too)
         if not settings.route:
             self._report()
 
@@ -120,38 +136,27 @@ class NavigatorNode(BaseNode):
         action()
         return self._navigator.message
 
-    def _teach(self) -> None:
-        self._require_routes()
-        self._taught = self._recorder.start(self._directory)
-        self._navigator.grant(Request.TEACH, f"recording in {self._taught.folder}")
-
-    def _start_build(self) -> None:
-        if self._taught is None:
-            raise InputError("nothing has been taught yet")
-        self._build = RouteBuild(self._taught, self._live.current.map_options())
-        self._recorder.stop()
-        self._navigator.grant(Request.BUILD, f"building a route from {self._taught.frames} frames")
-
     def _repeat(self) -> None:
         self._navigator.require_ready()
-        if self._live.current.update and self._navigator.state is State.IDLE:
-            self._require_routes()
-            self._recorder.start(self._directory)
+        self._teaching.record_repeat()
         self._navigator.repeat()
 
-    def _stop(self) -> None:
-        self._navigator.stop()
-        self._recorder.stop()
-        if self._build is not None:
-            self._build.cancel()
-            self._build = None
-        self._live.note(stop_at=0.0)
+    def _return(self) -> None:
+        self._navigator.go_back()
+        self._end_repeat()
 
-    def _require_routes(self) -> None:
-        if self._live.current.model:
-            raise InputError(
-                "the vehicle is localized by a CAD model, which has no routes: give a target_path"
-            )
+    def _go(self, errand: Errand) -> None:
+        self._navigator.go(errand)
+        self._end_repeat()
+
+    def _stop(self, message: str = "stopped") -> None:
+        self._navigator.stop(message)
+        self._end_repeat()
+
+    def _end_repeat(self) -> None:
+        self._teaching.stop()
+        self._live.note(stop_at=0.0)
+        self._report()
 
     # The parameters that may be set, and the topics that stand for them
 
@@ -170,25 +175,39 @@ class NavigatorNode(BaseNode):
         points = read_path_points(Path(file).expanduser()) if file else None
         self._change(target=None if points is None else path_as_drawn(points, self._vehicle))
 
+    def _set_closed(self, branches: str) -> None:
+        navigator, state = self._navigator, self._navigator.state
+        navigator.close(branches_in(branches, navigator.require_roads().planner.graph))
+        self._report(OK if navigator.state is state else WARN)
+
+    def _set_planning(self, **changes: Any) -> None:
+        self._navigator.plan_settings = replace(self._navigator.plan_settings, **changes)
+
     def _take_target(self, message: PathMessage) -> None:
         target = None  # An empty path stands for the taught one.
         if message.poses:
             map_from_path = self._transforms.into(topics.MAP_FRAME, message.header)
-            target = path_as_drawn(transform(map_from_path, points_of(message)), self._vehicle)
+            target = path_as_drawn(rows_of(message, map_from_path), self._vehicle)
         self._change(target=target)
         self._live.note(target_path="")
 
-    def _take_goal(self, goal: PoseStamped) -> None:
-        moving = self._navigator.state is State.REPEATING
-        if not moving:
-            self._navigator.require_ready()
-        map_from_goal = self._transforms.into(topics.MAP_FRAME, goal.header) @ pose_from(goal.pose)
-        place = self._navigator.place_of(PlanarPose.of(map_from_goal))
+    def _take_goal(self, message: PoseStamped) -> None:
+        """A goal that is ahead on the one path of a route is a stop on that path, with its laps and bends."""
+        navigator, goal = self._navigator, goal_from(message, self._transforms)
+        navigator.require_ready(Request.GO)
+        if (place := navigator.stop_for(goal)) is None:
+            self._go(Errand([goal]))
+            return
         self._change(stop_at=place)
         self._live.note(stop_at=place)
-        if not moving:
+        if navigator.state is not State.REPEATING:
             self._repeat()
             self._report()
+
+    def _take_click(self, click: PointStamped) -> None:
+        named = self._places.name(click, self._live.current.place_name)
+        self._live.note(place_name="")
+        self._report(OK, named)
 
     def _change(self, **changes: Any) -> None:
         self._navigator.change(**changes)
@@ -204,7 +223,8 @@ class NavigatorNode(BaseNode):
 
     def _take_pose(self, message: PoseWithCovarianceStamped) -> None:
         with suppress(InputError):
-            self._navigator.pose = PlanarPose.of(pose_from(message.pose.pose))
+            pose = PlanarPose.of(pose_from(message.pose.pose))
+            self._navigator.whereabouts.observe(seconds(message.header.stamp), pose)
 
     def _take_status(self, status: DiagnosticStatus) -> None:
         facts, navigator = values_of(status), self._navigator
@@ -213,59 +233,43 @@ class NavigatorNode(BaseNode):
         if is_model and navigator.itinerary and (walls := self._walls.read(facts)) is not None:
             navigator.begin(replace(navigator.itinerary, walls=walls))
             if navigator.state is State.IDLE:
-                self._finish(ERROR if navigator.fault else OK, navigator.readiness)
+                self._report_readiness()
 
     # What ends by itself
 
     def _drive_ended(self, level: bytes, message: str, cause: StopCause | None) -> None:
-        recording, navigator = self._recorder.stop(), self._navigator
-        navigator.end_drive(message, cause)
-        if cause is StopCause.ARRIVED:
+        self._navigator.end_drive(message, cause)
+        self._teaching.end_repeat(has_arrived := cause is StopCause.ARRIVED)
+        if has_arrived:
             self._live.note(stop_at=0.0)
-            if recording is not None and recording.frames:
-                options = self._live.current.file_options()
-                self._build = RouteBuild(recording, options, Path(navigator.map_file))
-                navigator.grant(Request.BUILD, "arrived; updating the route")
-        self._report(level)
+        self._report(OK if self._navigator.errand else level)
 
-    def _recording_failed(self, error: OutputError) -> None:
-        if self._navigator.state is State.TEACHING:
-            self._finish(ERROR, f"the teach run has stopped: {error}")
-        else:
-            self._report(WARN, f"this repeat will not update the route: {error}")
-
-    def _watch_build(self) -> None:
-        if (build := self._build) is None:
-            return
-        try:
-            if (file := build.result()) is None:
-                self._report()
-            else:
-                self._build = None
-                self._load(file, keep_target=build.is_update)
-        except MonoNavError as error:
-            self._build = None
-            if not build.is_update:  # After a teach run, nobody expects the route before it.
-                self._navigator.abandon(str(error))
-            self._finish(WARN if build.is_update else ERROR, str(error))
-
-    def _load(self, file: Path, keep_target: bool = False) -> None:
-        self._require_routes()
+    def _load(self, file: Path, product: Product = Product.ROUTE) -> None:
+        self._live.current.require_routes()
         route, navigator = load_route(file), self._navigator
-        target = navigator.itinerary.target if navigator.itinerary and keep_target else None
-        navigator.map_file, navigator.pose = str(file), None
+        target = (
+            navigator.itinerary.target if navigator.itinerary and product is Product.UPDATE else None
+        )
         self._route_files.publish(String(data=str(file)))
-        navigator.begin(Itinerary(route, self._vehicle, self._live.current.laps, target))
+        itinerary = Itinerary(route, self._vehicle, self._live.current.laps, target)
+        navigator.take_up(str(file), itinerary, is_same_ground=product is not Product.ROUTE)
+        self._places.offer()
         target_file = self._live.current.target_path if target else ""
-        self._live.note(route=str(file), stop_at=0.0, target_path=target_file)
-        self._finish(ERROR if navigator.fault else OK, navigator.readiness)
+        self._live.note(route=str(file), stop_at=0.0, target_path=target_file, closed=self._closed)
+        self._report_readiness()
 
-    def _finish(self, level: bytes, message: str) -> None:
-        self._navigator.finish(message)
-        self._report(level)
+    @property
+    def _closed(self) -> str:
+        return ",".join(map(str, sorted(self._navigator.roads.closed))) if self._navigator.roads else ""
+
+    def _report_readiness(self) -> None:
+        navigator = self._navigator
+        navigator.finish(navigator.readiness)
+        self._report(ERROR if navigator.message == navigator.fault else OK)
 
     def _report(self, level: bytes = OK, message: str = "") -> None:
         navigator, itinerary = self._navigator, self._navigator.itinerary
+        blocked = navigator.roads.blocked if navigator.roads else ()
         self.report(
             level,
             message or navigator.message,
@@ -275,7 +279,12 @@ class NavigatorNode(BaseNode):
             laps=itinerary.laps if itinerary else 1,
             path="target" if itinerary and itinerary.target else "taught",
             refusals=self._refusals,
-            progress=self._build.progress if self._build else "",
+            progress=self._teaching.progress,
+            dropped=self._teaching.dropped,
+            goal=(navigator.errand and navigator.errand.goal) or "",
+            closed=self._closed,
+            blocked=" ".join(f"{x:.1f},{y:.1f}" for x, y in blocked),
+            namings=self._places.namings,
         )
 
 

@@ -23,6 +23,10 @@ DIAGNOSTICS = "/diagnostics"
 
 GOAL = "goal_pose"
 CLICKED_POINT = "clicked_point"
+GO_TO = "go_to"  # below the navigator's name, with a service for each place
+NAVIGATE_TO_POSE = "navigate_to_pose"
+FOLLOW_WAYPOINTS = "follow_waypoints"
+AMCL_POSE = "amcl_pose"
 HINT = "initialpose"
 TARGET_PATH = "target_path"
 TELEOP = "teleop/cmd_vel"

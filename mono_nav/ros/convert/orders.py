@@ -55,4 +55,5 @@ def report_from(status: DiagnosticStatus) -> Report:
         round(float(values["path_stamp"]), 3),
         int(values["order"]),
         int(values["halts"]),
+        float(values["speed"]),
     )

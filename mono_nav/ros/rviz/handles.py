@@ -27,7 +27,7 @@ class Handles:
 
     def __init__(self, node: BaseNode, controls: Controls, vehicle: Vehicle) -> None:
         self._node, self._controls = node, controls
-        self._spacing, self._size = _SPACING_RADII / vehicle.max_curvature, 0.5 * vehicle.width
+        self._spacing, self._size = _SPACING_RADII * vehicle.turning_radius, 0.5 * vehicle.width
         self._targets = node.create_publisher(PathMessage, topics.TARGET_PATH, 1)
         self._path: Path | None = None
         self._shown: set[int] = set()

@@ -22,6 +22,7 @@ from mono_nav.safety.causes import Phase
 
 Colour = tuple[float, float, float]
 BLUE, ORANGE, YELLOW, GREEN = (0.25, 0.55, 1.0), (1.0, 0.5, 0.1), (1.0, 0.85, 0.1), (0.2, 0.8, 0.3)
+RED, WHITE = (1.0, 0.25, 0.2), (1.0, 1.0, 1.0)
 _MOST_LANDMARKS, _MOST_LINE_POINTS = 200_000, 5000
 _LINES = Marker.LINE_STRIP, Marker.LINE_LIST
 _X_UP = Quaternion(y=-math.sqrt(0.5), w=math.sqrt(0.5))  # A control's plane is across its x axis.
@@ -58,7 +59,7 @@ def ball(
 
 
 def route_markers(route: Route) -> MarkerArray:
-    """The taught path and the key frames."""
+    """The taught path and the key frames. Of a network, that path is only the first branch."""
     markers = {
         "taught path": shape(Marker.LINE_STRIP, 0.04, BLUE, route.path.points),
         "key frames": shape(Marker.CUBE_LIST, 0.12, BLUE, route.key_poses[:, :3, 3]),
