@@ -18,6 +18,7 @@ from sensor_msgs.msg import CameraInfo, Image
 from mono_nav.arrays import Array
 from mono_nav.demo.link import Parameters
 from mono_nav.demo.script import Demo
+from mono_nav.demo.tour_script import TourDemo
 from mono_nav.evaluation.run_log import FrameRecord
 from mono_nav.io.bag.writer import BagWriter, writing_bag
 from mono_nav.io.vehicle.file import write_vehicle
@@ -49,7 +50,8 @@ class DemoLink(Remote):
 
     def __init__(self, out: Path, scenario: str, seed: int, speed: float, bag: BagWriter | None) -> None:
         super().__init__(NodeProcesses(out / "logs"))
-        self._demo = Demo(self, out, scenario, seed, speed)
+        script = TourDemo if SCENARIOS[scenario].is_network else Demo
+        self._demo = script(self, out, scenario, seed, speed)
         self.truth, self.pictures = dict[float, Array](), dict[float, Array]()
         self.records, self.stops = list[FrameRecord](), Counter[str]()
         self.create_subscription(PoseStamped, topics.SIM_TRUE_POSE, self._take_truth, latched(_QUEUE))
