@@ -166,6 +166,8 @@ class Planner:
         if bans.max() >= _CUTS_S:
             cut = next(cut for cut in cuts_of(self._roadmap, way) if self._objection(cut.lane, rules))
             return f"{way_left} {cut}, and {self._objection(cut.lane, rules)}; teach that turn"
+        if not (rules.closed or rules.blocked):
+            way_left = f"it is not ahead, so {way_left}"
         cause = "'reverse' is not set" if self._vehicle.reverses else "max_reverse_speed is 0"
         return (
             f"{way_left} backs up from ({x:.1f}, {y:.1f}) with the camera facing as taught, and {cause}"
