@@ -78,9 +78,10 @@ def _device(address: Address, mode: Mode) -> Capture:
     capture = Capture(video := cv2.VideoCapture(os.path.realpath(address.text), cv2.CAP_V4L2))
     if not video.isOpened():
         raise InputError(f"cannot open {address}; is another program using it?")
-    if mode.deep and video.set(cv2.CAP_PROP_FOURCC, _GREY_16):
-        # OpenCV reports success also when it falls back on another format.
-        video.set(cv2.CAP_PROP_CONVERT_RGB, video.get(cv2.CAP_PROP_FOURCC) != _GREY_16)
+    if mode.deep:
+        video.set(cv2.CAP_PROP_FOURCC, _GREY_16)  # This succeeds also when it falls back on another format.
+        if video.get(cv2.CAP_PROP_FOURCC) == _GREY_16:
+            video.set(cv2.CAP_PROP_CONVERT_RGB, 0)
     if not _grants(capture, mode) and not mode.deep:  # USB 2 carries large frames quickly only as JPEG.
         video.set(cv2.CAP_PROP_FOURCC, _MOTION_JPEG)
         _grants(capture, mode)
