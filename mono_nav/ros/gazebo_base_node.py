@@ -21,7 +21,7 @@ from mono_nav.ros.launching.gazebo_tools import find_gazebo
 from mono_nav.settings import Settings, setting
 from mono_nav.sim.driver import Driver
 from mono_nav.sim.gazebo_base import GazeboBase, street_of
-from mono_nav.sim.gazebo_world import MOTION_RATE_HZ
+from mono_nav.sim.gazebo_vehicle import MOTION_RATE_HZ
 from mono_nav.sim.scenarios import DEFAULT_SCENARIO, SCENARIOS
 from mono_nav.vehicle.kinematics import PlanarPose
 

@@ -39,3 +39,21 @@ def test_the_slow_plugin_is_made_to_steer_as_the_vehicle_file_says_and_to_time_o
     assert angles[round(3 / period)] == pytest.approx(0.1, abs=0.002)
     assert speeds[round(3.6 / period)] < 0.8
     assert speeds[-1] == 0
+
+
+@pytest.mark.parametrize(("kind", "wheels"), [("differential", 1), ("skid", 2)])
+def test_the_other_kinds_turn_on_the_spot_and_time_out(tmp_path, kind, wheels):
+    vehicle = Vehicle(kind=kind)
+    world = ElementTree.parse(write_world(tmp_path, [], vehicle))
+    drive = world.find(".//plugin[@name='gz::sim::systems::DiffDrive']")
+    joints = {joint.get("name") for joint in world.iter("joint")}
+    assert {joint.text for side in ("left", "right") for joint in drive.iter(f"{side}_joint")} == joints
+    assert len(joints) == 2 * wheels
+
+    base = GazeboBase(vehicle)
+    base.command(Actuation(0.0, 0.5), 0.0)
+    twists = [base.advance(now, 0.02) for now in np.arange(0, 0.5, 0.02)]
+    assert twists[-1] == pytest.approx((0, 0.42), abs=0.03)
+    assert not base.at_rest
+    assert [base.advance(now, 0.02) for now in np.arange(0.5, 3, 0.02)][-1] == (0, 0)
+    assert base.at_rest

@@ -79,7 +79,9 @@ def _device(address: Address, mode: Mode) -> Capture:
     if not video.isOpened():
         raise InputError(f"cannot open {address}; is another program using it?")
     if mode.deep:
-        video.set(cv2.CAP_PROP_FOURCC, _GREY_16)  # This succeeds also when it falls back on another format.
+        video.set(
+            cv2.CAP_PROP_FOURCC, _GREY_16
+        )  # This succeeds also when it falls back on another format.
         if video.get(cv2.CAP_PROP_FOURCC) == _GREY_16:
             video.set(cv2.CAP_PROP_CONVERT_RGB, 0)
     if not _grants(capture, mode) and not mode.deep:  # USB 2 carries large frames quickly only as JPEG.

@@ -5,7 +5,8 @@ import subprocess
 from typing import NamedTuple
 
 from mono_nav.errors import InputError
-from mono_nav.sim.gazebo_world import MODEL, WORLD
+from mono_nav.sim.gazebo_vehicle import MODEL
+from mono_nav.sim.gazebo_world import WORLD
 
 _TIMEOUT_MS = 10_000
 
