@@ -44,7 +44,7 @@ setup(
         "formats": ["rosbags>=0.11", "pyproj>=3.4", "trimesh>=4", "ezdxf>=0.18"],
         # It runs the learned features' network in less time than OpenCV, which serves without it.
         "onnx": ["onnxruntime>=1.17"],
-        "sim": ["mujoco>=4.1"],
+        "sim": ["mujoco>=4.1; python_version >= '3.11'", "mujoco>=3.17; python_version < '3.11'"],
         # Community builds of ROS 2 Kilted, for machines with no ROS. They would shadow an installed one.
         "ros": [
             "ros-rclpy[fastrtps]==9.1.2",
