@@ -36,7 +36,8 @@ class BaseExamination:
         """Subscribe to the odometry."""
         node, qos = self._node, qos_profile_sensor_data
         wanted = self._ends(node.get_subscriptions_info_by_topic, [_ODOMETRY], _is_follower)
-        for topic in wanted or self._others_odometry():
+        visual = self._ends(node.get_publishers_info_by_topic, [_ODOMETRY], _OWN_NODES.__contains__)
+        for topic in sorted((wanted or self._others_odometry()).keys() - visual):
             self._heard[topic] = []
             node.create_subscription(Odometry, topic, partial(self._take, topic), qos)
 

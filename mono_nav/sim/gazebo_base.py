@@ -1,4 +1,4 @@
-"""What stands between a command and Gazebo's AckermannSteering or DiffDrive, as a real base's firmware would."""
+"""What stands between a command and Gazebo's drive plugin, as a real base's firmware would."""
 
 import math
 

@@ -26,7 +26,7 @@ from mono_nav.settings import Settings, setting
 from mono_nav.vision.frame import Frame
 from mono_nav.vision.thermal import ThermalImager
 
-_AGES_KEPT = 30
+_RECENT = 30  # images
 _OLDEST_S = 2.0  # Images that are all older than this are on another clock.
 # Remembered, so that a notice of rescaling is given once and the lens is set up once.
 _camera_for_frames = lru_cache(maxsize=4)(Calibration.for_frames)
@@ -63,7 +63,8 @@ class CameraInput:
         self._calibration: Calibration | None = None
         self._why_none = f"waiting for {node.resolve_topic_name(topics.CAMERA_INFO)}"
         self._imager = ThermalImager() if settings.thermal else None
-        self._clock, self._ages = CaptureClock(), deque[float](maxlen=_AGES_KEPT)
+        self._clock, self._ages = CaptureClock(), deque[float](maxlen=_RECENT)
+        self.stamps = deque[float](maxlen=_RECENT)  # of the latest images
         kind, topic = (
             (CompressedImage, topics.COMPRESSED_IMAGE) if settings.compressed else (Image, topics.IMAGE)
         )
@@ -130,5 +131,6 @@ class CameraInput:
             own = seconds(message.header.stamp) or arrival
             delay = arrival - self._clock.stamp(own, arrival) + self._settings.latency
             message.header = header(max(now - delay, 0.0), message.header.frame_id)
-        self._ages.append(now - seconds(message.header.stamp))
+        self.stamps.append(seconds(message.header.stamp))
+        self._ages.append(now - self.stamps[-1])
         self._on_image(message)

@@ -1,10 +1,11 @@
 """A node's subscription to a base's odometry, whatever its frame, its clock and its covariance."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 from nav_msgs.msg import Odometry
-from rclpy.qos import QoSProfile
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError
@@ -20,7 +21,7 @@ from mono_nav.ros.convert.transforms import TransformReader
 from mono_nav.vehicle.axle import RearAxle
 
 _MAX_SIGMA = 1.0  # m/s and rad/s: a speed that is less certain than this is none
-OLDEST_ODOMETRY_S = 0.2  # on arrival. Visual odometry may be older, by the age of its images.
+OLDEST_ODOMETRY_S = 0.2  # on arrival, beyond the age of the images
 _LONGEST_WAIT_S = 5.0  # in the queue of a busy node, where the middleware does not tell
 
 
@@ -68,6 +69,7 @@ class OdometryInput:
         self._child_from_base: Array | None = np.eye(4)
         self._transforms: TransformReader | None = None  # Few bases need it, and it keeps a node busy.
         self._axle, self._clock, self._errors = RearAxle(), PromptClock(), StatedErrors()
+        self._is_lockstep = qos.reliability == ReliabilityPolicy.RELIABLE  # which has but one clock
         self._said: set[str] = set()
         subscribe(node, Odometry, topics.ODOMETRY, qos, self._take_message)
 
@@ -121,10 +123,12 @@ class OdometryInput:
 
     def _stamp(self, own: float, delivery: Delivery) -> float:
         camera, shift = self._camera, self._clock.shift
-        if camera is not None and not camera.is_on_time:
+        if self._is_lockstep or (camera is not None and not camera.is_on_time):
             return own + shift
         oldest = OLDEST_ODOMETRY_S + (camera.age if camera else 0.0)
         oldest += _LONGEST_WAIT_S if delivery.waited is None else delivery.waited
+        if camera is not None and own in camera.stamps:  # It was made from that image, however slowly.
+            oldest = math.inf
         stamp = self._clock.stamp(own, self._node.now(), oldest)
         if self._clock.shift not in (shift, 0.0):
             self._node.complain(
