@@ -29,7 +29,7 @@ def errors(own, arrivals):
 @pytest.mark.parametrize("offset", [0.3, -0.3, 3 * 3600, -3 * 3600])
 def test_another_clock_is_mended_within_a_second_and_left_alone_once_it_is_set(offset):
     delays = np.random.default_rng(0).uniform(0.002, 0.05, len(CAPTURES))
-    wrong = errors(CAPTURES + offset * (CAPTURES[150] > CAPTURES), CAPTURES + delays)
+    wrong = errors(CAPTURES + offset * (CAPTURES[150] > CAPTURES), np.sort(CAPTURES + delays))
     assert np.abs(wrong[60:150]).max() < 0.01
     assert not wrong[210:].any()
 
@@ -38,3 +38,4 @@ def test_neither_a_backlog_nor_a_standing_clock_passes_for_another_clock():
     held_up = np.maximum(CAPTURES, CAPTURES[200] * (CAPTURES[20] < CAPTURES)) + 0.01
     assert not errors(CAPTURES, held_up).any()
     assert not errors(CAPTURES, 0 * CAPTURES).any()
+    assert not errors(CAPTURES, np.floor(CAPTURES) - 0.1).any()  # It is told the time late.

@@ -36,9 +36,10 @@ class PromptClock:
         if EARLIEST_S <= age <= oldest:
             self._doubted.clear()
             return own + self.shift
-        if self._doubted and (age * self._doubted[0][1] < 0 or arrival < self._doubted[0][0]):
-            self._doubted.clear()
-        if len(self._doubted) < 2 or arrival > self._doubted[-1][0]:  # A simulated clock may stand.
+        last_arrival, last_age = self._doubted[-1] if self._doubted else (-math.inf, age)
+        if age * last_age < 0 or not 0 <= arrival - last_arrival < _DOUBT_S / 2:
+            self._doubted.clear()  # Only an unbroken run of doubts counts.
+        if arrival != last_arrival or not self._doubted:  # A simulated clock may stand still.
             self._doubted.append((arrival, age))
         if arrival - self._doubted[0][0] >= _DOUBT_S:
             self.shift += min(age for _, age in self._doubted)
