@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import eigh
 
 from mono_nav.arrays import Array
 from mono_nav.edges.refinement import Linearised
 from mono_nav.edges.view import View
-from mono_nav.geometry.vectors import norm
+from mono_nav.geometry.least_squares import covariance_of
+from mono_nav.geometry.vectors import norm, unit
 
 MATCH_PX = 2.0  # An image edge that is farther from the model's is another one.
 _LEAST_RUN = 3  # matched points in a row. Texture and noise match single points, and seldom more.
@@ -88,9 +88,8 @@ class Fit:
     def weakest_share(self, chosen: Array) -> float:
         """The least share that those points have in resisting any one motion."""
         rows = self.state.jacobians[:, self.axes]
-        rows = rows @ np.linalg.inv(np.linalg.cholesky(_gram(rows))).T
-        rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-12  # Or one near edge would decide.
-        return float(eigh(rows[chosen].T @ rows[chosen], _gram(rows), eigvals_only=True)[0])
+        rows = _whitened(unit(_whitened(rows)))  # Each counts alike, or one near edge would decide.
+        return float(np.linalg.eigvalsh(rows[chosen].T @ rows[chosen])[0])
 
     @property
     def distance(self) -> float:
@@ -132,6 +131,12 @@ class Fit:
     def position_sigma(self) -> float:
         """Metres."""
         return math.sqrt(max(self.covariance[:3, :3].trace(), 0))
+
+
+def _whitened(rows: Array) -> Array:
+    """Along axes in which ``rows' rows`` is the identity."""
+    whitened: Array = rows @ np.linalg.cholesky(covariance_of(_gram(rows)))
+    return whitened
 
 
 def _gram(rows: Array) -> Array:

@@ -25,6 +25,7 @@ from mono_nav.vision.frame import Frame
 _MAX_PIXELS = 700_000  # Larger frames are reduced.
 _SURPRISE_PX, _LARGE_MOVE_PX = 6.0, 30.0
 _FIRM_SHARE = 0.005  # of the edges' distance. A fit that is less sure is more easily led astray.
+_NEW_VIEW_PX = 4.0
 _USUAL_SUPPORT, _USUAL_WEAKEST = 0.85, 0.6  # as shares of the last fit's
 _ODOMETRY_ERROR = 0.5  # the most, as a share of each move
 _LEVER_M = 1.0  # An error of turning moves a camera that is this far from the axle.
@@ -72,6 +73,7 @@ class EdgeLocalizer:
         self._given, self._level = list(model_from_camera), None
         self._last: _Last | None = None
         self._moved: Array | None = None  # since the last pose, by odometry
+        self._probed: Array | None = None  # the last pose whose neighbours were tried
         self._lost_frames, self._searched_at, self._reason = 0, -math.inf, LossReason.NO_START
 
     def resume(self, frame: Frame, model_from_camera: Array) -> None:
@@ -106,8 +108,9 @@ class EdgeLocalizer:
         prior, view = self._predict(last, stamp), last.fit.view
         followed = flow.follow(view, last.image, image, self.viewer.camera, prior.pose, search.axes)
         fit = search.settle(followed)
-        if fit.position_sigma > _FIRM_SHARE * view.depth and is_clear(fit):
+        if fit.position_sigma > _FIRM_SHARE * view.depth and is_clear(fit) and self._is_new_view(fit):
             fit = search.probed(fit)
+            self._probed = fit.model_from_camera
         surprise, move = fit.shift_from(prior.pose), fit.shift_from(view.model_from_camera)
         is_small = surprise < _SURPRISE_PX and move < _LARGE_MOVE_PX
         is_usual = fit.support > _USUAL_SUPPORT * last.fit.support
@@ -119,6 +122,9 @@ class EdgeLocalizer:
         return search.judge(
             [fit, *rivals], fit if is_steady and (is_rough or not self._lost_frames) else None
         )
+
+    def _is_new_view(self, fit: Fit) -> bool:
+        return self._probed is None or fit.shift_from(self._probed) > _NEW_VIEW_PX
 
     def _start(self, search: Search, stamp: float) -> Outcome:
         """With no recent pose, a fit must also be better than any other in the whole site."""

@@ -52,10 +52,15 @@ class EdgeModel:
 
     def apparent_from(self, eye: Array) -> Array:
         """The indices of the sharp edges, and of the smooth ones that are an outline from there."""
+        first, (normals, offsets) = len(self.sharp), self._wing_planes
+        sides = offsets - normals @ eye
+        return np.concatenate([np.arange(first), first + np.flatnonzero(sides[:, 0] * sides[:, 1] > 0)])
+
+    @cached_property
+    def _wing_planes(self) -> tuple[Array, Array]:
         first = len(self.sharp)
-        planes = np.cross(self.ends[first:, 0] - eye, self.directions[first:])
-        outline = dot(self.wings, planes[:, None]).prod(axis=1) > 0
-        return np.concatenate([np.arange(first), first + np.flatnonzero(outline)])
+        normals = np.cross(self.directions[first:, None], self.wings)
+        return normals, dot(normals, self.ends[first:, :1])
 
     def without(self, middles: Array) -> "EdgeModel":
         """Less the sharp edges that have those middles (n, 3)."""

@@ -9,11 +9,12 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.edges.fit import MATCH_PX, Fit
 from mono_nav.edges.refinement import EdgePoints, linearise, refine
-from mono_nav.edges.view import View, Viewer
+from mono_nav.edges.view import View, Viewer, median
 from mono_nav.vision.gradients import Gradients
 
 NEAR_PX = 3  # the reach of every round but the first
-_MAX_ROUNDS, _STEPS_A_ROUND = 4, 7
+_MAX_ROUNDS = 4
+_NARROWING = np.linspace(1, 0, 7)  # of the gate over a round's steps, on a logarithmic scale
 _STABLE_PX = 0.3
 _FULL_WEIGHT_POINTS = 25  # of one edge: beyond this, more length adds little
 _TIGHTENINGS, _GATE_IN_MEDIANS, _LEAST_GATE_PX = 3, 6.0, 0.4
@@ -25,7 +26,7 @@ def rematch(viewer: Viewer, gradients: Gradients, pose: Array, reach: int, axes:
     for _ in range(_MAX_ROUNDS):
         view = viewer.view(pose)
         found, contrasts = _search(view, gradients, reach)
-        pose = refine(pose, found, np.geomspace(1.5 * reach, MATCH_PX, _STEPS_A_ROUND), axes)
+        pose = refine(pose, found, MATCH_PX * (1.5 * reach / MATCH_PX) ** _NARROWING, axes)
         if not len(view) or (reach == NEAR_PX and np.abs(view.offsets_from(pose)).mean() < _STABLE_PX):
             break
         reach = NEAR_PX
@@ -50,7 +51,7 @@ def _tightened(pose: Array, view: View, found: EdgePoints, axes: Array) -> Array
     for _ in range(_TIGHTENINGS):
         state = linearise(pose, found, MATCH_PX)
         distances = np.abs(state.distances[state.weights > 0])
-        if not len(distances) or (gate := _GATE_IN_MEDIANS * float(np.median(distances))) > MATCH_PX:
+        if not len(distances) or (gate := _GATE_IN_MEDIANS * median(distances)) > MATCH_PX:
             break
         pose = refine(pose, found, [max(gate, _LEAST_GATE_PX)] * 2, axes)
     return pose

@@ -6,20 +6,21 @@ lens, the edge's image is the rays in that plane. All the geometry here is done 
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from mono_nav.arrays import Array
+from mono_nav.arrays import Array, kernel
 from mono_nav.edges.model import EdgeModel
+from mono_nav.edges.sampling import points_along
 from mono_nav.geometry.camera import Camera
-from mono_nav.geometry.vectors import dot, norm, ranks, unit
+from mono_nav.geometry.reprojection import cross, row_of
+from mono_nav.geometry.vectors import dot, norm, unit
 
 SPACING_PX = 4.0
 _BORDER_PX = 4.0
-_END_PX = 2.0  # At a corner, the next edge disturbs the image of this one.
 _STEP_RAD = 1e-5
-_TWIN_PX = 3.0
+_TWIN_PX, _TWIN_COSINE = 3.0, 0.95
 _SPOT = 0.7  # of the spacing, so that neighbours on one edge have a spot each
 
 
@@ -41,10 +42,10 @@ class View:
     def __len__(self) -> int:
         return len(self.edges)
 
-    @property
+    @cached_property
     def depth(self) -> float:
         """The median distance of the points; 0 if there are none."""
-        return float(np.median(norm(self.points - self.model_from_camera[:3, 3]))) if len(self) else 0.0
+        return median(norm(self.points - self.model_from_camera[:3, 3])) if len(self) else 0.0
 
     @property
     def shares(self) -> Array:
@@ -57,12 +58,8 @@ class View:
     @property
     def twinned(self) -> Array:
         """Which points have another edge so close alongside that the image blurs the two into one."""
-        reach = math.hypot(_TWIN_PX, self.spacing / 2)
-        first, second = cKDTree(self.pixels).query_pairs(reach, output_type="ndarray").T
-        apart = np.abs(dot(self.pixels[first] - self.pixels[second], self.across[first]))
-        twins = (self.edges[first] != self.edges[second]) & (apart < _TWIN_PX)
-        twins &= np.abs(dot(self.across[first], self.across[second])) > 0.95
-        return np.bincount(np.append(first[twins], second[twins]), minlength=len(self)) > 0
+        order, reach = np.argsort(self.pixels[:, 0]), math.hypot(_TWIN_PX, self.spacing / 2)
+        return _twinned(self.edges, self.pixels, self.across, order, reach)
 
     def rays_from(self, model_from_camera: Array) -> Array:
         """To the same points, from another pose."""
@@ -90,48 +87,66 @@ class Viewer:
 
     def view(self, model_from_camera: Array, spacing: float = SPACING_PX) -> View:
         """What is in the image, unmasked, and behind no face."""
-        camera, rotation, eye = self.camera, model_from_camera[:3, :3], model_from_camera[:3, 3]
-        edges, rays, planes, distances = self._along_edges(rotation, eye, spacing)
+        camera, model, pose = self.camera, self.model, np.array(model_from_camera, float, order="C")
+        apparent = model.apparent_from(pose[:3, 3])
+        found = points_along(model.ends, apparent, pose, camera.focal, self._least_cosine, spacing)
+        edges, points, rays, planes = found
         pixels = camera.project(rays)
-        points = eye + (distances[:, None] * rays) @ rotation.T
         seen = np.flatnonzero(camera.contains(pixels, _BORDER_PX))
         if self.mask is not None:
             seen = seen[self.mask[tuple(pixels[seen, ::-1].round().astype(int).T)] > 0]
-        seen = seen[~self.model.occluders.hide(eye, points[seen])]
-        edges, points, rays, planes, pixels = (a[seen] for a in (edges, points, rays, planes, pixels))
-
-        along = unit(camera.project(rays + _STEP_RAD * np.cross(planes, rays)) - pixels)
-        across = along[:, ::-1] * [1, -1]
-        gains = dot(camera.project(rays + _STEP_RAD * planes) - pixels, across) / _STEP_RAD
-        across, gains = np.nan_to_num(across * np.sign(gains)[:, None]), np.abs(gains)
-        gains[np.isnan(gains)] = camera.focal  # on the very rim of a fisheye's circle
-        directions = self.model.directions[edges]
+        seen = seen[~model.occluders.hide(pose[:3, 3], points.take(seen, 0))]
+        edges, points, rays, planes, pixels = (each.take(seen, 0) for each in (*found, pixels))
+        across, gains = _image_normals(pixels, camera.project(_beside(rays, planes)), camera.focal)
+        directions = model.directions.take(edges, 0)
         return View(
             model_from_camera, edges, points, directions, rays, planes, pixels, across, gains, spacing
         )
 
-    def _along_edges(self, rotation: Array, eye: Array, spacing: float) -> tuple[Array, ...]:
-        """Rays at even angles, within the cone round the image; each with its edge, plane and length."""
-        edges = self.model.apparent_from(eye)
-        start, end = ((self.model.ends[edges, k] - eye) @ rotation for k in (0, 1))
-        normals = np.cross(start, end)
-        spans = np.arctan2(norm(normals), dot(start, end))
-        long = spans * self.camera.focal > spacing
-        edges, start, end, spans, planes = (each[long] for each in (edges, start, end, spans, normals))
-        planes, first = unit(planes), unit(start)
-        second = np.cross(planes, first)
 
-        # The ray at an angle t is first cos t + second sin t, and is nearest the optical axis at `middle`.
-        middle = np.arctan2(second[:, 2], first[:, 2])
-        middle += math.tau * (middle < spans / 2 - math.pi)
-        nearest = np.maximum(np.hypot(first[:, 2], second[:, 2]), 1e-9)
-        reach = np.arccos(np.clip(self._least_cosine / nearest, -1, 1))
-        margin = _END_PX / self.camera.focal
-        low, high = np.maximum(middle - reach, margin), np.minimum(middle + reach, spans - margin)
-        counts = np.ceil(np.maximum(high - low, 0) * self.camera.focal / spacing).astype(int)
-        owners, places = ranks(counts)
-        angles = low[owners] + (places + 0.5) * ((high - low) / np.maximum(counts, 1))[owners]
-        rays = np.cos(angles)[:, None] * first[owners] + np.sin(angles)[:, None] * second[owners]
-        outwards = np.cross(end - start, planes)
-        distances = dot(start, outwards)[owners] / dot(rays, outwards[owners])
-        return edges[owners], rays, planes[owners], distances
+def median(values: Array) -> float:
+    """The upper one of an even number. NumPy's takes ten times as long for a few hundred values."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
+@kernel
+def _beside(rays: Array, planes: Array) -> Array:
+    """For each ray (n, 3), one a little farther along its edge and one a little off its plane: (2n, 3)."""
+    beside = np.empty((2 * len(rays), 3))
+    for i in range(len(rays)):
+        onwards = cross(row_of(planes, i), row_of(rays, i))
+        for m in range(3):
+            beside[2 * i, m] = rays[i, m] + _STEP_RAD * onwards[m]
+            beside[2 * i + 1, m] = rays[i, m] + _STEP_RAD * planes[i, m]
+    return beside
+
+
+@kernel
+def _image_normals(pixels: Array, beside: Array, focal: float) -> tuple[Array, Array]:
+    """`View.across` and `View.gains`, from the pixels of those rays."""
+    across, gains = np.zeros((len(pixels), 2)), np.full(len(pixels), focal)
+    for i in range(len(pixels)):
+        x, y = beside[2 * i, 1] - pixels[i, 1], pixels[i, 0] - beside[2 * i, 0]
+        length = math.sqrt(x * x + y * y)
+        off = (beside[2 * i + 1, 0] - pixels[i, 0]) * x + (beside[2 * i + 1, 1] - pixels[i, 1]) * y
+        if abs(off) > 0:  # It is NaN on the very rim of a fisheye's circle.
+            gain = math.copysign(1 / length, off)
+            across[i, 0], across[i, 1], gains[i] = gain * x, gain * y, gain * off / _STEP_RAD
+    return across, gains
+
+
+@kernel
+def _twinned(edges: Array, pixels: Array, across: Array, order: Array, reach: float) -> Array:
+    """`order` sorts the pixels from left to right."""
+    twinned = np.zeros(len(edges), np.bool_)
+    for place, i in enumerate(order):
+        for later in range(place + 1, len(order)):
+            j = order[later]
+            x, y = pixels[j, 0] - pixels[i, 0], pixels[j, 1] - pixels[i, 1]
+            if x > reach:
+                break
+            if edges[i] != edges[j] and x * x + y * y <= reach * reach:
+                cosine = across[i, 0] * across[j, 0] + across[i, 1] * across[j, 1]
+                if abs(x * across[i, 0] + y * across[i, 1]) < _TWIN_PX and abs(cosine) > _TWIN_COSINE:
+                    twinned[i] = twinned[j] = True
+    return twinned

@@ -7,7 +7,8 @@ import numpy as np
 
 from mono_nav.arrays import Array, kernel
 
-_BLUR_PX = 0.7
+_BLUR = cv2.getGaussianKernel(5, 0.7).ravel()
+_DIFFERENCE, _MEAN = np.convolve(_BLUR, [-0.5, 0, 0.5]), np.convolve(_BLUR, [0.25, 0.5, 0.25])  # Sobel's
 _LEAST_GRADIENT = 0.8  # grey levels a pixel
 _NOISE_FACTOR = 3.0  # times the lower quartile of the gradient's size, which flat areas decide
 _MAX_SLANT = 0.6  # tangent of the angle between a step and the edge that is sought
@@ -27,9 +28,10 @@ class Gradients:
     @classmethod
     def of(cls, image: Array) -> "Gradients":
         """Of a grey image."""
-        smooth = cv2.GaussianBlur(image.astype(np.float32), (5, 5), _BLUR_PX)
-        x, y = (cv2.Sobel(smooth, cv2.CV_32F, k, 1 - k, scale=1 / 8) for k in (1, 0))
-        noise = float(np.quantile(np.hypot(x[::7, ::7], y[::7, ::7]), 0.25))
+        x = cv2.sepFilter2D(image, cv2.CV_32F, _DIFFERENCE, _MEAN)
+        y = cv2.sepFilter2D(image, cv2.CV_32F, _MEAN, _DIFFERENCE)
+        sizes = cv2.magnitude(x[::7, ::7], y[::7, ::7]).ravel()
+        noise = float(np.partition(sizes, len(sizes) // 4)[len(sizes) // 4])
         return cls(x, y, max(_LEAST_GRADIENT, _NOISE_FACTOR * noise))
 
     def steps(self, pixels: Array, across: Array, reach: int) -> tuple[Array, Array]:
