@@ -85,9 +85,9 @@ def grade(outcome, truth):
     return "right" if metres < 0.02 and degrees < 0.3 else "wrong"
 
 
-def hall_steps(seed, count):
+def hall_steps(seed, count, built_off=0.0):
     """The outcome and the truth of steps of up to 1 m and 20 degrees, with odometry a quarter wrong."""
-    with closing(PlantTrials(seed)) as hall:
+    with closing(PlantTrials(seed, built_off=built_off)) as hall:
         model = EdgeModel.of(hall.plant.model)
         for k in range(count):
             start, end, odometry = hall.step()
@@ -97,9 +97,9 @@ def hall_steps(seed, count):
             yield localizer.track(frame, invert(MOUNT) @ odometry @ MOUNT), end @ MOUNT
 
 
-def hall_first_poses(seed, count):
+def hall_first_poses(seed, count, built_off=0.0):
     """The outcome, the truth and the processor's seconds of searches from one frame."""
-    with closing(PlantTrials(seed)) as hall:
+    with closing(PlantTrials(seed, built_off=built_off)) as hall:
         model = EdgeModel.of(hall.plant.model)
         for k in range(count):
             place = hall.place()

@@ -20,13 +20,28 @@ _ROOM_M = 1.0  # between the camera and any solid
 _SWAY_RAD = math.radians(0.5)  # standard deviation of the pitch and the roll
 
 
+def _as_built(hall: plant.Plant, metres: float) -> list[plant.Part]:
+    """Each side of each part lies that far to one side of its drawing or to the other. The floor stays."""
+    parts = []
+    for index, part in enumerate(hall.modelled):
+        rng = np.random.default_rng([hall.seed, 2, max(index, 1)])  # The floor ends where the walls do.
+        (low, high), moves = (
+            np.quantile(part.triangles, [0, 1], (0, 1)),
+            metres * rng.choice([-1, 1], (2, 3)),
+        )
+        moves[0, 2] *= low[2] > 0
+        shares = (part.triangles - low) / np.maximum(high - low, 1e-9)
+        parts.append(part._replace(triangles=part.triangles + moves[0] + shares * (moves[1] - moves[0])))
+    return parts + hall.unmodelled
+
+
 class PlantTrials:
     """One hall and its camera. `close` it."""
 
-    def __init__(self, seed: int, camera: Camera | None = None) -> None:
+    def __init__(self, seed: int, camera: Camera | None = None, built_off: float = 0.0) -> None:
         self._rng = rng = np.random.default_rng(seed)
         self.camera, self.plant = camera or fisheye(), plant.Plant(plant.aisle(rng), (), seed)
-        self._renderer = Renderer(self.plant.surfaces(), self.camera)
+        self._renderer = Renderer([plant.shaded(_as_built(self.plant, built_off))], self.camera)
         self._sensor = ImageSensor(self.camera, rng)
         solids = [part.triangles for part in self.plant.modelled[2:] + self.plant.unmodelled]
         boxes = np.array([[solid.min(axis=(0, 1)), solid.max(axis=(0, 1))] for solid in solids])

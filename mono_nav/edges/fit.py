@@ -5,17 +5,20 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from mono_nav.arrays import Array
 from mono_nav.edges.refinement import Linearised
-from mono_nav.edges.view import View
-from mono_nav.geometry.least_squares import covariance_of
+from mono_nav.edges.view import View, median
+from mono_nav.geometry.least_squares import MAD_TO_SIGMA
 from mono_nav.geometry.vectors import norm, unit
 
 MATCH_PX = 2.0  # An image edge that is farther from the model's is another one.
 _LEAST_RUN = 3  # matched points in a row. Texture and noise match single points, and seldom more.
 _CLOSE_PX, ABSENCE_COST = 0.6, 0.3
 _LEAST_SIGMA_PX = 0.05
+_FULL_WEIGHT_POINTS = 25  # of one edge: beyond this, more length adds little
+_PART_SHARE = 0.15  # of the edges' distance. Edges that are so near each other tend to be of one part.
 _PARALLEL_COSINE = 0.996
 
 
@@ -28,6 +31,7 @@ class Fit:
     state: Linearised
     contrasts: Array  # (n,): the gradient of each point's image edge, along `view.across`
     axes: Array  # that were free
+    model_sigma: float = 0.0  # metres by which the site, as built, may be off the model
 
     @cached_property
     def matched(self) -> Array:
@@ -116,8 +120,8 @@ class Fit:
         return len(along) > 0 and bool(np.abs(along @ along[0]).min() > _PARALLEL_COSINE)
 
     @cached_property
-    def covariance(self) -> Array:
-        """(6, 6). An edge errs as a whole, so however long it is, it counts as two points at most."""
+    def image_covariance(self) -> Array:
+        """(6, 6), if the model is exact. An edge errs as a whole, so however long it is, it counts as two points at most."""
         edges, rows = self.view.edges[self.matched], self.state.jacobians[self.matched][:, self.axes]
         counts = np.bincount(edges)[edges]
         information = _gram(rows * np.sqrt(2 / (counts + 2))[:, None])
@@ -127,20 +131,63 @@ class Fit:
         # The more of the model is missing from the image, the likelier are the matches to be wrong too.
         return covariance * float(variance + _LEAST_SIGMA_PX**2) / max(self.weakest_support, 0.01) ** 2
 
+    @cached_property
+    def covariance(self) -> Array:
+        """(6, 6). The site may be off the model as a whole, and so may each edge, along with those near it."""
+        covariance = self.image_covariance + self.model_sigma**2 * np.diag([1, 1, 1, 0, 0, 0])
+        if not self.matched.any():
+            return covariance
+        jacobians, points = self.state.jacobians[self.matched], self.view.points[self.matched]
+        _, firsts, counts = np.unique(self.view.edges[self.matched], True, return_counts=True)
+        weighted = jacobians[:, self.axes] * np.repeat(edge_weights(counts), counts)[:, None]
+        information = _invertible(weighted.T @ jacobians[:, self.axes])
+        # Moving an edge is as moving the camera the other way: how far (axes, edges, 3) the pose follows.
+        pulls = np.add.reduceat(weighted[:, :, None] * jacobians[:, None, :3], firsts).swapaxes(0, 1)
+        follows = np.tensordot(np.linalg.inv(information), pulls, 1)
+        middles = points[firsts + counts // 2]
+        alike = np.exp(-cdist(middles, middles) / (_PART_SHARE * self.view.depth))
+        own = np.tensordot(follows, alike @ follows, ([1, 2], [1, 2]))
+        covariance[np.ix_(self.axes, self.axes)] += max(self.model_sigma, self._seen_sigma) ** 2 * own
+        return covariance
+
+    @property
+    def _seen_sigma(self) -> float:
+        """By how many metres the matched edges are off, as far as the image shows it."""
+        ranges = norm(self.view.points - self.model_from_camera[:3, 3])
+        return MAD_TO_SIGMA * median(
+            (np.abs(self.state.distances) * ranges / self.view.gains)[self.matched]
+        )
+
     @property
     def position_sigma(self) -> float:
         """Metres."""
-        return math.sqrt(max(self.covariance[:3, :3].trace(), 0))
+        return _position_sigma(self.covariance)
+
+    @property
+    def looseness(self) -> float:
+        """The same by the image alone, as a share of the edges' distance."""
+        return _position_sigma(self.image_covariance) / self.view.depth if len(self.view) else math.inf
+
+
+def edge_weights(counts: Array) -> Array:
+    """Of each point on edges that have so many."""
+    return 1 / (1 + counts / _FULL_WEIGHT_POINTS)
+
+
+def _position_sigma(covariance: Array) -> float:
+    return math.sqrt(max(covariance[:3, :3].trace(), 0))
 
 
 def _whitened(rows: Array) -> Array:
     """Along axes in which ``rows' rows`` is the identity."""
-    whitened: Array = rows @ np.linalg.cholesky(covariance_of(_gram(rows)))
+    whitened: Array = rows @ np.linalg.inv(np.linalg.cholesky(_gram(rows))).T
     return whitened
 
 
 def _gram(rows: Array) -> Array:
-    """``rows' rows``, made invertible."""
-    gram: Array = rows.T @ rows
-    gram += (1e-12 * gram.trace() + 1e-12) * np.eye(len(gram))
-    return gram
+    return _invertible(rows.T @ rows)
+
+
+def _invertible(information: Array) -> Array:
+    padded: Array = information + (1e-12 * information.trace() + 1e-12) * np.eye(len(information))
+    return padded

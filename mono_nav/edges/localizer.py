@@ -14,7 +14,7 @@ from mono_nav.edges.result import LossReason, Outcome
 from mono_nav.edges.search import Search
 from mono_nav.edges.settings import EdgeSettings
 from mono_nav.edges.stance import Stance
-from mono_nav.edges.verdict import is_clear
+from mono_nav.edges.verdict import is_clear, is_rough
 from mono_nav.edges.view import Viewer
 from mono_nav.edges.voting import Prior
 from mono_nav.geometry.camera import Camera
@@ -24,7 +24,8 @@ from mono_nav.vision.frame import Frame
 
 _MAX_PIXELS = 700_000  # Larger frames are reduced.
 _SURPRISE_PX, _LARGE_MOVE_PX = 6.0, 30.0
-_FIRM_SHARE = 0.005  # of the edges' distance. A fit that is less sure is more easily led astray.
+_FIRM_LOOSENESS = 0.005  # A fit that is less sure is more easily led astray.
+_FLOW_DRIFT, _LEAST_DRIFT_PX = 0.1, 0.1  # in a frame: as a share of its move, and with none
 _NEW_VIEW_PX = 4.0
 _USUAL_SUPPORT, _USUAL_WEAKEST = 0.85, 0.6  # as shares of the last fit's
 _ODOMETRY_ERROR = 0.5  # the most, as a share of each move
@@ -106,22 +107,37 @@ class EdgeLocalizer:
     def _follow(self, search: Search, stamp: float, image: Array, last: _Last) -> Outcome:
         """After a small move, M4 alone. After a large one, or if the fit has worsened, M3 before it."""
         prior, view = self._predict(last, stamp), last.fit.view
+        if is_rough(last.fit):  # Its pose was steadied after its view was made.
+            view = self.viewer.view(last.fit.model_from_camera)
         followed = flow.follow(view, last.image, image, self.viewer.camera, prior.pose, search.axes)
         fit = search.settle(followed)
-        if fit.position_sigma > _FIRM_SHARE * view.depth and is_clear(fit) and self._is_new_view(fit):
+        if fit.looseness > _FIRM_LOOSENESS and is_clear(fit) and self._is_new_view(fit):
             fit = search.probed(fit)
             self._probed = fit.model_from_camera
         surprise, move = fit.shift_from(prior.pose), fit.shift_from(view.model_from_camera)
         is_small = surprise < _SURPRISE_PX and move < _LARGE_MOVE_PX
         is_usual = fit.support > _USUAL_SUPPORT * last.fit.support
         if is_small and is_usual and fit.weakest_support > _USUAL_WEAKEST * last.fit.weakest_support:
-            return search.judge([fit], fit)
+            return self._steadied(search.judge([fit], fit), followed, move)
         rivals = search.around(prior, last.fit.polarities(len(self.viewer.model.ends)))
-        is_rough = not is_clear(last.fit)  # A rough model has many fits, and only continuity can choose.
-        is_steady = fit.shift_from(followed) < _SURPRISE_PX and (is_small or is_usual or is_rough)
-        return search.judge(
-            [fit, *rivals], fit if is_steady and (is_rough or not self._lost_frames) else None
-        )
+        was_unclear = not is_clear(last.fit)  # Then there are many fits, and only continuity can choose.
+        is_steady = fit.shift_from(followed) < _SURPRISE_PX and (is_small or is_usual or was_unclear)
+        favourite = fit if is_steady and (was_unclear or not self._lost_frames) else None
+        outcome = search.judge([fit, *rivals], favourite)
+        return self._steadied(outcome, followed, move) if outcome.fit is favourite else outcome
+
+    def _steadied(self, outcome: Outcome, followed: Array, move_px: float) -> Outcome:
+        """A rough model has a fit every few pixels, and hopping from one to the next leads far astray.
+
+        So such a fit corrects the flow only as fast as that may drift, against how far off its edges may be.
+        """
+        fit = outcome.accepted
+        if fit is None or not is_rough(fit):
+            return outcome
+        off_px = fit.model_sigma * self.viewer.camera.focal / fit.view.depth
+        gain = min(math.hypot(_FLOW_DRIFT * move_px, _LEAST_DRIFT_PX) / off_px, 1.0)
+        pose = followed @ scale_motion(invert(followed) @ fit.model_from_camera, gain)
+        return Outcome(replace(fit, model_from_camera=pose))
 
     def _is_new_view(self, fit: Fit) -> bool:
         return self._probed is None or fit.shift_from(self._probed) > _NEW_VIEW_PX
@@ -131,10 +147,10 @@ class EdgeLocalizer:
         if 0 <= stamp - self._searched_at < _SEARCH_PERIOD_S and self._lost_frames >= _MAX_LOST_FRAMES:
             return Outcome(None, self._reason)
         if self._last is not None:
-            prior, is_rough = self._predict(self._last, stamp), not is_clear(self._last.fit)
+            prior, was_unclear = self._predict(self._last, stamp), not is_clear(self._last.fit)
             is_reckoned = self._moved is not None and prior.metres < _TRUSTED_M
             outcome = search.anywhere(
-                self.stance, [prior], is_reckoned or (is_rough and not self.stance)
+                self.stance, [prior], is_reckoned or (was_unclear and not self.stance)
             )
         else:
             outcome = self._first_pose(search)

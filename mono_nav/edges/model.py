@@ -45,6 +45,11 @@ class EdgeModel:
         """The lowest and the highest corner (2, 3) of the box round the edges."""
         return np.array([self.ends.min(axis=(0, 1)), self.ends.max(axis=(0, 1))])
 
+    @property
+    def size(self) -> float:
+        """The longest side of that box."""
+        return float(np.ptp(self.bounds, axis=0).max())
+
     @cached_property
     def occluders(self) -> Occluders:
         """The faces, ready for rays."""

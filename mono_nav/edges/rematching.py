@@ -7,7 +7,7 @@ edge that clutter or texture breaks into pieces too short for segments still cou
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.edges.fit import MATCH_PX, Fit
+from mono_nav.edges.fit import MATCH_PX, Fit, edge_weights
 from mono_nav.edges.refinement import EdgePoints, linearise, refine
 from mono_nav.edges.view import View, Viewer, median
 from mono_nav.vision.gradients import Gradients
@@ -16,7 +16,6 @@ NEAR_PX = 3  # the reach of every round but the first
 _MAX_ROUNDS = 4
 _NARROWING = np.linspace(1, 0, 7)  # of the gate over a round's steps, on a logarithmic scale
 _STABLE_PX = 0.3
-_FULL_WEIGHT_POINTS = 25  # of one edge: beyond this, more length adds little
 _TIGHTENINGS, _GATE_IN_MEDIANS, _LEAST_GATE_PX = 3, 6.0, 0.4
 _TWIN_WEIGHT = 0.15
 
@@ -41,7 +40,7 @@ def _search(view: View, gradients: Gradients, reach: int) -> tuple[EdgePoints, A
     rays = view.rays[:, None] + (offsets / view.gains[:, None])[..., None] * view.planes[:, None]
     weights = np.abs(contrasts)
     weights /= weights.max(axis=1, keepdims=True) + gradients.floor
-    weights /= 1 + np.bincount(view.edges)[view.edges, None] / _FULL_WEIGHT_POINTS
+    weights *= edge_weights(np.bincount(view.edges))[view.edges, None]
     return EdgePoints(view.points, view.directions, rays, weights, view.gains), contrasts
 
 

@@ -54,7 +54,8 @@ class Search:
 
     def settle(self, pose: Array, reach: int = NEAR_PX) -> Fit:
         """M4, from a good guess."""
-        return rematch(self._viewer, self._gradients, self._levelled(pose), reach, self.axes)
+        fit = rematch(self._viewer, self._gradients, self._levelled(pose), reach, self.axes)
+        return replace(fit, model_sigma=self._settings.sigma_of(self._viewer.model))
 
     def probed(self, fit: Fit) -> Fit:
         """The best of a fit and those to either side of it, in the direction that its edges fix least.
@@ -62,7 +63,7 @@ class Search:
         A small or flat object looks much the same when it is turned a little, and M4 may stop short.
         """
         scales = np.repeat([1.0, fit.view.depth], 3)
-        _, directions = np.linalg.eigh(fit.covariance * np.outer(scales, scales))
+        _, directions = np.linalg.eigh(fit.image_covariance * np.outer(scales, scales))
         step = _PROBE_SHARE * fit.view.depth * directions[:, -1] / scales
         pose = fit.model_from_camera
         turns = ((k, rotation_from_vector(k * step[3:])) for k in (-1, 1))

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
-from mono_nav.edges.model import CREASE_ANGLE_RAD
+from mono_nav.edges.model import CREASE_ANGLE_RAD, EdgeModel
 from mono_nav.edges.units import METRES
 from mono_nav.settings import Settings, setting
+
+_PART_TOLERANCE = 0.01  # of its size: a model leaves out the fillets and the draft
+_BUILDING_TOLERANCE_M = 0.01  # Builders are held to about twice this.
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,12 @@ class EdgeSettings(Settings):
     crease_angle: float = setting(
         CREASE_ANGLE_RAD, "Radians by which two faces must bend to make an edge", low=0.01, high=1.5
     )
+    model_sigma: float = setting(
+        0.0,
+        "Metres by which each part, as built, is off the model; 0 takes 1% of its size, up to 0.01",
+        low=0,
+        high=1,
+    )
     planar: bool = setting(False, "Keep the height and the tilt of the first pose")
     camera_height: float = setting(
         0.0, "The camera's z in the model, for finding the first pose; 0 if unknown", low=-1e4, high=1e4
@@ -27,3 +36,7 @@ class EdgeSettings(Settings):
     min_support: float = setting(
         0.3, "Least share of the visible edges that the image must show", low=0.05, high=1
     )
+
+    def sigma_of(self, model: EdgeModel) -> float:
+        """The standard deviation, along each axis, of where an edge of that model really is."""
+        return self.model_sigma or min(_PART_TOLERANCE * model.size, _BUILDING_TOLERANCE_M)

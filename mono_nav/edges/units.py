@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from mono_nav.edges.model import EdgeModel
 from mono_nav.errors import InputError
 
@@ -29,15 +27,13 @@ def is_plausible(model: EdgeModel, camera_heights: Sequence[float] | None = None
         above = max(camera_heights) - low
         if not _TALLER_THAN_CAMERA[0] * above < high - low < _TALLER_THAN_CAMERA[1] * above:
             return False
-    return _PLAUSIBLE_M[0] <= _size(model) <= _PLAUSIBLE_M[1]
+    return _PLAUSIBLE_M[0] <= model.size <= _PLAUSIBLE_M[1]
 
 
 def check_size(model: EdgeModel, name: object) -> None:
     """Refuse a model of an implausible size."""
     if not is_plausible(model):
-        raise UnitsError(
-            f"{name} is {_size(model):.6g} m across, so it is in the wrong units; {_REMEDY}"
-        )
+        raise UnitsError(f"{name} is {model.size:.6g} m across, so it is in the wrong units; {_REMEDY}")
 
 
 def misread(factor: float) -> UnitsError:
@@ -46,7 +42,3 @@ def misread(factor: float) -> UnitsError:
         f"the model is in the wrong units: it fits the image at {factor:.4g} times its size, "
         f"{MISREADINGS[factor]}; {_REMEDY}"
     )
-
-
-def _size(model: EdgeModel) -> float:
-    return float(np.ptp(model.bounds, axis=0).max())

@@ -15,20 +15,28 @@ from mono_nav.vision.gradients import Gradients
 _LEAST_EDGES = 4  # Three can always be made to fit.
 _CLEAR_SUPPORT, _CLEAR_WEAKEST, _CLEAR_DISTANCE_PX = 0.55, 0.22, 0.55
 _STARTING_WEAKEST, AMPLE_SUPPORT = 0.25, 0.72
+_AMPLE_DISTANCE_PX = 0.7  # as in a hall that is a centimetre or two off its model
 _EXACT_PX, _NEARLY_ALL = 0.28, 0.87
 _LEAST_WEAKEST, _LEAST_ABOVE_CHANCE = 0.08, 0.12
 _NEARBY_PX, _CHANCE_PX = 8, 5.0
 _NEARBY_SUPPORT, _NEARBY_WEAKEST = 0.75, 0.38
-_MAX_SIGMA_SHARE, _MAX_SIGMA_RAD = 0.08, math.radians(5)  # the first, of the distance to the edges
+_MAX_LOOSENESS, _MAX_SIGMA_RAD = 0.08, math.radians(5)
 _DECISIVE_RATIO, _DECISIVE_SHARE = 2.0, 0.02
 _CLOSENESS_NOISE = 0.2
-_SAME_PLACE_SHARE = 0.01  # of that distance
+# Edges that are off their model give several fits close together, which the covariance of one covers.
+_SAME_PLACE_SHARES, _SAME_PLACE_SIGMAS = (0.01, 0.03), 2.5  # the first, of the distance to the edges
 
 
 def is_clear(fit: Fit) -> bool:
     """Whether most of the model is seen, and closely, whichever way the camera might be displaced."""
-    close = fit.distance < _CLEAR_DISTANCE_PX or fit.support > _NEARLY_ALL
+    is_ample = fit.distance < _AMPLE_DISTANCE_PX and fit.support > AMPLE_SUPPORT
+    close = fit.distance < _CLEAR_DISTANCE_PX or is_ample or fit.support > _NEARLY_ALL
     return close and fit.support > _CLEAR_SUPPORT and fit.weakest_support > _CLEAR_WEAKEST
+
+
+def is_rough(fit: Fit) -> bool:
+    """Whether it is unclear because the model misses the image's edges, and not because they are hidden."""
+    return fit.distance > _CLEAR_DISTANCE_PX and not is_clear(fit)
 
 
 def can_start(fit: Fit, given: bool) -> bool:
@@ -53,8 +61,8 @@ def reason_against(
         return LossReason.BAD_FIT
     if not is_clear(fit) and not (expected and _is_passable(fit, gradients)):
         return LossReason.BAD_FIT
-    limit = min(settings.max_position_sigma, _MAX_SIGMA_SHARE * fit.view.depth)
-    if fit.position_sigma > limit or fit.covariance[3:, 3:].trace() > _MAX_SIGMA_RAD**2:
+    is_loose = fit.looseness > _MAX_LOOSENESS or fit.image_covariance[3:, 3:].trace() > _MAX_SIGMA_RAD**2
+    if is_loose or fit.position_sigma > settings.max_position_sigma:
         return LossReason.UNCERTAIN
     return None
 
@@ -68,9 +76,9 @@ def _is_passable(fit: Fit, gradients: Gradients) -> bool:
     if fit.weakest_support < _LEAST_WEAKEST or fit.support < chance + _LEAST_ABOVE_CHANCE:
         return False
     nearby = found.any(axis=1)
-    is_rough = nearby.mean() > _NEARBY_SUPPORT and fit.weakest_share(nearby) > _NEARBY_WEAKEST
+    is_near = nearby.mean() > _NEARBY_SUPPORT and fit.weakest_share(nearby) > _NEARBY_WEAKEST
     is_partly_hidden = fit.distance < _EXACT_PX
-    return bool(is_rough or is_partly_hidden or fit.support > AMPLE_SUPPORT)
+    return bool(is_near or is_partly_hidden or fit.support > AMPLE_SUPPORT)
 
 
 def choose(fits: Sequence[Fit], favourite: Fit | None = None) -> Outcome:
@@ -101,7 +109,10 @@ def _is_same(first: Fit, second: Fit) -> bool:
         return False
     apart = float(norm(first.model_from_camera[:3, 3] - second.model_from_camera[:3, 3]))
     facing = first.model_from_camera[:3, 2] @ second.model_from_camera[:3, 2] > 0.99
-    return bool(facing and apart < _SAME_PLACE_SHARE * first.view.depth)
+    least, most = (share * first.view.depth for share in _SAME_PLACE_SHARES)
+    return bool(
+        facing and (apart < least or apart < min(most, _SAME_PLACE_SIGMAS * first.position_sigma))
+    )
 
 
 def _beats(first: Fit, second: Fit) -> bool:
