@@ -3,7 +3,6 @@
 import math
 import os
 import time
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -67,8 +66,8 @@ def model_of(parts):
 
 def photographs(parts, poses, camera=LENS):
     rng = np.random.default_rng(0)
-    with closing(Renderer([shaded(parts)], camera)) as renderer:
-        ideal = np.array([renderer.render(pose) for pose in poses])
+    renderer = Renderer([shaded(parts)], camera)
+    ideal = np.array([renderer.render(pose) for pose in poses])
     return list(np.clip(ideal + rng.normal(0, 1.5, ideal.shape), 0, 255).astype(np.uint8))
 
 
@@ -87,24 +86,22 @@ def grade(outcome, truth):
 
 def hall_steps(seed, count, built_off=0.0):
     """The outcome and the truth of steps of up to 1 m and 20 degrees, with odometry a quarter wrong."""
-    with closing(PlantTrials(seed, built_off=built_off)) as hall:
-        model = EdgeModel.of(hall.plant.model)
-        for k in range(count):
-            start, end, odometry = hall.step()
-            localizer = EdgeLocalizer(model, hall.camera)
-            localizer.resume(Frame(k, hall.image(start, k)), start @ MOUNT)
-            frame = Frame(k + 0.5, hall.image(end, k + 0.5))
-            yield localizer.track(frame, invert(MOUNT) @ odometry @ MOUNT), end @ MOUNT
+    hall = PlantTrials(seed, built_off=built_off)
+    model = EdgeModel.of(hall.plant.model)
+    for k in range(count):
+        start, end, odometry = hall.step()
+        localizer = EdgeLocalizer(model, hall.camera)
+        localizer.resume(Frame(k, hall.image(start, k)), start @ MOUNT)
+        frame = Frame(k + 0.5, hall.image(end, k + 0.5))
+        yield localizer.track(frame, invert(MOUNT) @ odometry @ MOUNT), end @ MOUNT
 
 
 def hall_first_poses(seed, count, built_off=0.0):
     """The outcome, the truth and the processor's seconds of searches from one frame."""
-    with closing(PlantTrials(seed, built_off=built_off)) as hall:
-        model = EdgeModel.of(hall.plant.model)
-        for k in range(count):
-            place = hall.place()
-            localizer = EdgeLocalizer(
-                model, hall.camera, stance=Stance.on_vehicle(MOUNT, CAMERA_HEIGHT_M)
-            )
-            frame, started = Frame(k, hall.image(place, k)), time.thread_time()
-            yield localizer.track(frame), place @ MOUNT, time.thread_time() - started
+    hall = PlantTrials(seed, built_off=built_off)
+    model = EdgeModel.of(hall.plant.model)
+    for k in range(count):
+        place = hall.place()
+        localizer = EdgeLocalizer(model, hall.camera, stance=Stance.on_vehicle(MOUNT, CAMERA_HEIGHT_M))
+        frame, started = Frame(k, hall.image(place, k)), time.thread_time()
+        yield localizer.track(frame), place @ MOUNT, time.thread_time() - started

@@ -18,7 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--units", choices=_UNITS, help="the model's; default: the file's own, or m")
     add("--planar", action="store_true", help="keep the height (z) and the tilt of the first pose")
     add("--odometry", metavar="FILE|TOPIC", help="a rough prior for large steps; needs --vehicle")
-    group = parser.add_argument_group("the first pose (or with --vehicle alone, the floor is searched)")
+    group = parser.add_argument_group(
+        "the first pose (with none, it is sought: on the floor, given --vehicle)"
+    )
     first = group.add_mutually_exclusive_group()
     first.add_argument(
         "--initial-pose", type=_pose, metavar=_POSE, help="the optical frame's, in the model, in metres"

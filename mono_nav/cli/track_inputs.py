@@ -1,6 +1,7 @@
 """Opening what the arguments of ``mono-nav track`` name."""
 
 import argparse
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -19,6 +20,8 @@ from mono_nav.io.tables.matches import read_matches
 
 _ODOMETRY_LEAD_S = 0.25  # by which a frame may lie outside its samples
 
+_log = logging.getLogger(__name__)
+
 
 def open_localizer(args: argparse.Namespace, inputs: Inputs) -> EdgeLocalizer:
     """A localizer that has its model, and a way to its first pose."""
@@ -35,10 +38,14 @@ def open_localizer(args: argparse.Namespace, inputs: Inputs) -> EdgeLocalizer:
         edges, pixels = read_matches(args.matches)
         with about(args.matches):
             localizer.start_at(*poses_from_matches(model, edges, pixels, inputs.camera))
-    elif stance is None:
+    elif stance is None and not len(localizer.chains):
         raise InputError(
-            'the first pose is needed: give --initial-pose "x y z qx qy qz qw" or --matches FILE; '
-            "or to search the model's floor for it, --camera-height M"
+            'the first pose is needed in this model: give --initial-pose "x y z qx qy qz qw" or '
+            "--matches FILE; or to search the model's floor for it, --camera-height M"
+        )
+    elif stance is None and (alike := len(localizer.chains.symmetries)) > 1:
+        _log.warning(
+            "the model looks the same from %d poses; to say which is meant, give --initial-pose", alike
         )
     compile_kernels()
     return localizer

@@ -121,7 +121,7 @@ class Fit:
 
     @cached_property
     def image_covariance(self) -> Array:
-        """(6, 6), if the model is exact. An edge errs as a whole, so however long it is, it counts as two points at most."""
+        """(6, 6), if the model is exact. An edge errs as a whole, so it counts as two points at most."""
         edges, rows = self.view.edges[self.matched], self.state.jacobians[self.matched][:, self.axes]
         counts = np.bincount(edges)[edges]
         information = _gram(rows * np.sqrt(2 / (counts + 2))[:, None])
@@ -133,7 +133,7 @@ class Fit:
 
     @cached_property
     def covariance(self) -> Array:
-        """(6, 6). The site may be off the model as a whole, and so may each edge, along with those near it."""
+        """(6, 6). The site may be off the model as a whole, and so may each edge with its neighbours."""
         covariance = self.image_covariance + self.model_sigma**2 * np.diag([1, 1, 1, 0, 0, 0])
         if not self.matched.any():
             return covariance

@@ -5,7 +5,7 @@ to a stretch of a straight line on the floor. Each segment draws its stretches f
 run its way, and the camera is where those of many segments cross.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import cv2
 import numpy as np
@@ -27,7 +27,12 @@ _FRACTION_BITS = 4
 
 
 def places(
-    model: EdgeModel, segments: Segments, tilt: Array, heights: Sequence[float], count: int
+    model: EdgeModel,
+    segments: Segments,
+    tilt: Array,
+    heights: Sequence[float],
+    count: int,
+    checkpoint: Callable[[], None],
 ) -> list[Array]:
     """The likeliest values of ``model_from_camera``, with z up and the camera at one of the `heights`."""
     segments = segments.take(slice(_SEGMENTS))
@@ -38,6 +43,7 @@ def places(
     for rotation in orientations(model, segments, tilt):
         layers = []
         for height in heights:
+            checkpoint()
             owners, stretches = _stretches(
                 model, segments, rotation, np.append(corner, height), cell, extent
             )

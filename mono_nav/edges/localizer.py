@@ -1,13 +1,16 @@
 """Localization against a CAD model, frame after frame (Dhome et al. 1990)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import cv2
 import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.edges import flow
+from mono_nav.edges.chains import Chains
 from mono_nav.edges.fit import Fit
 from mono_nav.edges.model import EdgeModel
 from mono_nav.edges.result import LossReason, Outcome
@@ -48,7 +51,10 @@ class _Last:
 
 
 class EdgeLocalizer:
-    """Give it a first pose with `start_at`, or a `stance` with which to find its own."""
+    """Give it a first pose with `start_at`, or a `stance` with which to search the floor for one.
+
+    With neither, a model of few edges is sought from all sides.
+    """
 
     def __init__(
         self,
@@ -69,6 +75,16 @@ class EdgeLocalizer:
         self._units_unchecked = True
         self.start_at()
 
+    @cached_property
+    def chains(self) -> Chains:
+        """For a search with nothing given. A model of many edges has none."""
+        return Chains(self.viewer.model)
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether it has no recent pose, so that the next frame may take a search of seconds."""
+        return self._last is None or self._lost_frames >= _MAX_LOST_FRAMES
+
     def start_at(self, *model_from_camera: Array) -> None:
         """Forget the past. The camera is near one of those poses; or with none, anywhere."""
         self._given, self._level = list(model_from_camera), None
@@ -79,20 +95,23 @@ class EdgeLocalizer:
 
     def resume(self, frame: Frame, model_from_camera: Array) -> None:
         """Carry on from a frame whose pose is known already, with no search and no check."""
-        self.start_at()
+        self.start_at(model_from_camera)
         image = self.reduced(frame.image)
         fit = Search(self.viewer, image, self.settings).settle(model_from_camera)
         self._remember(Outcome(fit), frame.stamp, image)
 
-    def track(self, frame: Frame, moved: Array | None = None) -> Outcome:
+    def track(
+        self, frame: Frame, moved: Array | None = None, checkpoint: Callable[[], None] = lambda: None
+    ) -> Outcome:
         """`moved` is the camera's pose in that of the frame before, by odometry.
 
+        `checkpoint` is called often. It may raise an exception to end a search; then call `start_at`.
         Raises an error, once, if the first pose would be found with the model in other units.
         """
         image = self.reduced(frame.image)
-        search = Search(self.viewer, image, self.settings, self._level)
+        search = Search(self.viewer, image, self.settings, self._level, checkpoint)
         self._moved = None if moved is None or self._moved is None else self._moved @ moved
-        if self._last is not None and self._lost_frames < _MAX_LOST_FRAMES:
+        if self._last is not None and not self.is_lost:
             outcome = self._follow(search, frame.stamp, image, self._last)
         else:
             outcome = self._start(search, frame.stamp)
@@ -146,7 +165,9 @@ class EdgeLocalizer:
         """With no recent pose, a fit must also be better than any other in the whole site."""
         if 0 <= stamp - self._searched_at < _SEARCH_PERIOD_S and self._lost_frames >= _MAX_LOST_FRAMES:
             return Outcome(None, self._reason)
-        if self._last is not None:
+        if not (self.stance or self._given) and len(self.chains):
+            outcome = search.unaided(self.chains, self._last and self._last.fit.model_from_camera)
+        elif self._last is not None:
             prior, was_unclear = self._predict(self._last, stamp), not is_clear(self._last.fit)
             is_reckoned = self._moved is not None and prior.metres < _TRUSTED_M
             outcome = search.anywhere(
@@ -154,7 +175,7 @@ class EdgeLocalizer:
             )
         else:
             outcome = self._first_pose(search)
-        if search.swept_floor:  # That is too slow to do for every frame.
+        if search.was_wide:  # That is too slow to do for every frame.
             self._searched_at = stamp
         return outcome
 

@@ -1,7 +1,7 @@
 """The ways to look for the pose of one frame: at a guess, around a prior, or anywhere."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.edges import verdict
+from mono_nav.edges.chains import Chains
 from mono_nav.edges.fit import MATCH_PX, Fit
 from mono_nav.edges.floor_search import places
 from mono_nav.edges.orientation import are_parallel, tilt_of
@@ -37,15 +38,23 @@ _EXPECTED_PX = 25.0  # from a pose that was given by hand
 
 
 class Search:
-    """One image. In planar motion, `level` is a pose whose height and tilt all others share."""
+    """One image. In planar motion, `level` is a pose whose height and tilt all others share.
+
+    `checkpoint` is called between the steps of a search, and may raise an exception to end it.
+    """
 
     def __init__(
-        self, viewer: Viewer, image: Array, settings: EdgeSettings, level: Array | None = None
+        self,
+        viewer: Viewer,
+        image: Array,
+        settings: EdgeSettings,
+        level: Array | None = None,
+        checkpoint: Callable[[], None] = lambda: None,
     ) -> None:
-        self._viewer, self._settings, self._level = viewer, settings, level
+        self._viewer, self._settings, self._level, self._checkpoint = viewer, settings, level, checkpoint
         self._image, self._gradients = image, Gradients.of(image)
         self.axes = ALL_AXES if level is None else PLANAR_AXES
-        self.swept_floor = False
+        self.was_wide = False
 
     @cached_property
     def segments(self) -> Segments:
@@ -54,6 +63,7 @@ class Search:
 
     def settle(self, pose: Array, reach: int = NEAR_PX) -> Fit:
         """M4, from a good guess."""
+        self._checkpoint()
         fit = rematch(self._viewer, self._gradients, self._levelled(pose), reach, self.axes)
         return replace(fit, model_sigma=self._settings.sigma_of(self._viewer.model))
 
@@ -84,18 +94,36 @@ class Search:
             return Outcome(None, LossReason.NO_START)
         if not len(self.segments):
             return Outcome(None, LossReason.NO_EDGES)
-        fits = [fit for prior in priors for fit in (self.settle(prior.pose), *self.around(prior))]
+        fits = self._near_each(priors)
         favourite = self._favourite(fits, priors[0]) if trusted else None
-        if fits and (best := favourite or max(fits, key=lambda fit: fit.score)).matched.any():
-            fits += self._best_of(slides(self._viewer.model, self.segments, best), _SLID)[:_FINALISTS]
-            stance = stance or self._stance_at(best.model_from_camera)
-        fits += self._on_the_floor(stance) if stance else []
+        fits += self._elsewhere(favourite or max(fits, key=lambda fit: fit.score, default=None), stance)
         outcome = self.judge(fits, favourite)
         if outcome.accepted and not verdict.can_start(outcome.accepted, given=outcome.fit is favourite):
             outcome = replace(outcome, reason=LossReason.BAD_FIT)
         if not priors and outcome.reason is LossReason.BAD_FIT:
             return replace(outcome, reason=LossReason.NOT_FOUND)
         return outcome
+
+    def unaided(self, chains: Chains, last: Array | None) -> Outcome:
+        """The best fit from any side. Of a symmetric object's like poses, that nearest to the `last`."""
+        self.was_wide = True
+        poses = chains.poses(self.segments, self._viewer.camera.focal, _PLACES)
+        fits = self._best_of([chains.twin_near(pose, poses[0]) for pose in poses], _SHORT_LIST)[
+            :_FINALISTS
+        ]
+        if not fits:
+            return Outcome(None, LossReason.NOT_FOUND if len(self.segments) else LossReason.NO_EDGES)
+        best = fits[0].model_from_camera
+        best = best if last is None else chains.twin_near(best, last)
+        priors = [_near(chains.twin_near(fit.model_from_camera, best), fit) for fit in fits]
+        if self._stance_at(best):  # In a site, like poses are other places.
+            priors += [_near(twin, fits[0]) for twin in (chains.symmetries @ best)[:_FINALISTS]]
+        fits = self._near_each(priors)
+        fits += self._elsewhere(max(fits, key=lambda fit: fit.score), None)
+        outcome = self.judge(verdict.whole_objects(fits), None)
+        return (
+            Outcome(fits[0], LossReason.NOT_FOUND) if outcome.reason is LossReason.BAD_FIT else outcome
+        )
 
     def judge(self, fits: Sequence[Fit], favourite: Fit | None) -> Outcome:
         """The one fit to believe, or why there is none. The `favourite` wins a tie."""
@@ -115,9 +143,8 @@ class Search:
         for factor in MISREADINGS:
             model = self._viewer.model.scaled(factor)
             if is_plausible(model, stance.heights if stance and not poses else None):
-                other = Search(
-                    Viewer(model, self._viewer.camera, self._viewer.mask), self._image, self._settings
-                )
+                viewer = Viewer(model, self._viewer.camera, self._viewer.mask)
+                other = Search(viewer, self._image, self._settings, checkpoint=self._checkpoint)
                 fits = [other.settle(pose, _FAR_PX) for pose in poses]
                 outcome = other.judge(fits, fits[0]) if fits else other.anywhere(stance)
                 fit = outcome.fit if outcome.reason in (None, LossReason.AMBIGUOUS) else None
@@ -140,14 +167,26 @@ class Search:
         good = (fit for fit in fits if verdict.is_clear(fit) or will_do(fit))
         return max(good, key=lambda fit: fit.score, default=None)
 
+    def _near_each(self, priors: Sequence[Prior]) -> list[Fit]:
+        return [fit for prior in priors for fit in (self.settle(prior.pose), *self.around(prior))]
+
+    def _elsewhere(self, best: Fit | None, stance: Stance | None) -> list[Fit]:
+        """The fits that the best so far may have been mistaken for: slid along the model, or on its floor."""
+        fits = []
+        if best is not None and best.matched.any():
+            fits = self._best_of(slides(self._viewer.model, self.segments, best), _SLID)[:_FINALISTS]
+            stance = stance or self._stance_at(best.model_from_camera)
+        return fits + (self._on_the_floor(stance) if stance else [])
+
     def _on_the_floor(self, stance: Stance) -> list[Fit]:
-        self.swept_floor = True
+        self.was_wide = True
         tilt = tilt_of(self.segments) if stance.tilt is None else stance.tilt
-        poses = places(self._viewer.model, self.segments, tilt, stance.heights, _PLACES)
+        poses = places(
+            self._viewer.model, self.segments, tilt, stance.heights, _PLACES, self._checkpoint
+        )
         fits = []
         for fit in self._best_of(poses, _SHORT_LIST)[:_FINALISTS]:
-            prior = Prior(fit.model_from_camera, _FINALIST_REACH * fit.view.depth, _FINALIST_REACH_RAD)
-            fits += [fit, *self.around(prior)]
+            fits += [fit, *self.around(_near(fit.model_from_camera, fit))]
         return [fit for fit in fits if stance.allows(fit.model_from_camera)]
 
     def _best_of(self, poses: Sequence[Array], count: int) -> list[Fit]:
@@ -158,6 +197,7 @@ class Search:
 
     def _rough_score(self, pose: Array) -> float:
         """A cheap score: the votes knew nothing of hidden edges, nor of edges that the image lacks."""
+        self._checkpoint()
         view = self._viewer.view(pose, _ROUGH_SPACING_PX)
         offsets, contrasts = self._gradients.steps(view.pixels, view.across, _ROUGH_PX)
         slack = MATCH_PX + view.gains * _PLACE_ERROR_M / (
@@ -179,3 +219,7 @@ class Search:
         levelled = turned_left(self._level, math.atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1]))
         levelled[:2, 3] = pose[:2, 3]
         return levelled
+
+
+def _near(pose: Array, fit: Fit) -> Prior:
+    return Prior(pose, _FINALIST_REACH * fit.view.depth, _FINALIST_REACH_RAD)

@@ -16,6 +16,7 @@ _LEAST_EDGES = 4  # Three can always be made to fit.
 _CLEAR_SUPPORT, _CLEAR_WEAKEST, _CLEAR_DISTANCE_PX = 0.55, 0.22, 0.55
 _STARTING_WEAKEST, AMPLE_SUPPORT = 0.25, 0.72
 _AMPLE_DISTANCE_PX = 0.7  # as in a hall that is a centimetre or two off its model
+_WHOLE_SUPPORT = 0.8
 _EXACT_PX, _NEARLY_ALL = 0.28, 0.87
 _LEAST_WEAKEST, _LEAST_ABOVE_CHANCE = 0.08, 0.12
 _NEARBY_PX, _CHANCE_PX = 8, 5.0
@@ -47,6 +48,17 @@ def can_start(fit: Fit, given: bool) -> bool:
     if given and (fit.distance > _EXACT_PX or fit.support > AMPLE_SUPPORT):
         return True
     return fit.weakest_support > max(_STARTING_WEAKEST, 1 - fit.support)
+
+
+def whole_objects(fits: Sequence[Fit]) -> list[Fit]:
+    """The contenders, with nothing given. From some side, a few faces fit something in any image.
+
+    So the best must show nearly all that it should, and a rival counts only if it shows about as much.
+    """
+    best = max(fits, key=lambda fit: fit.score)
+    if best.support < _WHOLE_SUPPORT or not can_start(best, given=False):
+        return []
+    return [fit for fit in fits if fit.support > _WHOLE_SUPPORT * best.support]
 
 
 def reason_against(

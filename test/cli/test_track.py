@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 import pytest
 from cad_scenes import BOXES, LENS, SEQUENCES, VISP, errors, looking, model_of, photographs, visp_pose
+from castel import castel_reference
 from command import mono_nav
 
 from mono_nav.geometry.camera import Camera
@@ -78,9 +79,19 @@ def test_a_model_in_the_wrong_units_is_named_and_the_flag_cures_it(track, tmp_pa
     assert worst_error(tmp_path, POSES[:2]) < 0.01
 
 
+def test_an_object_needs_no_first_pose_but_a_site_does(track, scene, tmp_path, capsys):
+    assert track("--frames", ":2") == 0
+    assert worst_error(tmp_path, POSES[:2]) < 0.01
+    write_obj(
+        scene / "row.obj",
+        np.vstack([model_of(BOXES).triangles + np.array([3 * k, 0, 0]) for k in range(5)]),
+    )
+    assert track(model="row.obj") == 2
+    assert "the first pose is needed" in capsys.readouterr().err
+
+
 def test_mistakes_are_named(track, tmp_path, capsys):
     for flags, words in (
-        (lambda: (), "the first pose is needed"),
         (lambda: ("--initial-pose", "1 2 3"), "not seven numbers"),
         (lambda: ("--initial-pose", "1 2 3 0 0 0 0"), "not a unit quaternion"),
         (lambda: ("--matches", matches_file(tmp_path, PARALLEL)), "all parallel"),
@@ -108,6 +119,10 @@ def test_the_visp_sequences_are_tracked_throughout(name, frames, tmp_path):
     assert summary["mean_edge_distance_px"] < 1
     if name == "cube":  # It slides on a table under a fixed camera.
         assert np.ptp(poses.positions[:, 2]) < 0.03
+    if name == "castel":  # Its model is millimetres off.
+        rows = csv.DictReader((tmp_path / "frames.csv").read_text().splitlines())
+        for row, pose, truth in zip(rows, poses.poses, castel_reference(), strict=True):
+            assert errors(pose, truth)[0] < min(3 * float(row["position_sigma"]), 0.035)
     if name == "Castle-simu":
         truths = map(visp_pose, sorted((VISP / first).parent.iterdir()))
         assert np.median([errors(*pair)[0] for pair in zip(poses.poses, truths, strict=True)]) < 0.005
