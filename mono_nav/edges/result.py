@@ -11,6 +11,7 @@ class LossReason(Enum):
     """Why a frame has no pose. The values are written for the operator."""
 
     NO_START = "there is no first pose: give one, or the camera's height"
+    SEARCHING = "searching the model for the camera's place"
     NO_EDGES = "the image shows no straight edges"
     OUT_OF_VIEW = "no edge of the model is in view from the expected pose"
     PARALLEL = "only parallel lines are in view, and the camera could slide along them"

@@ -6,8 +6,10 @@ import numpy as np
 from visualization_msgs.msg import MarkerArray
 
 from mono_nav.arrays import Array
+from mono_nav.edges.background import BackgroundLocalizer
 from mono_nav.edges.localizer import EdgeLocalizer
 from mono_nav.edges.picture import draw_model
+from mono_nav.edges.result import Outcome
 from mono_nav.edges.settings import EdgeSettings
 from mono_nav.edges.stance import Stance
 from mono_nav.edges.units import UnitsError
@@ -26,6 +28,7 @@ from mono_nav.ros.convert.messages import seconds
 from mono_nav.ros.convert.parameters import declare_settings, required_path
 from mono_nav.ros.rviz.markers import model_markers
 from mono_nav.settings import setting
+from mono_nav.vision.frame import Frame
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class EdgeLocalizerNode(LocalizingNode):
         self._mount = read_vehicle(required_path(settings.vehicle, "vehicle")).base_from_camera
         self._model = read_model(required_path(settings.model, "model"), settings)
         self._stance = Stance.on_vehicle(self._mount, settings.camera_height)
-        self._localizer: tuple[Camera, EdgeLocalizer] | None = None
+        self._localizer: tuple[Camera, BackgroundLocalizer] | None = None
         self._hint: Array | None = None
         self._odometry, self._localized_at = OdometryHistory(), 0.0
         self._units_fault = ""
@@ -75,11 +78,16 @@ class EdgeLocalizerNode(LocalizingNode):
         """RViz's tool gives the base's place on the floor, and its heading."""
         self._hint = map_from_base @ self._mount
         self._hint[2, 3] = np.median(self._stance.heights)
+        self.restart()
 
     def restart(self) -> None:
-        """The next image is placed with no prior."""
+        """Any search ends, and the next image is placed afresh."""
         if self._localizer is not None:
             self._localizer[1].start_at()
+
+    def close(self) -> None:
+        """A search must not hold up the way out."""
+        self.restart()
 
     def facts(self) -> dict[str, object]:
         """What the navigator needs to read the same model, and to find its floor."""
@@ -87,13 +95,8 @@ class EdgeLocalizerNode(LocalizingNode):
 
     def _localize(self, image: ImageMessage) -> Answer:
         frame, camera = self.camera.read(image)
-        localizer = self._localizer_for(camera)
-        move = self._odometry.move(self._localized_at, frame.stamp)
-        if self._hint is not None:
-            localizer.start_at(self._hint)
-        self._hint, self._localized_at = None, frame.stamp
-        moved = invert(self._mount) @ move.start_from_end @ self._mount if move else None
-        outcome, ms = timed(localizer.track, frame, moved)
+        background = self._localizer_for(camera)
+        localizer, (outcome, ms) = background.localizer, timed(self._track, background, frame)
         record = record_of(outcome, frame.stamp, ms, localizer.pixel_size)
         answer = Answer(record, picture=lambda: draw_model(localizer.reduced(frame.image), outcome))
         if (fit := outcome.accepted) is None:
@@ -102,10 +105,22 @@ class EdgeLocalizerNode(LocalizingNode):
         lever = map_from_base[:3, 3] - fit.model_from_camera[:3, 3]
         return answer._replace(base=(map_from_base, shift_covariance(fit.covariance, lever)))
 
-    def _localizer_for(self, camera: Camera) -> EdgeLocalizer:
+    def _track(self, background: BackgroundLocalizer, frame: Frame) -> Outcome:
+        if self._hint is not None:
+            background.start_at(self._hint)
+        if background.is_busy:
+            return background.excuse
+        move = self._odometry.move(self._localized_at, frame.stamp)
+        self._hint, self._localized_at = None, frame.stamp
+        moved = invert(self._mount) @ move.start_from_end @ self._mount if move else None
+        # In lockstep the clock waits for the answer, so no image is missed and a run can be repeated.
+        return background.track(frame, moved, lambda: self._settings.lockstep and not self.leaving)
+
+    def _localizer_for(self, camera: Camera) -> BackgroundLocalizer:
         if self._localizer is None or self._localizer[0] != camera:
+            self.restart()
             known = self._settings, self._stance, self.camera.mask_for(camera)
-            self._localizer = camera, EdgeLocalizer(self._model, camera, *known)
+            self._localizer = camera, BackgroundLocalizer(EdgeLocalizer(self._model, camera, *known))
         return self._localizer[1]
 
 

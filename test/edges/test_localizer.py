@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from cad_scenes import BOXES, LENS, errors, looking, model_of, photographs
 
+from mono_nav.edges.background import BackgroundLocalizer
 from mono_nav.edges.localizer import EdgeLocalizer
 from mono_nav.edges.result import LossReason
 from mono_nav.edges.settings import EdgeSettings
@@ -33,6 +34,57 @@ def test_it_tracks_from_a_rough_first_pose_and_its_covariance_covers_the_error(o
         assert errors(outcome.accepted.model_from_camera, truth)[0] < min(
             0.01, 3 * outcome.fit.position_sigma
         )
+
+
+def test_the_covariance_holds_the_models_own_error(orbit):
+    sigmas = []
+    for model_sigma in (1e-6, 0.02):
+        (outcome,) = tracked(
+            orbit[:1], ORBIT[:1], settings=EdgeSettings(model_sigma=model_sigma, max_position_sigma=1)
+        )
+        sigmas.append(outcome.accepted.position_sigma)
+    assert sigmas[0] < 0.03 < 0.02 * 3**0.5 < sigmas[1]
+
+
+def test_a_symmetric_object_is_found_unaided_and_keeps_its_side_through_a_loss():
+    block = BOXES[:1]
+    first, last = photographs(block, [ORBIT[0], ORBIT[4]])
+    localizer = EdgeLocalizer(model_of(block), LENS)
+    start, *_, end = (
+        localizer.track(Frame(k, image)) for k, image in enumerate([first, *6 * [0 * first], last])
+    )
+    symmetries = localizer.chains.symmetries
+    assert len(symmetries) == 4
+    found = [outcome.accepted.model_from_camera for outcome in (start, end)]
+    misses = [
+        max(errors(turn @ pose, truth)[0] for pose, truth in zip(found, ORBIT[::4], strict=True))
+        for turn in symmetries
+    ]
+    assert min(misses) < 0.02
+
+
+def test_another_object_is_not_taken_for_the_model():
+    images = photographs([Part(box((0, 1), (0, 0.4), (0, 1.3)), 0.6)], ORBIT[:1])
+    assert tracked(images, [])[0].reason is LossReason.NOT_FOUND
+
+
+def test_a_search_in_the_background_holds_up_no_frame_and_can_be_ended(orbit, monkeypatch):
+    def endless(*arguments):
+        while True:
+            arguments[-1]()
+
+    background = BackgroundLocalizer(EdgeLocalizer(model_of(BOXES), LENS, stance=Stance([1.6])))
+    with monkeypatch.context() as patch:
+        patch.setattr("mono_nav.edges.search.places", endless)
+        assert background.track(Frame(0, orbit[0]), None).reason is LossReason.SEARCHING
+        assert background.is_busy
+        background.start_at(ORBIT[0])
+    assert not background.is_busy
+    assert background.track(Frame(1, orbit[0]), None, may_wait=lambda: True).accepted
+    assert (
+        errors(background.track(Frame(1.1, orbit[1]), None).accepted.model_from_camera, ORBIT[1])[0]
+        < 0.01
+    )
 
 
 def test_planar_motion_keeps_the_first_height_and_tilt():

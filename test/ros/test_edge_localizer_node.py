@@ -1,5 +1,6 @@
 """The edge localizer among the other nodes."""
 
+import itertools
 import json
 
 import numpy as np
@@ -47,19 +48,28 @@ def test_in_a_symmetric_room_it_waits_for_the_pose_tool(remote, vehicle_file, tm
     for kind, topic in kinds:
         remote.create_subscription(kind, topic, answers.append, 10)
 
-    def show(stamp):
+    stamps = itertools.count(1)
+
+    def show():
+        stamp = next(stamps)
         while not (due := [answer for answer in answers if answer.header.stamp.sec == stamp]):
             images.publish(image_message(image, header(stamp, "camera")))
-            remote.pause(0.2)
+            remote.pause(0.1)
         return due[0]
 
-    assert "ambiguous" in show(1).status[0].message
+    def show_while_searching():
+        while isinstance(answer := show(), DiagnosticArray) and "searching" in answer.status[0].message:
+            pass
+        return answer
+
+    assert "searching" in show().status[0].message
+    assert "ambiguous" in show_while_searching().status[0].message
     hint = PoseWithCovarianceStamped(header=header(0, "map"))
     hint.pose.pose = pose_message(from_xy_yaw(-2.6, 0.2, 0.05))
     remote.wait(hints.get_subscription_count, "the localizer to listen")
     hints.publish(hint)
     remote.wait(lambda: "hint" in remote.statuses["localizer"].message, "the hint")
-    answer = show(2)
+    answer = show_while_searching()
     metres, degrees = errors(pose_from(answer.pose.pose), truth)
     assert answer.header.frame_id == "map"
     assert metres < min(0.02, 3 * np.sqrt(np.reshape(answer.pose.covariance, (6, 6))[:3, :3].trace()))
