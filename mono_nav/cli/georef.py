@@ -33,11 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Write the corrected route, and its report."""
     from mono_nav.atomic import write_text
-    from mono_nav.evaluation.georef_report import georef_figures, georef_table
+    from mono_nav.evaluation.georef_report import georef_figures, georef_table, network_report
     from mono_nav.evaluation.report import report_page
     from mono_nav.evaluation.run_output import print_table
     from mono_nav.geometry.geodesy import GeoOrigin
     from mono_nav.georef.known_places import during
+    from mono_nav.georef.network import georeference_network
     from mono_nav.georef.pipeline import georeference
     from mono_nav.io.city.reader import LOCAL, read_facades
     from mono_nav.io.gnss.anchors import read_anchors
@@ -53,23 +54,31 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"--crs {LOCAL} needs --origin: the place that the model's metres count from")
     mount = read_vehicle(args.vehicle).base_from_camera if args.vehicle else None
     track = read_anchors(args.anchors, route) if args.anchors else open_gnss(args.gnss)
-    track = during(track, route, str(args.anchors or args.gnss))
+    if not route.passes:
+        track = during(track, route, str(args.anchors or args.gnss))
     origin = GeoOrigin(*args.origin) if args.origin else track.origin
     city = read_facades(args.city, origin, args.crs) if args.city else None
 
-    result = georeference(
-        route, track, origin, city, bool(args.anchors), mount, grounded=not args.origin
+    inputs = route, track, origin, city, bool(args.anchors), mount, not args.origin
+    if route.passes:
+        placed = georeference_network(*inputs)
+        new, notices, (table, figures) = placed.route, placed.notices, network_report(placed, city)
+    else:
+        result = georeference(*inputs)
+        new, notices, table, figures = (
+            result.route,
+            result.notices,
+            georef_table(result),
+            georef_figures(result, city),
+        )
+    doubts, report = (
+        {"Doubts": ". ".join(notices)} if notices else {},
+        args.out.with_name(f"{args.out.name}.html"),
     )
-    table, report = georef_table(result), args.out.with_name(f"{args.out.name}.html")
-    doubts = {"Doubts": ". ".join(result.notices)} if result.notices else {}
-    facts = {"Route": str(args.route), **doubts, **table}
-    page = report_page("Georeferencing", facts, georef_figures(result, city))
-    save_route(result.route, args.out)
+    page = report_page("Georeferencing", {"Route": str(args.route), **doubts, **table}, figures)
+    save_route(new, args.out)
     write_text(report, page)
-    if city is not None and not result.fine.panels.found:
-        _log.warning("no landmarks lie on the model's walls; the route rests on the known places alone")
-    for notice in result.notices:
+    for notice in notices:
         _log.warning("%s", notice)
     print_table({**table, "Report": report})
-    seconds = time.perf_counter() - started
-    print(f"{args.out}: {result.route.path.length:.1f} m; built in {seconds:.1f} s")
+    print(f"{args.out}: {new.length:.1f} m; built in {time.perf_counter() - started:.1f} s")

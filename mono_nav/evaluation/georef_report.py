@@ -10,10 +10,13 @@ from mono_nav.geometry.vectors import flat
 from mono_nav.georef.association import candidates, pairs_within
 from mono_nav.georef.facades import Facades
 from mono_nav.georef.heights import Level
+from mono_nav.georef.network import PlacedNetwork
 from mono_nav.georef.pipeline import Georeferenced
+from mono_nav.route.geography import Geography
 
 _MARGIN_M = 40.0
 _RESIDUAL_REACH_M = 4.0
+_OF_A_PASS = "Known places", "Facades", "Unconstrained"
 _HOLDS = {"both ways": "tab:green", "sideways only": "tab:orange", "not at all": "tab:red"}
 
 
@@ -21,14 +24,12 @@ def georef_table(result: Georeferenced) -> dict[str, str]:
     """The figures, for a person."""
     geography, fine = result.route.geography, result.fine
     assert geography is not None
-    origin, sigmas = geography.origin, geography.placements["horizontal"]
     misses = np.linalg.norm(result.known.misses(result.route.key_poses[:, :3, 3])[:, :2], axis=1)
     shifts = np.abs(flat(fine.skeleton.centres - result.start.centres) - result.shift)
     table = {
-        "Origin": f"{origin.latitude:.8f},{origin.longitude:.8f},{origin.height:.2f}",
+        **_whole(geography),
         "Known places": f"{len(misses)}, {np.median(misses):.1f} m from the route (median)",
         "Drift removed": f"{shifts.mean():.1f} m on average, {shifts.max():.1f} m at most",
-        "Expected error": f"{np.median(sigmas):.2f} m (one sigma), {sigmas.max():.2f} m at worst",
         "Heights": _heights(result.level, float(geography.placements["vertical"].max())),
         "Strain": f"{np.sqrt(np.mean(fine.skeleton.bundle.errors() ** 2)):.2f} px (RMS) in the key frames",
     }
@@ -49,6 +50,28 @@ def georef_figures(result: Georeferenced, city: Facades | None) -> dict[str, Fig
     if result.fine.panels.found:
         figures["Residuals"] = _residuals(result)
     return figures
+
+
+def network_report(
+    placed: PlacedNetwork, city: Facades | None
+) -> tuple[dict[str, str], dict[str, Figure]]:
+    """The figures and the plots of the whole, and of each pass as it was fitted by itself."""
+    assert placed.route.geography is not None
+    table, figures = _whole(placed.route.geography), {}
+    for number, result in placed.passes.items():
+        name, own = f"Pass {number + 1}", georef_table(result)
+        table[name] = placed.route.passes[number].name
+        table |= {f"{name}, {key.lower()}": own[key] for key in _OF_A_PASS if key in own}
+        figures |= {f"{name}: {key.lower()}": plot for key, plot in georef_figures(result, city).items()}
+    return table, figures
+
+
+def _whole(geography: Geography) -> dict[str, str]:
+    origin, sigmas = geography.origin, geography.placements["horizontal"]
+    return {
+        "Origin": f"{origin.latitude:.8f},{origin.longitude:.8f},{origin.height:.2f}",
+        "Expected error": f"{np.median(sigmas):.2f} m (one sigma), {sigmas.max():.2f} m at worst",
+    }
 
 
 def _heights(level: Level, sigma: float) -> str:

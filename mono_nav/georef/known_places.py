@@ -17,7 +17,7 @@ from mono_nav.mapping.rebuilding import between_key_frames
 from mono_nav.mapping.skeleton import Skeleton
 from mono_nav.route.route import Route
 
-_USUAL_SIGMA_M = 2.0  # of east or north, by a consumer receiver or a click on a map
+USUAL_SIGMA_M = 2.0  # of east or north, by a consumer receiver or a click on a map
 _LEAST_SIGMA_M = 0.2  # The antenna is not at the camera, and the clocks are not quite one.
 CORRELATION_S = 10.0  # A receiver's errors last: places within this time count as one.
 _LEAST_SPAN = 8.0  # sigmas between the farthest places: then the heading is within 10 degrees
@@ -42,19 +42,13 @@ class KnownPlaces:
         """From a track that `during` has cut to the teach run."""
         points = origin.to_enu(track.places)
         points[:, 2] = track.places[:, 2] - origin.height  # as a city model's are taken
-        sigmas = np.maximum(np.nan_to_num(track.sigmas, nan=_USUAL_SIGMA_M), _LEAST_SIGMA_M)
+        sigmas = np.maximum(np.nan_to_num(track.sigmas, nan=USUAL_SIGMA_M), _LEAST_SIGMA_M)
         reach = np.searchsorted(
             track.stamps, track.stamps[:, None] + np.array([-0.5, 0.5]) * CORRELATION_S
         )
         shares = np.ones(len(track)) if independent else 1 / (reach[:, 1] - reach[:, 0])
-        known = cls(between_key_frames(route, track.stamps), points, sigmas, shares, independent)
-        span, least = math.hypot(*np.ptp(points[:, :2], axis=0)), _LEAST_SPAN * float(np.median(sigmas))
-        if span < least:
-            raise InputError(
-                f"the known places span {span:.0f} m, too little for a heading and a scale; "
-                f"at their accuracy, {least:.0f} m is needed"
-            )
-        return known
+        require_span(points, sigmas)
+        return cls(between_key_frames(route, track.stamps), points, sigmas, shares, independent)
 
     @property
     def name(self) -> str:
@@ -95,14 +89,25 @@ class KnownPlaces:
         return weights
 
 
-def during(track: GnssTrack, route: Route, name: str) -> GnssTrack:
+def require_span(points: Array, sigmas: Array) -> float:
+    """How far known places reach, if that is enough."""
+    span, least = math.hypot(*np.ptp(points[:, :2], axis=0)), _LEAST_SPAN * float(np.median(sigmas))
+    if span < least:
+        raise InputError(
+            f"the known places span {span:.0f} m, too little for a heading and a scale; "
+            f"at their accuracy, {least:.0f} m is needed"
+        )
+    return span
+
+
+def during(track: GnssTrack, route: Route, name: str, least: int = 2) -> GnssTrack:
     """The places of the teach run. A track of another time is refused."""
     begin, end = route.trajectory.stamps[[0, -1]]
     stamps = track.stamps
     if stamps[-1] < 2 * _DAY_S < begin:  # A log with no date is taken to be of the run's day.
         stamps = stamps + _DAY_S * round((begin - stamps[0]) / _DAY_S)
     inside = (stamps >= begin - 1e-3) & (stamps <= end + 1e-3)
-    if np.count_nonzero(inside) < 2:
+    if np.count_nonzero(inside) < least:
         apart = max(stamps[0] - end, begin - stamps[-1])
         if apart <= 0:
             raise InputError(f"{name} has fewer than two places within the teach run")
@@ -119,12 +124,17 @@ def during(track: GnssTrack, route: Route, name: str) -> GnssTrack:
 def placed(skeleton: Skeleton, known: KnownPlaces, base_from_camera: Array) -> Skeleton:
     """The skeleton, upright on average, under the similarity that fits most of the known places."""
     poses = skeleton.bundle.poses
-    up = (poses @ invert(base_from_camera))[:, :3, 2].mean(axis=0)
-    level = Rotation.align_vectors([[0, 0, 1]], [up])[0].as_matrix()
+    level = levelling(poses, base_from_camera)
     own, given = flat(known.from_keys @ poses[:, :3, 3] @ level.T), flat(known.points)
     ratio, shift = least_median_similarity(own, given)
     upright = skeleton.bent(from_parts(level, np.zeros(3)) @ poses, np.ones(len(poses)))
     return laid(upright, ratio, shift, -abs(ratio) * upright.centres[0, 2])
+
+
+def levelling(poses: Array, base_from_camera: Array) -> Array:
+    """The rotation (3, 3) that makes the vehicle upright on average."""
+    up = (poses @ invert(base_from_camera))[:, :3, 2].mean(axis=0)
+    return np.asarray(Rotation.align_vectors([[0, 0, 1]], [up])[0].as_matrix())
 
 
 def laid(skeleton: Skeleton, ratio: complex, shift: complex, rise: float) -> Skeleton:

@@ -16,6 +16,7 @@ from mono_nav.georef.icp import Articulation
 from mono_nav.georef.known_places import KnownPlaces, laid, placed
 from mono_nav.georef.priors import Priors
 from mono_nav.georef.rivals import CoarseFit, apart, coarse_fits
+from mono_nav.mapping.network.passes import carried_places
 from mono_nav.mapping.rebuilding import rebuilt
 from mono_nav.mapping.skeleton import Skeleton
 from mono_nav.route.geography import PLACEMENT, Geography
@@ -88,7 +89,10 @@ def georeference(
     sources += ["anchors" if anchors else "gnss", *(["city"] if fine.panels.found else [])]
     source = "+".join(dict.fromkeys(sources))
     new = replace(rebuilt(route, skeleton, base_from_camera), geography=geography, scale_source=source)
+    new = replace(new, places=carried_places(route, new))
     notices = [notice for notice in (*(doubt.notice for doubt in doubts), level.notice) if notice]
+    if city is not None and not fine.panels.found:
+        notices += ["no landmarks lie on the model's walls; the route rests on the known places alone"]
     stages = articulation.fragments, start, coarse.skeleton, fine
     return Georeferenced(new, known, coarse.facades, *stages, level, agreement.shift, notices)
 

@@ -10,8 +10,10 @@ from visualization_msgs.msg import Marker, MarkerArray
 from mono_nav.arrays import Array
 from mono_nav.atomic import require_writable
 from mono_nav.errors import InputError, MonoNavError, OutputError
+from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.geometry.vectors import flat
 from mono_nav.georef.picking import AnchorPicker
+from mono_nav.georef.timeline import posed_stamps
 from mono_nav.io.city.reader import read_facades
 from mono_nav.io.gnss.anchors import write_anchors
 from mono_nav.ros.base import topics
@@ -51,7 +53,8 @@ class AnchorsNode(BaseNode):
         if self._file.exists():
             raise OutputError(f"{self._file} exists; remove it, or give another name as 'out'")
         require_writable(self._file)
-        self._picker, self._corners = AnchorPicker(route.trajectory, city), flat(city.ends).ravel()
+        taught = Trajectory(posed_stamps(route), route.trajectory.poses)
+        self._picker, self._corners = AnchorPicker(taught, city), flat(city.ends).ravel()
         self._markers = self.create_publisher(MarkerArray, topics.ANCHOR_MARKERS, latched())
         self.create_subscription(PointStamped, topics.CLICKED_POINT, self._take_click, 10)
         self._transforms = TransformSender(self)  # RViz wants its fixed frame to be in TF.

@@ -8,6 +8,7 @@ from mono_nav.arrays import Array
 from mono_nav.atomic import write_text
 from mono_nav.errors import InputError
 from mono_nav.geometry.geodesy import GnssTrack
+from mono_nav.georef.timeline import posed_stamps, taught_stamps
 from mono_nav.io.gnss.reader import (
     HEIGHT_NAMES,
     LATITUDE_NAMES,
@@ -50,11 +51,13 @@ def write_anchors(path: Path, anchors: GnssTrack) -> None:
 
 
 def _stamps(table: Table, route: Route) -> Array:
-    taught = np.union1d(route.trajectory.stamps, route.unposed_stamps)
+    passes = taught_stamps(route)
+    taught = np.concatenate(passes)
     if (time := table.find(*Table.TIME_NAMES)) is not None:
         stamps = table.stamps(time, max_rate=MAX_RATE_HZ)
-        inside = (stamps > taught[0] - 1e-3) & (stamps < taught[-1] + 1e-3)
-        _require(table, inside, f"a stamp of the teach run, {taught[0]:.3f} to {taught[-1]:.3f}")
+        inside = np.any([(stamps > own[0] - 1e-3) & (stamps < own[-1] + 1e-3) for own in passes], axis=0)
+        spans = " or ".join(f"{own[0]:.3f} to {own[-1]:.3f}" for own in passes)
+        _require(table, inside, f"a stamp of the teach run, {spans}")
         return stamps
     if (frame := table.find(*_FRAME_NAMES)) is not None:
         frames = table.numbers(frame)
@@ -67,9 +70,9 @@ def _stamps(table: Table, route: Route) -> Array:
         )
     points = np.column_stack([table.numbers(x), table.numbers(y)])
     distances = np.linalg.norm(points[:, None] - route.trajectory.positions[:, :2], axis=2)
-    reach = _OFF_ROUTE * route.path.length / len(route.key_frames)
+    reach = _OFF_ROUTE * route.length / len(route.key_frames)
     _require(table, distances.min(axis=1) < reach, "an x and y on the route, in its own map")
-    return np.asarray(route.trajectory.stamps[distances.argmin(axis=1)])
+    return np.asarray(posed_stamps(route)[distances.argmin(axis=1)])
 
 
 def _require(table: Table, sound: Array, expected: str) -> None:
