@@ -1,10 +1,9 @@
-"""Localization against a CAD model: speed, large steps and first poses. Name the parts to run, or run all."""
+"""Localization against a CAD model: beside ViSP, and in the hall. Name the parts to run, or run all."""
 
 import os
 import sys
 import time
 from collections import Counter
-from contextlib import closing
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -12,23 +11,28 @@ sys.path.append(str(Path(__file__).parents[1] / "test"))
 
 import cv2
 import numpy as np
-from cad_scenes import SEQUENCES, VISP, errors, grade, hall_first_poses, hall_steps, visp_pose
+from cad_scenes import SEQUENCES, VISP, errors, hall_first_poses, hall_steps, visp_pose
+from castel import castel_reference
 from plant_trials import MOUNT, PlantTrials
+from visp import Visp
 
 from mono_nav.edges.localizer import EdgeLocalizer
 from mono_nav.edges.model import EdgeModel
 from mono_nav.edges.settings import EdgeSettings
 from mono_nav.edges.warm_up import compile_kernels
 from mono_nav.geometry.camera import Camera
-from mono_nav.geometry.pose import from_xy_yaw
+from mono_nav.geometry.pose import from_xy_yaw, invert
 from mono_nav.io.cad.reader import read_model
 from mono_nav.sim.chassis import WHEEL_RADIUS_M
 from mono_nav.sim.sensors import fisheye
 from mono_nav.vision.frame import Frame
-from mono_nav.vision.gradients import Gradients
-from mono_nav.vision.segments import find_segments
 
-HALLS, DRIVE_FRAMES = 10, 160
+HALLS, DRIVE_FRAMES = range(100, 110), 160
+VISP_SETTINGS = {
+    "cube": "mbt/cube.xml",
+    "castel": "mbt-depth/castel/chateau.xml",
+    "Castle-simu": "mbt-depth/Castle-simu/Config/chateau.xml",
+}
 
 
 def milliseconds(work, *arguments):
@@ -39,18 +43,15 @@ def milliseconds(work, *arguments):
 
 def hall_drive():
     """The whole aisle in steps of 0.2 m, with no odometry."""
-    with closing(PlantTrials(0, fisheye().resized(640, 480))) as hall:
-        points = hall.plant.centre_line.points
-        places = np.linspace(0, len(points) - 2, DRIVE_FRAMES).astype(int)
-        bases = np.array(
-            [
-                from_xy_yaw(*points[k, :2], np.arctan2(*(points[k + 1] - points[k])[1::-1]))
-                for k in places
-            ]
-        )
-        bases[:, 2, 3] = WHEEL_RADIUS_M
-        images = [hall.image(base, k / 10) for k, base in enumerate(bases)]
-        return EdgeModel.of(hall.plant.model), hall.camera, images, bases @ MOUNT
+    hall = PlantTrials(HALLS[0], fisheye().resized(640, 480))
+    points = hall.plant.centre_line.points
+    places = np.linspace(0, len(points) - 2, DRIVE_FRAMES).astype(int)
+    bases = np.array(
+        [from_xy_yaw(*points[k, :2], np.arctan2(*(points[k + 1] - points[k])[1::-1])) for k in places]
+    )
+    bases[:, 2, 3] = WHEEL_RADIUS_M
+    images = [hall.image(base, k / 10) for k, base in enumerate(bases)]
+    return EdgeModel.of(hall.plant.model), hall.camera, images, bases @ MOUNT
 
 
 def visp_sequence(name):
@@ -60,78 +61,100 @@ def visp_sequence(name):
         cv2.imread(str(file), cv2.IMREAD_GRAYSCALE) for file in sorted((VISP / folder).glob("*.pgm"))
     ]
     files = sorted((VISP / first).parent.iterdir()) if name == "Castle-simu" else [first]
-    return (
-        read_model(VISP / model, EdgeSettings()),
-        Camera(640, 480, *intrinsics),
-        images,
-        list(map(visp_pose, files)),
-    )
+    truths = castel_reference() if name == "castel" else list(map(visp_pose, files))
+    return read_model(VISP / model, EdgeSettings()), Camera(640, 480, *intrinsics), images, truths
 
 
 def sequences():
-    """At 640x480 on one thread. OpenCV's line segment detector, on the same frames, is the yardstick."""
-    cases = {name: visp_sequence(name) for name in SEQUENCES if VISP.is_dir()}
-    for name, (model, camera, images, truths) in {**cases, "hall": hall_drive()}.items():
-        localizer = EdgeLocalizer(model, camera)
-        localizer.start_at(truths[0])
-        outcomes, ms = zip(
-            *(milliseconds(localizer.track, Frame(k / 10, image)) for k, image in enumerate(images)),
-            strict=True,
-        )
-        fits, some = (
-            [outcome.fit for outcome in outcomes if outcome.accepted],
-            images[:: len(images) // 10],
-        )
-        peer = np.mean(
-            [milliseconds(cv2.createLineSegmentDetector().detect, image)[1] for image in some]
-        )
-        own = np.mean(
-            [
-                milliseconds(lambda i, c: find_segments(Gradients.of(i), c), image, camera)[1]
-                for image in some
-            ]
-        )
-        print(
-            f"{name}: {len(fits)} of {len(images)} ok, {np.mean([fit.distance for fit in fits]):.2f} px, "
-            f"support {np.mean([fit.support for fit in fits]):.0%}; first frame {ms[0]:.0f} ms, then "
-            f"{1e3 / np.mean(ms[1:]):.0f} frames a second ({np.mean(ms[1:]) / peer:.2f} times LSD's time; "
-            f"segments alone {own / peer:.2f})"
-        )
-        if len(truths) == len(fits):
-            off = [
-                1e3 * errors(fit.model_from_camera, truth)[0]
-                for fit, truth in zip(fits, truths, strict=True)
-            ]
-            print(f"  camera error: median {np.median(off):.1f} mm, worst {max(off):.1f} mm")
+    """At 640x480 on one thread, each with its own calibration; ViSP has the settings that come with it."""
+    peer = Visp()
+    for name, (model_file, folder, *_) in SEQUENCES.items():
+        model, camera, images, truths = visp_sequence(name)
+        print(f"{name}, {len(images)} frames")
+        files = VISP / model_file, VISP / VISP_SETTINGS[name], sorted((VISP / folder).glob("*.pgm"))
+        for label, hides in ("ViSP", False), ("ViSP, with hidden lines", True):
+            poses, ms = peer.track(*files, truths[0], hides)
+            show(label, misses(dict(enumerate(poses)), truths), ms)
+        follow("mono_nav", model, camera, images, truths, truths[:1])
+        follow("mono_nav, with no first pose", model, camera, images, truths, [])
+
+
+def aisle():
+    """The hall, from its first pose."""
+    model, camera, images, truths = hall_drive()
+    follow("hall", model, camera, images, truths, truths[:1])
+
+
+def follow(label, model, camera, images, truths, start):
+    localizer = EdgeLocalizer(model, camera)
+    localizer.start_at(*start)
+    outcomes, ms = zip(
+        *(milliseconds(localizer.track, Frame(k / 10, image)) for k, image in enumerate(images)),
+        strict=True,
+    )
+    fits = {k: outcome.fit for k, outcome in enumerate(outcomes) if outcome.accepted}
+    if not fits:
+        print(f"  {label}: {outcomes[0].reason.value}")
+        return
+    first = fits[min(fits)].model_from_camera
+    turn = np.eye(4) if len(start) else localizer.chains.twin_near(first, truths[0]) @ invert(first)
+    metres = misses({k: turn @ fit.model_from_camera for k, fit in fits.items()}, truths)
+    show(label, metres, ms)
+    distance, support, sigmas = np.array(
+        [(fit.distance, fit.support, fit.position_sigma) for fit in fits.values()]
+    ).T
+    print(
+        f"    {distance.mean():.2f} px, support {support.mean():.0%}; "
+        f"stated {1e3 * np.median(sigmas):.1f} mm, and off by {(metres / sigmas).max():.1f} times that at most"
+    )
+
+
+def misses(poses, truths):
+    """In metres. The cube has no true poses; but it slides on a table, so the camera's z should stay."""
+    if len(truths) == 1:
+        heights = np.array([pose[2, 3] for pose in poses.values()])
+        return np.abs(heights - np.median(heights))
+    return np.array([errors(pose, truths[k])[0] for k, pose in poses.items()])
+
+
+def show(label, metres, ms):
+    print(
+        f"  {label}: {len(metres)} poses, off by {1e3 * np.median(metres):.1f} mm (median) and "
+        f"{1e3 * metres.max():.1f} at worst; first frame {ms[0]:.0f} ms, then {np.mean(ms[1:]):.1f}"
+    )
 
 
 def steps():
     """200 steps of up to 1 m and 20 degrees, with odometry 25% wrong."""
-    summarise("steps", [step for seed in range(HALLS) for step in hall_steps(seed, 20)])
+    for off in 0.0, 0.02:
+        summarise(
+            f"steps, built {off} m off", [step for seed in HALLS for step in hall_steps(seed, 20, off)]
+        )
 
 
 def first():
-    """50 first poses, each from one frame."""
-    found = [trial for seed in range(HALLS) for trial in hall_first_poses(seed, 5)]
-    summarise("first poses", [trial[:2] for trial in found])
-    seconds = [taken for outcome, _, taken in found if outcome.accepted]
-    print(f"  found in {np.median(seconds):.1f} s (median), {max(seconds):.1f} s at most")
+    """30 first poses, each from one frame."""
+    for off in 0.0, 0.02:
+        found = [trial for seed in HALLS for trial in hall_first_poses(seed, 3, off)]
+        summarise(f"first poses, built {off} m off", [trial[:2] for trial in found])
+        seconds = [taken for outcome, _, taken in found if outcome.accepted]
+        print(f"  found in {np.median(seconds):.1f} s (median), {max(seconds):.1f} s at most")
 
 
 def summarise(name, trials):
-    off = np.array(
-        [errors(outcome.fit.model_from_camera, truth) for outcome, truth in trials if outcome.accepted]
-    )
-    (median_m, median_deg), (worst_m, worst_deg) = np.median(off, axis=0), off.max(axis=0)
+    fits = [(outcome.fit, truth) for outcome, truth in trials if outcome.accepted]
+    metres = np.array([errors(fit.model_from_camera, truth)[0] for fit, truth in fits])
+    ratios = metres / [fit.position_sigma for fit, _ in fits]
+    ends = Counter(outcome.reason.name.lower() if outcome.reason else "ok" for outcome, _ in trials)
     print(
-        f"{name}: {dict(Counter(grade(*trial) for trial in trials))}; median {100 * median_m:.2f} cm and "
-        f"{median_deg:.2f} degrees, worst {100 * worst_m:.2f} cm and {worst_deg:.2f} degrees"
+        f"{name}: {dict(ends)}; median {100 * np.median(metres):.2f} cm, worst {100 * metres.max():.2f}; "
+        f"in deviations {np.median(ratios):.1f} and {ratios.max():.1f}, with {np.sum(ratios > 3)} over 3"
     )
 
 
 if __name__ == "__main__":
     cv2.setNumThreads(1)
     compile_kernels()
-    parts = {part.__name__: part for part in (sequences, steps, first)}
+    parts = {part.__name__: part for part in (sequences, aisle, steps, first)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -1,6 +1,6 @@
 """Georeferencing a made-up 600 m block, and the real street, beside the paper's own fine step.
 
-./run python benchmarks/georef.py [SEEDS]
+./run python benchmarks/georef.py [street] [SEED...]
 """
 
 import sys
@@ -13,6 +13,7 @@ from peers import DATA, ROOT, measure_verb
 from scipy import sparse
 
 from mono_nav.arrays import Array
+from mono_nav.errors import InputError
 from mono_nav.geometry.adjustment import moved, retriangulated
 from mono_nav.geometry.bundle import Bundle
 from mono_nav.geometry.geodesy import GeoOrigin
@@ -21,7 +22,7 @@ from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.georef.association import Pairs, pairs_within
 from mono_nav.georef.facades import Facades
 from mono_nav.georef.panels import trust
-from mono_nav.georef.pipeline import Georeferenced, georeference
+from mono_nav.georef.pipeline import georeference
 from mono_nav.io.city.reader import read_facades
 from mono_nav.io.gnss.reader import read_gnss
 from mono_nav.io.tables.trajectory import read_trajectory
@@ -84,42 +85,75 @@ def _barycentre_term(bundle: Bundle, pairs: Pairs, facades: Facades) -> Term:
     return Term(jacobian, errors.ravel(), np.repeat(weights, 2))
 
 
-def errors_of(result: Georeferenced, truth: Trajectory) -> Array:
-    """Mean horizontal errors: under a similarity, after ICP, after the paper's step and after ours."""
-    stamps = result.route.trajectory.stamps[result.route.key_frames["frame"]]
-    stages = (
-        result.start,
-        result.coarse,
-        papers_fine_step(result.coarse, result.facades),
-        result.fine.skeleton,
+def show(name: str, inputs: tuple, truth: Trajectory, with_paper: bool = False) -> None:
+    """Mean horizontal errors at each stage, and how the last compares with the stated deviations."""
+    try:
+        result = georeference(*inputs)
+    except InputError as refusal:
+        print(f"{name}: {refusal}", flush=True)
+        return
+    route, stages = result.route, {"similarity": result.start, "ICP": result.coarse}
+    stamps, sigmas = route.trajectory.stamps[route.key_frames["frame"]], route.geography.placements
+    if with_paper:
+        stages["paper's step"] = papers_fine_step(result.coarse, result.facades)
+    poses = {**{stage: own.bundle.poses for stage, own in stages.items()}, "ours": route.key_poses}
+    means = (
+        f"{stage} {town.horizontal_error(Trajectory(stamps, own), truth):.3f}"
+        for stage, own in poses.items()
     )
-    print("  strain (px):", *(f"{np.sqrt(np.mean(s.bundle.errors() ** 2)):.2f}" for s in stages[2:]))
-    return np.array([town.horizontal_error(Trajectory(stamps, s.bundle.poses), truth) for s in stages])
+    strains = (
+        np.sqrt(np.mean(own.bundle.errors() ** 2))
+        for own in (*stages.values(), result.fine.skeleton)[2:]
+    )
+    errors = np.abs(route.key_poses - truth.at(stamps))[:, :3, 3]
+    print(
+        f"{name}: {', '.join(means)} m; strain {' and '.join(f'{px:.2f}' for px in strains)} px; "
+        f"stated {np.median(sigmas['horizontal']):.2f} m, and off by "
+        f"{(errors[:, :2].max(axis=1) / sigmas['horizontal']).max():.1f} times that at most; "
+        f"height {errors[:, 2].mean():.1f} m, stated {np.median(sigmas['vertical']):.1f}; "
+        f"{len(result.notices)} notices",
+        flush=True,
+    )
 
 
-def main(folder: Path, seeds: int) -> None:
-    """Print each case's errors."""
-    route, gnss = folder / "street.route", STREET / "teach/gnss.gpx"
-    measure_verb("map", STREET / "teach", "--camera", STREET / "camera.yaml", "--out", route)
+def street(folder: Path) -> None:
+    """Real video, with OpenStreetMap's footprints as they are, and 12 m off."""
+    file, gnss = folder / "street.route", STREET / "teach/gnss.gpx"
+    measure_verb("map", STREET / "teach", "--camera", STREET / "camera.yaml", "--out", file)
     options = "--city", STREET / "buildings.geojson", "--gnss", gnss, "--out", folder / "globe.route"
-    print("real street:", measure_verb("georef", route, *options))
-    truth, inputs = (
+    print("real street:", measure_verb("georef", file, *options))
+    truth, city = (
         read_trajectory(STREET / "teach/truth.tum"),
-        (load_route(route), read_gnss(gnss), ORIGIN),
+        read_facades(STREET / "buildings.geojson", ORIGIN),
     )
-    print("  receiver alone:", town.horizontal_error(georeference(*inputs).route.trajectory, truth))
-    city = read_facades(STREET / "buildings.geojson", ORIGIN)
-    print("  with the model:", errors_of(georeference(*inputs, city), truth).round(2), flush=True)
-    for seed in range(100, 100 + seeds):
-        block, rng = town.drifted_town(seed), np.random.default_rng(seed)
-        track = town.receiver(block.truth, rng)
-        for name, flaws in (("exact", ()), ("poor", (rng, 2.0, 0.1))):
-            result = georeference(
-                block.route, track, town.ORIGIN, town.facades_of(block.street.blocks, *flaws)
-            )
-            print(f"seed {seed}, {name} model:", errors_of(result, block.truth).round(2), flush=True)
+    inputs = load_route(file), read_gnss(gnss), ORIGIN
+    show("  receiver alone", inputs, truth)
+    show("  with the model", (*inputs, city), truth, with_paper=True)
+    show("  with it 12 m off", (*inputs, town.displaced(city, 12 * np.exp(1j))), truth)
+
+
+def block(seed: int) -> None:
+    """One made-up town, with models of several kinds; and a loop whose scale drifts in a sawtooth."""
+    made, rng = town.drifted_town(seed), np.random.default_rng(seed)
+    inputs, blocks = (made.route, town.receiver(made.truth, rng), town.ORIGIN), made.street.blocks
+    poor = town.facades_of(blocks, rng, error=2.0, missing=0.1)
+    models = {
+        "exact": town.facades_of(blocks),
+        "poor": poor,
+        "outdated": town.facades_of(blocks, rng, error=0.5, missing=0.15, misplaced=0.15, extra=0.15),
+        "shifted": town.displaced(poor, rng.uniform(8, 25) * np.exp(2j * np.pi * rng.random())),
+    }
+    for name, city in models.items():
+        show(f"seed {seed}, {name}", (*inputs, city), made.truth, with_paper=name in ("exact", "poor"))
+    loop = town.drifted_town(seed, closed=True, long=90, short=50, drift=1.0)
+    inputs = loop.route, town.receiver(loop.truth, rng), town.ORIGIN, town.facades_of(loop.street.blocks)
+    show(f"seed {seed}, sawtooth", inputs, loop.truth)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 10)
+    for part in sys.argv[1:] or ["street", *map(str, range(200, 210))]:
+        if part == "street":
+            with tempfile.TemporaryDirectory() as scratch:
+                street(Path(scratch))
+        else:
+            block(int(part))
