@@ -105,7 +105,7 @@ def follow(label, model, camera, images, truths, start):
     ).T
     print(
         f"    {distance.mean():.2f} px, support {support.mean():.0%}; "
-        f"stated {1e3 * np.median(sigmas):.1f} mm, and off by {(metres / sigmas).max():.1f} times that at most"
+        f"stated {1e3 * np.median(sigmas):.1f} mm, and off by {(metres / sigmas).max():.1f} times that"
     )
 
 

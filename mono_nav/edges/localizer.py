@@ -166,7 +166,8 @@ class EdgeLocalizer:
         if 0 <= stamp - self._searched_at < _SEARCH_PERIOD_S and self._lost_frames >= _MAX_LOST_FRAMES:
             return Outcome(None, self._reason)
         if not (self.stance or self._given) and len(self.chains):
-            outcome = search.unaided(self.chains, self._last and self._last.fit.model_from_camera)
+            last = self._last.fit.model_from_camera if self._last else None
+            outcome = search.unaided(self.chains, last)
         elif self._last is not None:
             prior, was_unclear = self._predict(self._last, stamp), not is_clear(self._last.fit)
             is_reckoned = self._moved is not None and prior.metres < _TRUSTED_M

@@ -57,7 +57,7 @@ def network_report(
 ) -> tuple[dict[str, str], dict[str, Figure]]:
     """The figures and the plots of the whole, and of each pass as it was fitted by itself."""
     assert placed.route.geography is not None
-    table, figures = _whole(placed.route.geography), {}
+    table, figures = _whole(placed.route.geography), dict[str, Figure]()
     for number, result in placed.passes.items():
         name, own = f"Pass {number + 1}", georef_table(result)
         table[name] = placed.route.passes[number].name
