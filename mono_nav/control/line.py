@@ -150,7 +150,9 @@ class LineController:
         ahead = handling.rolled(vehicle, pose, actuators, response)
         curvature = self._law(self.deviation(ahead, handling.sideslip(vehicle, actuators)), gains)
         then = handling.respond(vehicle, actuators, Actuation(speed, actuators.steering), response)
-        return handling.steering(vehicle, self.gear * curvature, then.speed)
+        return handling.steering(
+            vehicle, self.gear * curvature, self._motion.real_speed(then.speed, speed)
+        )
 
     def _law(self, deviation: Deviation, gains: law.Gains) -> float:
         curvature, rate = self._curvature_at(deviation.s)

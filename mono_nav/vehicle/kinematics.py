@@ -171,15 +171,19 @@ class MotionModel:
 
     def __init__(self, vehicle: Vehicle) -> None:
         self.vehicle, self.handling = vehicle, Handling(vehicle.steering_lag)
-        self.speed_delay = (
-            0.0  # seconds by which the poses trail the file's answer to the speed commands
-        )
+        # By what factor and by how many seconds the poses differ from the file's answer to the speed.
+        self.speed_gain, self.speed_delay = 1.0, 0.0
         self._sent: deque[_Sent] = deque()
 
     @property
     def rolling_time(self) -> float:
         """Seconds of its present speed that a predicted vehicle still covers, when told to stop."""
         return max(self.vehicle.speed_lag + self.speed_delay - self.handling.delay, 0.0)
+
+    def real_speed(self, modelled: float, commanded: float) -> float:
+        """That of a predicted vehicle, whose actuators have reached the one, on their way to the other."""
+        trailing = self.rolling_time / self.vehicle.speed_lag - 1
+        return self.speed_gain * (modelled - min(trailing, 1.0) * (commanded - modelled))
 
     @property
     def last_command(self) -> Actuation:

@@ -168,6 +168,7 @@ class HandlingLearner:
     def _publish(self) -> None:
         self._state[_HANDLING] = self._state[_HANDLING].clip(self._bounds.least, self._bounds.most)
         self._motion.handling = Handling(*self._state[_HANDLING].tolist())
+        self._motion.speed_gain = self._speed_delay.scale
         self._motion.speed_delay = self._speed_delay.estimate.seconds
         self.doubt = Doubt.of(
             self._covariance[_HANDLING, _HANDLING], self._bounds, self._state[_LINKAGE]

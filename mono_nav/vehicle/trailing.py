@@ -9,14 +9,13 @@ from collections.abc import Callable
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.vehicle.kinematics import clipped
 from mono_nav.vehicle.knowledge import TRAILING_RANGE_S, Trailing
 
 Account = Callable[[float, float], float | None]  # the metres between two times, if it has them
 
 _STRETCH_S = 0.75  # long enough for the change of speed to stand out from the noise
 _SPEED_WINDOW_S = 0.2
-_SCALE_SIGMA = 0.05  # of the account's metre, against the route's
+_SCALE_SIGMA, _SCALE_RANGE = 0.05, (0.5, 1.5)  # of the account's metre, against the route's
 _POSE_SIGMA_M, _SLIP_SHARE = 0.008, 0.008
 _DRIFT_S, _SCALE_DRIFT = 0.001, 0.002  # in a stretch
 _GATE = 6.0  # standard deviations
@@ -34,6 +33,11 @@ class TrailingLearner:
     def estimate(self) -> Trailing:
         """So far."""
         return Trailing(float(self._state[1]), math.sqrt(self._covariance[1, 1]))
+
+    @property
+    def scale(self) -> float:
+        """The metres that are seen, for one of the account's."""
+        return float(self._state[0])
 
     def interrupt(self) -> None:
         """Begin a new stretch."""
@@ -60,5 +64,5 @@ class TrailingLearner:
         spread = slopes @ shared + _POSE_SIGMA_M**2 + (_SLIP_SHARE * slopes[0]) ** 2
         if surprise**2 < _GATE**2 * spread:
             self._state += shared * surprise / spread
-            self._state[1] = clipped(self._state[1], *TRAILING_RANGE_S)
+            self._state = self._state.clip(*np.transpose([_SCALE_RANGE, TRAILING_RANGE_S]))
             self._covariance -= np.outer(shared, shared) / spread
