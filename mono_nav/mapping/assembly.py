@@ -129,7 +129,7 @@ class Assembly:
         keys, bases = Trajectory(keys.stamps, bases.at(keys.stamps)), self._through_gaps(bases)
         legs = legs_of(bases, keys.stamps) if self.mount.is_car_like else [Leg(bases)]
         if closed and len(legs) == 1 and not legs[0].is_backward:
-            loop = closed_path(legs[0].bases.positions, self.joined.scale.source != UNSCALED)
+            loop = closed_path(legs[0].line().points, self.joined.scale.source != UNSCALED)
             if loop is not None:
                 return TaughtPath(loop, np.array(loop.places_of(keys.poses)), np.zeros(0, STRETCH))
         return along_legs(legs, keys)

@@ -9,7 +9,14 @@ from scipy.spatial import cKDTree
 from mono_nav.arrays import Array
 from mono_nav.errors import InputError, RouteError
 from mono_nav.planning.speed import check_steerable, is_steerable
-from mono_nav.route.manoeuvres import BACKWARDS, ON_THE_SPOT, cut_into_legs, leg_along, with_speed_limits
+from mono_nav.route.manoeuvres import (
+    BACKWARDS,
+    ON_THE_SPOT,
+    cut_into_legs,
+    leg_along,
+    smoothing_for,
+    with_speed_limits,
+)
 from mono_nav.route.path import SMOOTHING_M, SPACING_M, Path, distances_along
 from mono_nav.vehicle.description import Vehicle
 
@@ -51,10 +58,14 @@ def _has_headings(rows: Array) -> bool:
 
 
 def _leg(rows: Array, gear: int, vehicle: Vehicle) -> Path:
-    leg = leg_along(rows, gear)
-    if gear == ON_THE_SPOT or _fits(leg, rows[:, :3], vehicle):
+    """A planner's yaws may be rough, so they shape only a turn that the usual smoothing would cut."""
+    if gear == ON_THE_SPOT:
+        return leg_along(rows, gear)
+    points = rows[:, :3]
+    is_tight = smoothing_for(np.abs(Path.through(points).curvature).max()) < SMOOTHING_M
+    if is_tight and _fits(leg := leg_along(rows, gear), points, vehicle):
         return leg
-    line = _line(rows[:, :3], vehicle)
+    line = _line(points, vehicle)
     return line.in_reverse() if gear == BACKWARDS else line
 
 

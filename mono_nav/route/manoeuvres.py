@@ -17,10 +17,11 @@ from mono_nav.route.path import KINK_RAD, NO_LIMIT_M_S, SMOOTHING_M, SPACING_M, 
 
 FORWARDS, ON_THE_SPOT, BACKWARDS = 1, 0, -1  # the gears
 _SPOT_RADIUS_M = 0.15  # A tighter turn counts as one on the spot.
-_SPOT_WINDOW_RAD, _STILL_RAD = 0.2, 0.01  # the turn that its radius is measured over; noise at rest
+_SPOT_M, _STILL_RAD = 0.012, 0.01  # the noise of poses at rest
 _ROW_SPACING_M, _ROW_TURN_RAD = 0.2, 0.1  # finer than the smoothing, and quick to send while driving
 _SPOT_ROW_RAD = 1.0  # A quaternion does not count whole turns.
-_SMOOTHING_RADII = 0.2  # More would cut the corner.
+_SMOOTHING_RADII = 0.2
+_DRIFT_SMOOTHING_M, _MOST_DRIFT_RAD = 1.0, 0.06  # of the points, from the line that their headings give
 _BEND_WINDOW = 6  # samples
 
 
@@ -108,21 +109,30 @@ def leg_along(poses: Array, gear: int) -> Path:
 
 def _turns(progress: Array, yaw: Array) -> Iterator[tuple[int, int]]:
     """The first and last pose of each turn on the spot."""
-    within = np.zeros(len(yaw) - 1, bool)
-    travelled = np.append(0, np.cumsum(np.abs(np.diff(progress))))
+    stays = np.zeros(len(yaw) - 1, bool)  # which steps are made at the place of one
     is_tight = np.abs(np.diff(progress)) < _SPOT_RADIUS_M * np.abs(np.diff(yaw))
-    for first in np.flatnonzero(is_tight).tolist():
-        end = np.searchsorted(travelled, travelled[first] + 2 * math.pi * _SPOT_RADIUS_M) + 1
-        turned = np.abs(yaw[first:end] - yaw[first])
-        steps = int(np.argmax(turned > _SPOT_WINDOW_RAD))
-        if steps and np.ptp(progress[first : first + steps + 1]) < _SPOT_RADIUS_M * turned[steps]:
-            within[first : first + steps] = True
+    for step in np.flatnonzero(is_tight).tolist():
+        if not stays[step : step + 2].all():
+            first, last = _while_near(progress, step, _SPOT_M)
+            stays[first:last] |= abs(yaw[last] - yaw[first]) > 2 * _SPOT_M / _SPOT_RADIUS_M
     first = 0
-    for is_turn, steps_in_it in groupby(within):
-        last = first + len(list(steps_in_it))
-        if is_turn:  # without the standing before it, in which the vehicle may still have rolled
-            yield first + int(np.argmax(np.abs(yaw[first:] - yaw[first]) > _STILL_RAD)) - 1, last
+    for is_turn, steps in groupby(stays):
+        last = first + len(list(steps))
+        if is_turn:  # without the standing before and after, in which the vehicle may have rolled
+            _, begin = _while_near(yaw[: last + 1], first, _STILL_RAD)
+            end, _ = _while_near(yaw[: last + 1], last, _STILL_RAD)
+            yield begin, max(end, begin)
         first = last
+
+
+def _while_near(values: Array, index: int, reach: float) -> tuple[int, int]:
+    """The first and the last of the values around one that are all within `reach` of it."""
+    first = last = index
+    while first > 0 and abs(values[first - 1] - values[index]) < reach:
+        first -= 1
+    while last < len(values) - 1 and abs(values[last + 1] - values[index]) < reach:
+        last += 1
+    return first, last
 
 
 def _in_gears(progress: Array, first: int, last: int, least: float) -> Iterator[Cut]:
@@ -142,20 +152,29 @@ def _in_gears(progress: Array, first: int, last: int, least: float) -> Iterator[
 
 
 def _line_along(points: Array, heading: Array) -> Path:
-    """The usual smoothing would cut a tight turn. There the headings give the shape, being the sharper."""
+    """The headings give its shape, and the points only its place.
+
+    A camera's heading is far sharper than its position, which a shaking, rolling shutter makes swing by
+    centimetres. And to smooth positions as much as they need would cut a tight turn.
+    """
     line, along = Path.through(points), distances_along(points)
     s = np.linspace(0, along[-1], math.ceil(along[-1] / SPACING_M) + 1)
-    heading = np.interp(s, along, heading)
-    window = min(_BEND_WINDOW, len(s) - 1)
-    sharpest = np.abs(heading[window:] - heading[:-window]).max() / s[window]
-    if sharpest * SMOOTHING_M <= _SMOOTHING_RADII:
-        return line
+    heading, window = np.interp(s, along, heading), min(_BEND_WINDOW, len(s) - 1)
     midway = (heading[:-1] + heading[1:]) / 2
     steps = s[1] * np.column_stack([np.cos(midway), np.sin(midway), np.zeros(len(midway))])
     reckoned = np.vstack([np.zeros(3), np.cumsum(steps, axis=0)])
-    drift = np.column_stack([np.interp(s, along, axis) for axis in points.T]) - reckoned
-    mended = reckoned + smoothing_spline(drift, s, SMOOTHING_M, s[-1])(s)
-    return Path.through(mended, max(_SMOOTHING_RADII / sharpest, SPACING_M))
+    drift = points - np.column_stack([np.interp(along, s, axis) for axis in reckoned.T])
+    eased = smoothing_spline(drift, along, _DRIFT_SMOOTHING_M, s[-1])
+    dx, dy, _ = eased(s, 1).T
+    if np.abs(dy * np.cos(heading) - dx * np.sin(heading)).max() > _MOST_DRIFT_RAD:
+        return line  # These are not the poses of an axle, which goes where it points.
+    sharpest = np.abs(heading[window:] - heading[:-window]).max() / s[window]
+    return Path.through(reckoned + eased(s), smoothing_for(sharpest))
+
+
+def smoothing_for(curvature: float) -> float:
+    """The most that does not cut a turn of that curvature."""
+    return max(_SMOOTHING_RADII / max(curvature, _SMOOTHING_RADII / SMOOTHING_M), SPACING_M)
 
 
 def with_speed_limits(path: Path, poses: Array) -> Path:
