@@ -118,11 +118,6 @@ def rows_of(message: PathMessage, map_from_path: Array | None = None) -> Array:
     return np.column_stack([rows, np.append(limits, limits[-1])])
 
 
-def points_of(message: PathMessage) -> Array:
-    """The positions (n, 3) of a path."""
-    return rows_of(message)[:, :3]
-
-
 def image_message(image: Array, image_header: Header) -> Image:
     """An RGB image of uint8, or a grey one of uint8 or uint16, as a message."""
     height, width = image.shape[:2]
