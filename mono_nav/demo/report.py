@@ -42,11 +42,15 @@ def _deviation_plot(run: DemoRun | PlantRun, line: str) -> Figure:
     deviation, speed = figure.subplots(2, sharex=True, height_ratios=[2, 1])
     if "lateral" in run.log.detail_names:
         seen_at = np.interp(run.log.column("stamp"), stamps, s)
-        deviation.plot(seen_at, 100 * run.log.column("lateral"), color="0.7", label="as localized")
-    deviation.plot(s, 100 * lateral, label="true")
+        seen = 100 * run.log.column("lateral")
+        deviation.plot(seen_at, seen, ".", markersize=2, color="0.7", label="as localized")
+    drives = run.drives if isinstance(run, DemoRun) and run.later_drives else {"true": slice(None)}
+    for name, rows in drives.items():
+        deviation.plot(s[rows], 100 * lateral[rows], label=name)
+        velocity = np.gradient(run.repeat_truth.positions[rows], stamps[rows], axis=0)
+        speed.plot(s[rows], (velocity * run.repeat_truth.poses[rows, :3, 0]).sum(axis=1))
     deviation.set_ylabel("to the left (cm)")
     deviation.legend()
-    speed.plot(s, np.gradient(s, stamps))
     speed.set(xlabel=f"along the {line} (m)", ylabel="speed (m/s)")
     for axes in figure.axes:
         axes.grid(alpha=0.3)

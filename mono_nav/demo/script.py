@@ -14,7 +14,7 @@ from tqdm import tqdm
 from mono_nav.demo.link import Link, Parameters
 from mono_nav.demo.plant_run import PlantRun
 from mono_nav.demo.report import write_demo
-from mono_nav.demo.street_run import DemoRun
+from mono_nav.demo.street_run import DemoRun, end_to_end
 from mono_nav.edges.settings import EdgeSettings
 from mono_nav.errors import MonoNavError
 from mono_nav.evaluation import edge_log, localization_log
@@ -32,7 +32,7 @@ from mono_nav.sim.simulation import TICK_S
 from mono_nav.vehicle.description import Vehicle
 
 _UNDER_WAY = Phase.WAITING.value, Phase.DRIVING.value
-_CAMERA_LAG_S = 0.25  # The last frame of a step was taken at most this long before its end.
+_SAME_STAMP_S = 0.001
 
 
 @dataclass(frozen=True)
@@ -66,20 +66,22 @@ class Demo:
             began = time.monotonic()
             file = self._updated(file) if file else self._built()
             built, route = time.monotonic(), load_route(file)
-            repeated = self._repeat(route, update=len(runs) + 1 < passes)
+            drives = self._drives(route, update=len(runs) + 1 < passes)
             wall_seconds["build"] += built - began
             wall_seconds["repeat"] += time.monotonic() - built
             run = DemoRun(
                 *self._outcome,
                 route,
                 teach_truth=taught,
-                repeat_truth=repeated,
+                repeat_truth=end_to_end(drives),
                 log=RunLog(localization_log.DETAIL_NAMES, self.link.records),
                 pictures=self.link.pictures,
                 wall_seconds=wall_seconds,
                 detour=self._scenario.detour,
                 earlier=tuple(runs),
                 route_bytes=file.stat().st_size,
+                later_drives=[drive.stamps[0] for drive in drives[1:]],
+                returns=self._scenario.returns and len(drives) > 1,
             )
             runs.append(run)
         assert file is not None
@@ -106,11 +108,11 @@ class Demo:
 
     @property
     def _parameters(self) -> dict[str, Parameters]:
-        height = self._scenario.camera_height(Vehicle())
+        height = self._scenario.camera_height(self._scenario.vehicle)
         return {
             "simulator": {"scenario": self.name, "seed": self.seed},
-            "follower": {"speed": self.speed},
-            "navigator": {"laps": self._scenario.laps, "camera_height": height},
+            "follower": {"speed": self.speed, "remember": True},
+            "navigator": {"laps": self._scenario.laps, "camera_height": height, "remember": True},
         }
 
     @property
@@ -149,6 +151,19 @@ class Demo:
     def _require_no_error(self) -> None:
         if errors := self.link.errors():
             raise MonoNavError(errors[0])
+
+    def _drives(self, route: Route, update: bool) -> list[Trajectory]:
+        """All that the scenario asks for on one route, as far as each arrives."""
+        drives, link = [self._repeat(route, update)], self.link
+        while self._arrived and len(drives) < self._scenario.drives:
+            records, pictures = list(link.records), dict(link.pictures)
+            drives.append(self._repeat(route, update))
+            link.records, link.pictures = records + link.records, pictures | link.pictures
+        if self._arrived and self._scenario.returns:
+            link.insist("navigator/return")
+            link.wait(lambda: self._follows, "the follower to start")
+            drives.append(self._watch("returning"))
+        return drives
 
     def _repeat(self, route: Route, update: bool) -> Trajectory:
         self.link.insist("simulator/reset")
@@ -194,4 +209,5 @@ class Demo:
         """Topics overtake each other, so the end of a step may be known before its last messages."""
         now, records = float(self.link.fact("simulator", "time") or 0), self.link.records
         has_truth = next(reversed(self.link.truth), 0) > now - 1.5 * TICK_S
-        return has_truth and bool(records) and records[-1].stamp > now - _CAMERA_LAG_S
+        last_frame = float(self.link.fact("simulator", "last_frame") or 0)
+        return has_truth and bool(records) and records[-1].stamp > last_frame - _SAME_STAMP_S

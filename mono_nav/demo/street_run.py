@@ -10,9 +10,10 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.demo.figures import centimetres, error_figures, loss_figures
-from mono_nav.evaluation.offsets import moving_rows, offsets_from_line
+from mono_nav.evaluation.offsets import moving_rows, offsets_from_drive, offsets_from_line
 from mono_nav.evaluation.run_log import RunLog
 from mono_nav.geometry.trajectory import Trajectory
+from mono_nav.mapping.travel import step_lengths
 from mono_nav.route.path import Path
 from mono_nav.route.route import Route
 
@@ -36,11 +37,20 @@ class DemoRun:
     detour: Callable[[Array], Array] | None = None  # how far left of the taught line it was sent, by s
     earlier: Sequence["DemoRun"] = ()  # repeats before this one, each followed by an update
     route_bytes: int = 0
+    later_drives: Sequence[float] = ()  # when each began, if `repeat_truth` has more than one
+    returns: bool = False  # whether the last was back to the start
+
+    @property
+    def drives(self) -> dict[str, slice]:
+        """The rows of `repeat_truth` that each has, by its name."""
+        firsts = np.searchsorted(self.repeat_truth.stamps, self.later_drives).tolist()
+        names = ("out", "back") if self.returns else [f"drive {n + 1}" for n in range(len(firsts) + 1)]
+        return dict(zip(names, map(slice, [0, *firsts], [*firsts, None]), strict=False))
 
     @cached_property
     def offsets(self) -> tuple[Array, Array]:
         """For each true pose of the repeat: metres along the taught line, and to the left of it."""
-        return offsets_from_line(self.teach_truth.positions, self.repeat_truth.positions)
+        return offsets_from_drive(self.teach_truth, self.repeat_truth)
 
     @cached_property
     def deviations(self) -> Array:
@@ -53,19 +63,21 @@ class DemoRun:
 
     def summary(self) -> dict[str, Any]:
         """The content of ``summary.json``."""
-        moving = np.abs(self.deviations[moving_rows(self.repeat_truth.positions)])
+        driven = self.repeat_truth.positions
+        moving = np.abs(self.deviations[moving_rows(driven)])
         left = np.interp(self.log.column("stamp"), self.repeat_truth.stamps, self.offsets[1])
-        end = self.teach_truth.positions[0 if self.route.path.is_closed else -1]
+        end = self.teach_truth.positions[0 if self.route.path.is_closed or self.returns else -1]
         return {
             "scenario": self.scenario,
             "seed": self.seed,
             "speed": self.speed,
             "arrived": self.arrived,
             "taught_m": self.teach_truth.length,
-            "repeated_m": self.repeat_truth.length,
+            "repeated_m": sum(float(step_lengths(driven[rows]).sum()) for rows in self.drives.values()),
             "mean_deviation_m": float(moving.mean()),
             "worst_deviation_m": float(np.abs(self.deviations).max()),
-            "stop_error_m": math.dist(end, self.repeat_truth.positions[-1]),
+            "stop_error_m": math.dist(end, driven[-1]),
+            **({"worst_by_drive": self._worst_by_drive()} if self.later_drives else {}),
             **error_figures(self.log, self.route, self.teach_truth, self.repeat_truth, left),
             **loss_figures(self.log, self.repeat_truth),
             **self._update_figures(),
@@ -79,7 +91,10 @@ class DemoRun:
         """The same figures, for a person."""
         figures = self.summary()
         cm = centimetres(figures)
-        ending = f"{cm['stop_error_m']} from the taught end" if self.arrived else "short of the end"
+        goal = "start" if self.returns else "end"
+        ending = (
+            f"{cm['stop_error_m']} from the taught {goal}" if self.arrived else f"short of the {goal}"
+        )
         error, largest = cm["localization_rms_m"], cm["localization_worst_m"]
         losses = f"rolled {figures['blind_m']:.1f} m at most; found again in {figures['search_s']:.1f} s"
         return {
@@ -87,12 +102,19 @@ class DemoRun:
             "Route": f"{figures['key_frames']} key frames, {figures['landmarks']} landmarks",
             "Repeated": f"{figures['repeated_m']:.1f} m at up to {self.speed:g} m/s; stopped {ending}",
             "True deviation": f"mean {cm['mean_deviation_m']}, worst {cm['worst_deviation_m']}",
+            **{
+                f"Worst, {name}": f"{100 * worst:.1f} cm"
+                for name, worst in figures.get("worst_by_drive", {}).items()
+            },
             "Localization error": f"{error} sideways (RMS), {largest} at worst",
             **self.log.table(),
             **({"While lost": losses} if figures["lost"] else {}),
             **({"Updates": _updates_sentence(figures)} if self.earlier else {}),
             "Took": ", ".join(f"{stage} {taken:.0f} s" for stage, taken in self.wall_seconds.items()),
         }
+
+    def _worst_by_drive(self) -> dict[str, float]:
+        return {name: float(np.abs(self.deviations[rows]).max()) for name, rows in self.drives.items()}
 
     def _update_figures(self) -> dict[str, float]:
         if not self.earlier:
@@ -115,3 +137,8 @@ def _updates_sentence(figures: Mapping[str, Any]) -> str:
         f"moved {100 * figures['path_moved_m']:.1f} cm at most; "
         f"the file is {figures['file_growth']:.2f} times its size"
     )
+
+
+def end_to_end(drives: Sequence[Trajectory]) -> Trajectory:
+    """One after another."""
+    return Trajectory(np.concatenate([d.stamps for d in drives]), np.vstack([d.poses for d in drives]))

@@ -25,12 +25,12 @@ from mono_nav.settings import Settings, setting
 from mono_nav.sim import scanner
 from mono_nav.sim.scenarios import DEFAULT_SCENARIO, SCENARIOS
 from mono_nav.sim.simulation import TICK_S, Simulation
-from mono_nav.vehicle.description import Vehicle
 from mono_nav.vehicle.kinematics import PlanarPose
 from mono_nav.vision.frame import Frame
 
 _TICKS_A_STEP = 20
 _RESEND_S = 1.0
+_DRIVER_FRAME = "driver"  # marks the commands of the scripted driver, which have been obeyed already
 _LEAST_WAIT_S = 0.01  # for a command, when the machine cannot keep up with real time
 
 
@@ -38,7 +38,7 @@ _LEAST_WAIT_S = 0.01  # for a command, when the machine cannot keep up with real
 class SimulatorNodeSettings(Settings):
     """The node's parameters."""
 
-    vehicle: str = setting("", "The vehicle file; the Cycab if empty")
+    vehicle: str = setting("", "The vehicle file; the scenario's own if empty")
     scenario: str = setting(DEFAULT_SCENARIO, "The situation to set up", choices=tuple(SCENARIOS))
     seed: int = setting(0, "Decides the street, the driver and all noise", low=0)
     odometry: bool = setting(True, "Publish the wheels' odometry, and its transform")
@@ -51,22 +51,23 @@ class SimulatorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("simulator")
         settings = declare_settings(self, SimulatorNodeSettings)
-        vehicle = (
-            read_vehicle(required_path(settings.vehicle, "vehicle")) if settings.vehicle else Vehicle()
-        )
-        self._world = Simulation(SCENARIOS[settings.scenario], settings.seed, vehicle)
+        scenario, file = SCENARIOS[settings.scenario], settings.vehicle
+        vehicle = read_vehicle(required_path(file, "vehicle")) if file else scenario.vehicle
+        self._world, self._last_frame = Simulation(scenario, settings.seed, vehicle), 0.0
         self._lockstep, self._steps_asked, self._steps_done = settings.lockstep, 0, 0
         self._has_wheels = settings.odometry
         self._answered = {receipt.value: -math.inf for receipt in Receipt}
         self._clocks = self.create_publisher(Clock, topics.CLOCK, 10)
         self._output = CameraOutput(self)
         self._odometry = self.create_publisher(Odometry, topics.ODOMETRY, 2 * _TICKS_A_STEP)
-        has_scanner = SCENARIOS[settings.scenario].has_scanner
-        self._scans = self.create_publisher(LaserScan, topics.SCAN, 5) if has_scanner else None
+        self._scans = self.create_publisher(LaserScan, topics.SCAN, 5) if scenario.has_scanner else None
         self._transforms = TransformSender(self)
         self._truth = self.create_publisher(
             PoseStamped, topics.SIM_TRUE_POSE, latched(2 * _TICKS_A_STEP)
         )
+        self._joystick = None
+        if scenario.is_teleoperated:
+            self._joystick = self.create_publisher(TwistStamped, topics.SIM_COMMAND, 2 * _TICKS_A_STEP)
         self.create_subscription(TwistStamped, topics.SIM_COMMAND, self._take_command, 10)
         self.create_subscription(Header, topics.SIM_DONE, self._take_receipt, 10)
         self.offer("drive", self._drive)
@@ -77,7 +78,8 @@ class SimulatorNode(BaseNode):
         """Let time pass, a second at a time."""
         while not self.leaving:
             world = self._world
-            self.report(OK, "running", steps=self._steps_done, time=world.time, at_rest=world.at_rest)
+            facts = {"time": world.time, "at_rest": world.at_rest, "last_frame": self._last_frame}
+            self.report(OK, "running", steps=self._steps_done, **facts)
             if self._lockstep:
                 self._until(lambda: self._steps_asked > self._steps_done, self._publish_calibration)
             for _ in range(_TICKS_A_STEP):
@@ -108,6 +110,7 @@ class SimulatorNode(BaseNode):
             while (left := due - time.monotonic()) > 0:
                 self.spin(left)
         world.advance()
+        self._publish_teleoperation()
 
     def _until(self, condition: Callable[[], bool], resend: Callable[[], None]) -> None:
         """Wait. A node that was not yet connected when a message went out gets another copy."""
@@ -124,6 +127,8 @@ class SimulatorNode(BaseNode):
         self._answered[receipt.frame_id] = seconds(receipt.stamp)
 
     def _take_command(self, message: TwistStamped) -> None:
+        if message.header.frame_id == _DRIVER_FRAME:
+            return
         speed, yaw_rate = message.twist.linear.x, message.twist.angular.z
         if math.isfinite(speed) and math.isfinite(yaw_rate):
             self._world.command(speed, yaw_rate)
@@ -137,6 +142,14 @@ class SimulatorNode(BaseNode):
 
     def _publish_frame(self, frame: Frame) -> None:
         self._output.send(frame.stamp, self._world.camera, frame.image)
+        self._last_frame = frame.stamp
+
+    def _publish_teleoperation(self) -> None:
+        if self._joystick and self._world.teleoperation:
+            stamp, speed, yaw_rate = map(float, self._world.teleoperation)
+            message = TwistStamped(header=header(stamp, _DRIVER_FRAME))
+            message.twist.linear.x, message.twist.angular.z = speed, yaw_rate
+            self._joystick.publish(message)
 
     def _publish_scan(self) -> None:
         if self._scans is not None:

@@ -15,6 +15,9 @@ _TURN_RADIUS_M = (4.0, 6.0)
 _TURN_ANGLE_RAD = (math.radians(60), math.radians(100))
 _METRES_A_TURN = 30.0
 _MIN_STRAIGHT_M = 8.0
+_CORNER_RADIUS_M, _MANOEUVRE_RADIUS_M = 2.0, 3.2
+_WAY_BACK_M = 5.0  # after turning round
+_STRAIGHT_CURVATURE = 0.02  # 1/m
 _MAX_BEARING_RAD = math.radians(105)  # from the first straight: the road then never meets itself
 
 
@@ -79,3 +82,39 @@ def figure_of_eight(rng: np.random.Generator) -> Path:
     points = size * (np.sin(t) + 0.5j * np.sin(2 * t))
     points = (points - points[0]) * np.exp(-1j * np.angle(points[1] - points[-1]))
     return Path.through(np.column_stack([points.real, points.imag, 0 * t]), closed=True)
+
+
+def yard_line(rng: np.random.Generator) -> Path:
+    """About 40 m, with two corners and then a bend."""
+    side, pieces = rng.choice([-1, 1]), []
+    for way, radius in ((side, _CORNER_RADIUS_M), (-side, _CORNER_RADIUS_M), (rng.choice([-1, 1]), 3.0)):
+        pieces += [(rng.uniform(5, 8), 0.0), (radius * rng.uniform(*_TURN_ANGLE_RAD), way / radius)]
+    return line_of([*pieces, (7.0, 0.0)])
+
+
+def with_turns_on_the_spot(line: Path) -> Path:
+    """Straight into a line's first two turns, and round on the spot; at its end, about, and a little back."""
+    bends = np.flatnonzero(np.diff(np.abs(line.curvature) > _STRAIGHT_CURVATURE))
+    parts: list[Path | float] = []
+    straight, last = 0.0, 0
+    for first, end in bends[:4].reshape(2, 2):
+        angle = float(line.heading[end] - line.heading[first])
+        to_corner = math.dist(line.points[first], line.points[end]) / 2 / math.cos(angle / 2)
+        parts += [line_of([(straight + line.s[first] - line.s[last] + to_corner, 0.0)]), angle]
+        straight, last = to_corner, end
+    rest = line_of([(straight, 0.0)]), line.between(line.s[last], line.length)
+    return path_of([*parts, *rest, math.copysign(math.pi, angle), line_of([(_WAY_BACK_M, 0.0)])])
+
+
+def with_three_point_turn(line: Path) -> Path:
+    """At its end the vehicle turns round, backing up once, and drives a little way back."""
+    third = math.pi / 3 * _MANOEUVRE_RADIUS_M, 1 / _MANOEUVRE_RADIUS_M
+    half = _TRANSITION_M / 2  # of a straight, in which the wheels come round
+    return path_of(
+        [
+            line.up_to(line.length - 2 * _MANOEUVRE_RADIUS_M),
+            line_of([(half, 0.0), third]),
+            line_of([third]).in_reverse(),
+            line_of([third, (_WAY_BACK_M, 0.0)]),
+        ]
+    )

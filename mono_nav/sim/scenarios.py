@@ -1,7 +1,7 @@
 """The situations that the simulator can set up, by name."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -12,9 +12,21 @@ from mono_nav.sim import conditions, layout, plant, town
 from mono_nav.sim.chassis import WHEEL_RADIUS_M
 from mono_nav.sim.conditions import Conditions
 from mono_nav.sim.street import Street
-from mono_nav.vehicle.description import Vehicle
+from mono_nav.vehicle.description import DIFFERENTIAL, CameraMount, Vehicle
 
 _Random = np.random.Generator
+ROVER = Vehicle(  # as in config/rover.yaml
+    kind=DIFFERENTIAL,
+    length=1.0,
+    width=0.7,
+    front_overhang=0.5,
+    steering_lag=0.15,
+    max_speed=1.5,
+    speed_lag=0.15,
+    max_braking=2.0,
+    max_lateral_acceleration=1.0,
+    camera=CameraMount(x=0.3, z=0.6),
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +49,13 @@ class Scenario:
     has_scanner: bool = False  # whether the vehicle stops for what a laser scanner sees
     thermal: bool = False  # whether the camera is
     max_coast: float = 0.0  # metres that the operator lets odometry carry the localizer
+    vehicle: Vehicle = field(default_factory=Vehicle)  # as its file has it
+    manoeuvre: Callable[[Path], Path] = lambda line: line  # what the teacher drives, along that line
+    is_mismeasured: bool = False  # whether the vehicle differs from its file
+    has_cheap_camera: bool = False
+    is_teleoperated: bool = False  # whether the teacher's commands pass through the computer
+    drives: int = 1  # on one route, each from the start
+    returns: bool = False  # whether the vehicle is sent back from the end
 
     def camera_height(self, vehicle: Vehicle) -> float:
         """What the operator has measured with a tape; 0 for nothing."""
@@ -102,6 +121,30 @@ SCENARIOS = {
         "with a thermal camera, whose shutter closes every 10 s", _STREET, thermal=True, max_coast=5.0
     ),
     "long": Scenario("320 m, mapped in sections", partial(layout.winding_line, 320.0)),
+    "rough": Scenario(
+        "two drives, by a vehicle and a camera that are not as their files say",
+        _STREET,
+        is_mismeasured=True,
+        has_cheap_camera=True,
+        drives=2,
+    ),
+    "differential": Scenario(
+        "a robot that turns on the spot, three times",
+        layout.yard_line,
+        vehicle=ROVER,
+        manoeuvre=layout.with_turns_on_the_spot,
+        is_mismeasured=True,
+        is_teleoperated=True,
+    ),
+    "reverse": Scenario(
+        "out with a three-point turn, and back tail first",
+        partial(layout.winding_line, 40.0),
+        widening=1.0,
+        manoeuvre=layout.with_three_point_turn,
+        is_mismeasured=True,
+        is_teleoperated=True,
+        returns=True,
+    ),
     "network": Scenario(
         "three passes round two blocks; then a tour, with a van in the way",
         town.ring_road,

@@ -31,24 +31,31 @@ class Scenery:
         conditions, place = self._conditions, world_from_camera[:2, 3]
         if conditions.covered[0] <= elapsed < conditions.covered[1]:
             return np.full((self._camera.height, self._camera.width), _COVERED_GREY, np.uint8)
-        if self._renderer is None or math.dist(place, self._loaded_at) > _RELOAD_M:
-            self._renderer = self._load(place)
+        renderer = self._renderer_at(place)
         if conditions.walkers:
             yaw = math.atan2(world_from_camera[1, 2], world_from_camera[0, 2])
             s = conditions.street.centre_line.deviation(place[0], place[1], yaw).s
-            self._renderer.shift_last(
-                [walker.shift(s) for walker in conditions.walkers for _ in range(4)]
-            )
+            renderer.shift_last([walker.shift(s) for walker in conditions.walkers for _ in range(4)])
         if self._night:
-            return self._night.view(self._renderer, world_from_camera, elapsed)
-        ideal = self._renderer.render(world_from_camera)
+            return self._night.view(renderer, world_from_camera, elapsed)
+        ideal = renderer.render(world_from_camera)
         return self._glare.added_to(ideal, world_from_camera) if self._glare else ideal
+
+    def view_with_points(self, world_from_camera: Array) -> tuple[Array, Array]:
+        """The street by day, and what each pixel sees, in the camera's frame."""
+        layers, points, _ = self._renderer_at(world_from_camera[:2, 3]).render_layers(world_from_camera)
+        return layers[..., 0], points
 
     def close(self) -> None:
         """Free the renderer."""
         if self._renderer is not None:
             self._renderer.close()
             self._renderer = None
+
+    def _renderer_at(self, place: Array) -> Renderer:
+        if self._renderer is None or math.dist(place, self._loaded_at) > _RELOAD_M:
+            self._renderer = self._load(place)
+        return self._renderer
 
     def _load(self, place: Array) -> Renderer:
         self.close()

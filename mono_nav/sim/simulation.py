@@ -5,13 +5,16 @@ from collections import deque
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.geometry.pose import from_xy_yaw, yaw_of
+from mono_nav.errors import InputError
+from mono_nav.geometry.pose import from_xy_yaw, invert, scale_motion, yaw_of
 from mono_nav.sim.chassis import WHEEL_RADIUS_M, Chassis
 from mono_nav.sim.conditions import Conditions, beside
 from mono_nav.sim.driver import Driver
+from mono_nav.sim.flaws import CameraFlaws, ChassisFlaws
 from mono_nav.sim.scenarios import Scenario
 from mono_nav.sim.scenery import Scenery
 from mono_nav.sim.sensors import ImageSensor, NightSensor, WheelOdometry, fisheye
+from mono_nav.sim.shutter import RollingShutter
 from mono_nav.sim.street import Street
 from mono_nav.sim.thermal import ThermalSensor, thermal_camera
 from mono_nav.vehicle.description import Vehicle
@@ -32,15 +35,24 @@ class Simulation:
 
     def __init__(self, scenario: Scenario, seed: int, vehicle: Vehicle) -> None:
         # A stream each, so that a change to one part leaves the others as they were.
-        line, street, chassis, image, odometry, self._rng, self._changes = (
-            np.random.default_rng([seed, part]) for part in range(7)
+        line, street, chassis, image, odometry, self._rng, self._changes, flaws, self._frames = (
+            np.random.default_rng([seed, part]) for part in range(9)
         )
+        if scenario.vehicle.turns_on_the_spot and not vehicle.turns_on_the_spot:
+            raise InputError(
+                "this scenario needs a robot that turns on the spot, such as config/rover.yaml"
+            )
         self.vehicle, self.camera = vehicle, thermal_camera() if scenario.thermal else fisheye()
+        self._flaws = CameraFlaws.drawn(self.camera, self._frames) if scenario.has_cheap_camera else None
+        self._shutter = RollingShutter(self._flaws, self._frames) if self._flaws else None
+        self._lens = self._flaws.lens if self._flaws else self.camera
         bare = Street.along(scenario.centre_line(line), street, scenario.widening)
         self._scenario, self._taught, self._repeats = scenario, 0, 0
         self._conditions = Conditions(scenario.furnish(bare, street))
-        self._scenery = Scenery(self._conditions, self.camera)
-        self._chassis = Chassis(vehicle, chassis)
+        self._scenery = Scenery(self._conditions, self._lens)
+        self.chassis_flaws = ChassisFlaws.drawn(flaws) if scenario.is_mismeasured else ChassisFlaws()
+        self._chassis = Chassis(vehicle, chassis, self.chassis_flaws)
+        self._last_pose = self.world_from_base  # a tick ago
         self._sensor = (ThermalSensor if scenario.thermal else ImageSensor)(self.camera, image)
         self._night_sensor = NightSensor(self.camera, image)
         self.odometry = WheelOdometry(WHEEL_RADIUS_M, self._chassis.track, odometry)
@@ -48,6 +60,9 @@ class Simulation:
         self._driver: Driver | None = None
         self._tick = self._commanded_at = self._pass_began = _FIRST_TICK
         self._command = Actuation(0.0, 0.0)
+        self.teleoperation: tuple[float, float, float] | None = (
+            None  # of the last tick, as a base takes it
+        )
 
     @property
     def street(self) -> Street:
@@ -65,6 +80,18 @@ class Simulation:
         return self._chassis.world_from_base
 
     @property
+    def world_from_camera(self) -> Array:
+        """Likewise."""
+        pose: Array = self.world_from_base @ self.vehicle.base_from_camera
+        if self._flaws:
+            pose = (
+                pose
+                @ self._flaws.stated_from_camera
+                @ (self._flaws.knock if self._repeats else np.eye(4))
+            )
+        return pose
+
+    @property
     def at_rest(self) -> bool:
         """Whether the vehicle stands still, with no driver about to move it."""
         return self._driver is None and self._chassis.speed < _AT_REST_M_S
@@ -75,7 +102,7 @@ class Simulation:
         Where there are several passes to teach, it drives the next.
         """
         line = self.street.passes[self._taught % len(self.street.passes)]
-        self._driver = Driver(line, self.vehicle, self._rng, self.street.marks)
+        self._driver = Driver(self._scenario.manoeuvre(line), self.vehicle, self._rng, self.street.marks)
         self._taught += 1
 
     def return_to_start(self, conditions: Conditions | None = None) -> None:
@@ -91,21 +118,23 @@ class Simulation:
         conditions = conditions or self._scenario.change(self.street, self._repeats, self._changes)
         if conditions.street is not self.street or conditions != self._conditions:
             self._scenery.close()
-            self._conditions, self._scenery = conditions, Scenery(conditions, self.camera)
+            self._conditions, self._scenery = conditions, Scenery(conditions, self._lens)
         self._repeats, self._pass_began = self._repeats + 1, self._tick
         self._park(PlanarPose(0.0, 0.0, 0.0))
 
     def command(self, speed: float, yaw_rate: float) -> None:
-        """Take a command as a ROS base does. At zero speed, the wheels keep their angle."""
-        steering = self.vehicle.steering(yaw_rate / speed) if speed else self._command.steering
+        """Take a command as a ROS base does. At zero speed, a car's wheels keep their angle."""
+        steering = self.vehicle.steering_for(speed, yaw_rate, self._command.steering)
         self._command, self._commanded_at = Actuation(speed, steering), self._tick
 
     def capture(self) -> None:
         """Take a picture, if this tick has one. It comes out of `delivered` after the camera's delay."""
-        if self._tick % _TICKS_A_FRAME == 0:
-            ideal = self._scenery.view(
-                self.world_from_base @ self.vehicle.base_from_camera, self._elapsed
-            )
+        if self._tick % _TICKS_A_FRAME:
+            return
+        if self._flaws and self._shutter:
+            self._capture_cheaply(self._flaws, self._shutter)
+        else:
+            ideal = self._scenery.view(self.world_from_camera, self._elapsed)
             sensor = self._night_sensor if self._conditions.night else self._sensor
             frame = Frame(self.time, sensor.expose(ideal, self.time))
             self._in_transit.append((self._tick + _CAMERA_DELAY_TICKS, frame))
@@ -117,16 +146,15 @@ class Simulation:
 
     def advance(self) -> None:
         """Let one tick pass."""
+        self._last_pose, self.teleoperation = self.world_from_base, None
         if self._driver is not None:
-            pose = self.world_from_base
-            planar = PlanarPose(pose[0, 3], pose[1, 3], float(yaw_of(pose)))
-            self._command = self._driver.command(planar, TICK_S)
+            speed, steering = self._driver.command(PlanarPose.of(self._last_pose), TICK_S)
+            self.command(speed, yaw_rate := self.vehicle.yaw_rate(speed, steering))
+            self.teleoperation = (self.time, speed, yaw_rate) if self._scenario.is_teleoperated else None
             self._driver = None if self._driver.finished else self._driver
         elif self._tick - self._commanded_at >= _COMMAND_TIMEOUT_TICKS:
-            self._command = Actuation(0.0, self._command.steering)
-        before = self._chassis.wheel_angles
-        self._chassis.drive(self._command, TICK_S)
-        self.odometry.update(self._chassis.wheel_angles - before, TICK_S)
+            self._command = Actuation(0.0, self.vehicle.steering_for(0.0, 0.0, self._command.steering))
+        self.odometry.update(self._chassis.drive(self._command, TICK_S), TICK_S)
         self._tick += 1
         if (carried := self._conditions.carried) and abs(self._elapsed - carried[0]) < TICK_S / 2:
             self._carry(carried[1])
@@ -139,11 +167,22 @@ class Simulation:
     def _elapsed(self) -> float:
         return (self._tick - self._pass_began) * TICK_S
 
+    def _capture_cheaply(self, flaws: CameraFlaws, shutter: RollingShutter) -> None:
+        (lot, late), pose = self._frames.random(2), self.world_from_camera
+        before = self._last_pose @ invert(self.world_from_base) @ pose
+        motion = scale_motion(invert(before) @ pose, 1 / TICK_S)
+        light = shutter.view(*self._scenery.view_with_points(pose), motion, self.time)
+        stamp = round(self.time + self._frames.normal(flaws.latency, flaws.jitter), 6)
+        if lot > flaws.dropped:
+            due = self._tick + _CAMERA_DELAY_TICKS + int(late < flaws.late)
+            self._in_transit.append((due, Frame(stamp, self._sensor.expose(light, self.time))))
+
     def _park(self, mark: PlanarPose) -> None:
         self._driver, self._command = None, Actuation(0.0, 0.0)
         self._in_transit.clear()
         error = self._rng.uniform(-_PARKING_ERROR, _PARKING_ERROR)
         self._chassis.place(PlanarPose.of(from_xy_yaw(*mark) @ from_xy_yaw(*error)))
+        self._last_pose = self.world_from_base
 
     def _carry(self, distance: float) -> None:
         line, pose = self.street.centre_line, self.world_from_base

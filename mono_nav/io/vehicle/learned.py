@@ -52,13 +52,17 @@ def learn_from_recording(folder: Path, route: Route, vehicle_file: Path) -> str 
         _log.warning("nothing is learned of the vehicle: %s", error)
         return None
     memory = Memory(file, vehicle)
-    bases = Trajectory(route.trajectory.stamps, route.trajectory.poses @ invert(route.mount_for(None)))
     known = memory.recall()
-    learned = learned_from_run(vehicle, known, bases, commands, odometry)
+    learned = learned_from_run(vehicle, known, bases_of(route), commands, odometry)
     if (metres := learned.metres - known.metres) < _LEAST_M:
         return "nothing learned: the recorded commands are not what drove it"
     memory.keep(learned)
     return f"learned from {metres:.0f} m of commands, in {file}"
+
+
+def bases_of(route: Route) -> Trajectory:
+    """The poses of ``base_link`` in the teach run."""
+    return Trajectory(route.trajectory.stamps, route.trajectory.poses @ invert(route.mount_for(None)))
 
 
 def check_vehicle(vehicle_file: Path) -> Iterator[Finding]:

@@ -31,7 +31,7 @@ from mono_nav.ros.launching.processes import NodeProcesses, isolate
 from mono_nav.ros.launching.remote import Remote
 from mono_nav.safety.causes import Phase
 from mono_nav.sim.scenarios import SCENARIOS
-from mono_nav.vehicle.description import Vehicle
+from mono_nav.vehicle.memory import learned_file_of
 
 _RECORDED = {
     topics.IMAGE: Image,
@@ -72,7 +72,8 @@ class DemoLink(Remote):
     def start(self, parameters: Mapping[str, Parameters], model: tuple[str, str] | None = None) -> None:
         """In the output folder's ``runs``."""
         runs, scenario = self._demo.out / "runs", SCENARIOS[self._demo.name]
-        write_vehicle(runs / "vehicle.yaml", Vehicle())
+        write_vehicle(runs / "vehicle.yaml", scenario.vehicle)
+        learned_file_of(runs / "vehicle.yaml").unlink(missing_ok=True)  # Each demo has another vehicle.
         nodes = [
             graph.for_scenario(node, scenario).with_parameters(parameters.get(node.name, {}))
             for node in graph.simulated(runs / "vehicle.yaml", runs, lockstep=True)
@@ -127,7 +128,8 @@ class DemoLink(Remote):
     def _record(self, bag: BagWriter) -> None:
         """Write each message at the time of its stamp, and without the namespace."""
         last: dict[str, float] = {}
-        frames, mount = (topics.BASE_FRAME, topics.CAMERA_FRAME), Vehicle().base_from_camera
+        frames = topics.BASE_FRAME, topics.CAMERA_FRAME
+        mount = SCENARIOS[self._demo.name].vehicle.base_from_camera
 
         def write(topic: str, type_name: str, data: bytes) -> None:
             # Each begins with its stamp, after four bytes of which the second gives the byte order.
