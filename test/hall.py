@@ -76,6 +76,21 @@ def at_night(frames, noise=18):
     return [Frame(frame.stamp, image) for frame, image in zip(frames, noisy, strict=True)]
 
 
+def panel():
+    """The side of a van, or a bonnet: 420x280 pixels."""
+    blocks = np.random.default_rng(5).integers(0, 256, (40, 60), np.uint8)
+    return cv2.GaussianBlur(cv2.resize(blocks, None, None, 7, 7, cv2.INTER_NEAREST), (0, 0), 1)
+
+
+def pasted(image, patch, x, y, zoom=1.0):
+    place = np.array(
+        [[zoom, 0, x - zoom * patch.shape[1] / 2], [0, zoom, y - zoom * patch.shape[0] / 2]]
+    )
+    return cv2.warpAffine(
+        patch, place, image.shape[::-1], image.copy(), borderMode=cv2.BORDER_TRANSPARENT
+    )
+
+
 def drive(s, lateral=0.0, yaw=0.0):
     """The base at 10 Hz, at the distances `s` along 6 m of straight and then a left turn of 18 m radius."""
     poses = []

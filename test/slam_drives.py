@@ -77,6 +77,10 @@ class WithImu:
             self.sensor.add(*sample)
 
 
+def positions(steps):
+    return np.array([step.odom_from_camera[:3, 3] for step in steps])
+
+
 def nees(step, truth):
     """The squared error of a pose, in units of its covariance."""
     pose = step.odom_from_camera

@@ -8,6 +8,7 @@ from mono_nav.cli.arguments import add_run_arguments
 
 SUMMARY = "track a camera with no route, by EKF SLAM"
 _SNAPSHOTS = 4
+_REPEATED_S = 0.55  # A picture that lasts longer has frozen.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +30,7 @@ def run(args: argparse.Namespace) -> None:
     from mono_nav.io.footage import with_progress
     from mono_nav.slam.filter import Slam
     from mono_nav.slam.picture import draw_searches
+    from mono_nav.slam.result import LossReason
     from mono_nav.slam.warm_up import compile_kernels
     from mono_nav.vision.stamps import Timeline
 
@@ -41,11 +43,20 @@ def run(args: argparse.Namespace) -> None:
         inputs.camera, inputs.base_from_camera, inputs.mask, inputs.settings.slam, sensor, args.thermal
     )
     compile_kernels()
+    if not inputs.source.is_live:
+        slam.preview(source)
     log, snapshots, scaled = RunLog(DETAIL_NAMES), [], False
+    # A recording may hold one picture several times, and each has that picture's pose. A sensor knows
+    # better, and a thermal camera freezes for longer.
+    shot, can_repeat = None, not (sensor or args.thermal or inputs.source.is_live)
     shown = inputs.spread(_SNAPSHOTS + 1)[1:]  # Nothing is sought in the first.
     for index, frame in enumerate(with_progress(source, "tracking")):
         feed(frame.stamp)
         step, ms = timed(slam.track, frame)
+        if step.reason is not LossReason.FROZEN:
+            shot = step
+        elif shot and can_repeat and step.stamp - shot.stamp < _REPEATED_S:
+            step = replace(shot, stamp=step.stamp)
         record = replace(record_of(step, ms), stamp=as_given.get(frame.stamp, frame.stamp))
         if step.scaled and not scaled:
             log.records[:], scaled = [in_metres(early, slam.metres) for early in log.records], True

@@ -57,16 +57,20 @@ class ConstantVelocity:
         seen = (correction / _units(nearness)) ** 2 / duration
         self._walk += (seen - self._walk) * min(duration / _WALK_MEMORY_S, 0.5)
 
+    def calm(self) -> None:
+        """Forget what has been learnt, and expect the least wander."""
+        self._walk = np.zeros(6)
+
     def turn(self, state: State, duration: float) -> None:
         """Move the state on, with the camera held in its place."""
         state.mean[VELOCITY] = 0.0
         state.forget(VELOCITY, 0.0)
         self.predict(state, duration, math.inf)
 
-    def forget(self, state: State, nearness: float, entries: slice = TWIST) -> None:
-        """Stand still, with no idea of the velocities, or of the linear one alone."""
-        state.mean[entries], self._walk = 0.0, _FIRST_WALK**2
-        state.forget(entries, (_UNKNOWN_TWIST * _units(nearness))[: entries.stop - entries.start])
+    def forget(self, state: State, nearness: float) -> None:
+        """Stand still, with no idea of the velocities."""
+        state.mean[TWIST], self._walk = 0.0, _FIRST_WALK**2
+        state.forget(TWIST, _UNKNOWN_TWIST * _units(nearness))
 
 
 def _units(nearness: float) -> Array:

@@ -10,50 +10,105 @@ from mono_nav.slam.consensus import GATE, rows_of
 from mono_nav.slam.gauge import carry, gauge_of
 from mono_nav.slam.landmarks import Landmarks
 from mono_nav.slam.matrices import add_blocks, part_of
+from mono_nav.slam.points import INVERSE_DISTANCE
 from mono_nav.slam.search import Linearised, Matches, linearise
-from mono_nav.slam.state import LENS, ROTATION, State
+from mono_nav.slam.state import LENS, ROTATION, Rows, State
 
 MIN_INLIERS = 8
-_MIN_INLIER_SHARE = 0.2  # of the landmarks sought
-_MAX_PASSES = 4
-_SETTLED_PX, _UNSETTLED_SHARE = 0.3, 0.05  # A pass whose linear model seldom errs by more is the last.
+_MAX_PASSES = 8
+_SETTLED_PX, _UNSETTLED_SHARE = 0.3, 0.05  # A pass whose linear model seldom errs by more is the last,
+_SETTLED_FALL, _SETTLED_RISE = (
+    4.0,
+    1.5,
+)  # unless any match's weight falls, or most rise, by these factors.
 _FULL_WEIGHT = 2.0  # the squared error, in sigmas, beyond which a match counts for less
+_MOST_NOISE = 10.0  # times the usual variance, in a blurred or shaken frame
+_DEPTH_STEPS = 2
+_TELLING_PX = (
+    5.0  # of parallax to a standard deviation of its prior: then a match tells a depth by itself
+)
+_FREED = 30.0  # times that prior's variance
 
 
-def correct(state: State, landmarks: Landmarks, matches: Matches, min_baseline: float) -> Array:
-    """Correct the state with the matches that agree, and return them; none, if they are too few."""
-    needed = max(MIN_INLIERS, _MIN_INLIER_SHARE * len(matches.landmarks))
-    used = matches.agreeing(np.arange(len(matches.landmarks)))
-    if len(used) < needed:
+def correct(
+    state: State, landmarks: Landmarks, matches: Matches, used: Array, min_baseline: float
+) -> Array:
+    """Correct the state with the matches that are `used`, and return those that fit; none, if too few do."""
+    if len(used) < MIN_INLIERS:
         return used[:0]
-    entries, noises = landmarks.entries[matches.landmarks[used]], matches.noises[used]
-    bearings, shifts = landmarks.bearings(matches.pixels[used])
-    model, kept = matches.linearised, used
-    innovations, weighted = (matches.pixels - matches.expected)[used], noises
+    fit = _Fit(state, landmarks, matches, used)
+    model, kept, innovations = matches.linearised, used, (matches.pixels - matches.expected)[used]
+    doubts, linear = np.ones(len(used)), not fit.new.any()  # Doubts multiply the matches' variances.
     for done in range(_MAX_PASSES):
-        factor, change = _solve(model, kept, innovations, weighted)
-        rotation = rotation_from_vector(change[ROTATION]) @ state.rotation
-        errors, rows = points.reprojection(state.mean + change, rotation, entries, bearings, shifts)
-        errors += shifts @ change[LENS]
+        factor, change = _solve(model, kept, innovations, fit.noises * doubts[:, None, None])
+        rough = done == 0 and not linear
+        about, errors, rows = fit.with_own_depths(change) if rough else (change, *fit.errors(change))
         if factor is None or not np.isfinite(errors).all():
             return used[:0]
-        foreseen = model.rows.times(change)[kept] - innovations
-        distances = _squared_sigmas(errors, noises + model.remainders[kept])
-        unsettled = np.count_nonzero(np.abs(errors - foreseen) > _SETTLED_PX) / errors.size
-        if done == _MAX_PASSES - 1 or (done and unsettled < _UNSETTLED_SHARE):
+        distances = _squared_sigmas(errors, fit.noises)
+        level = max(_median(distances), 1.0)
+        doubts, before = np.maximum(distances / _FULL_WEIGHT, level), doubts
+        linear = not rough and _are_small(errors - model.rows.times(change)[kept] + innovations)
+        if done == _MAX_PASSES - 1 or (linear and _have_settled(doubts / before)):
             break
-        # Taken at the noisy pixels, this slope would reward any lens that shrinks their noise.
-        rows.values[:, :, -shifts.shape[2] :] = landmarks.lens_shifts(matches.pixels[used] + errors)
-        carry(rows, change)
-        model, kept = linearise(state, rows, min_baseline, corrected=True), np.arange(len(used))
-        innovations = rows.times(change) - errors
-        weighted = noises * np.maximum(distances / _FULL_WEIGHT, 1.0)[:, None, None]
-    inliers: Array = used[distances < GATE]
-    if len(inliers) < needed:
+        if not linear:
+            model, kept = linearise(state, fit.slopes(about, errors, rows), min_baseline, True), fit.all
+            innovations = rows.times(about) - errors
+    inliers: Array = used[distances < GATE * min(level, _MOST_NOISE)]
+    if len(inliers) < MIN_INLIERS:
         return used[:0]
-    whitened = blas.dtrsm(1.0, factor, model.cross.T, side=1, lower=1, trans_a=1, overwrite_b=True).T
+    cross = model.cross if kept is fit.all else model.cross[rows_of(kept)]
+    inverse, _ = lapack.dtrtri(factor, lower=True, overwrite_c=True)
+    whitened = blas.dtrmm(1.0, inverse, cross.T, side=1, lower=1, trans_a=1, overwrite_b=True).T
     state.correct(change, whitened, *gauge_of(state, landmarks.entries, change, whitened))
     return inliers
+
+
+class _Fit:
+    """How a frame's matches fit a changed state."""
+
+    def __init__(self, state: State, landmarks: Landmarks, matches: Matches, used: Array) -> None:
+        self._state, self._landmarks, self._pixels = state, landmarks, matches.pixels[used]
+        self._entries = landmarks.entries[matches.landmarks[used]]
+        self._bearings, self._shifts = landmarks.bearings(self._pixels)
+        self._depth_slopes = matches.linearised.rows.values[used, :, INVERSE_DISTANCE]
+        self.new = landmarks.table["matches"][matches.landmarks[used]] == 0
+        self.noises, self.all = matches.noises[used], np.arange(len(used))
+
+    def errors(self, change: Array) -> tuple[Array, Rows]:
+        """In pixels (n, 2), with their Jacobian."""
+        mean, rotation = (
+            self._state.mean + change,
+            rotation_from_vector(change[ROTATION]) @ self._state.rotation,
+        )
+        errors, rows = points.reprojection(mean, rotation, self._entries, self._bearings, self._shifts)
+        return errors + self._shifts @ change[LENS], rows
+
+    def with_own_depths(self, change: Array) -> tuple[Array, Array, Rows]:
+        """The first pass's change with each depth fitted to its own match, and the `errors` there.
+
+        That pass finds the pose, but holds the depths back. From where it leaves them, the next would
+        overshoot, and could tell no false match from a true one.
+        """
+        rho, covariance = self._entries[:, INVERSE_DISTANCE], self._state.covariance
+        reaches = (self._depth_slopes**2).sum(1) * covariance[rho, rho]
+        # A new point's prior serves its search. Left at that, the priors of all would pull at the scale.
+        freed = rho[self.new & (reaches > _TELLING_PX**2)]
+        about, variances = change.copy(), covariance[rho, rho] * (reaches > 0)
+        covariance[freed, freed] *= _FREED
+        for _ in range(_DEPTH_STEPS):
+            errors, rows = self.errors(about)
+            about[rho] += _depth_steps(
+                errors, rows.values, self.noises, variances, (about - change)[rho]
+            )
+        return about, *self.errors(about)
+
+    def slopes(self, change: Array, errors: Array, rows: Rows) -> Rows:
+        """The Jacobian of those `errors`, made fit for the next pass."""
+        # Taken at the noisy pixels, this slope would reward any lens that shrinks their noise.
+        rows.values[:, :, -self._shifts.shape[2] :] = self._landmarks.lens_shifts(self._pixels + errors)
+        carry(rows, change)
+        return rows
 
 
 def _solve(
@@ -67,6 +122,33 @@ def _solve(
     if not failed:
         weights[rows_of(kept)] = lapack.dpotrs(factor, innovations.ravel(), lower=True)[0]
     return None if failed else factor, weights @ model.cross
+
+
+def _are_small(misses: Array) -> bool:
+    """Of how far the linear model has missed the errors."""
+    return bool(np.count_nonzero(np.abs(misses) > _SETTLED_PX) < _UNSETTLED_SHARE * misses.size)
+
+
+def _have_settled(growths: Array) -> bool:
+    """Of the factors by which the doubts have grown."""
+    return bool(growths.max() < _SETTLED_FALL and _median(growths) > 1 / _SETTLED_RISE)
+
+
+def _median(values: Array) -> float:
+    """NumPy's own takes ten times as long."""
+    return float(np.sort(values)[len(values) // 2])
+
+
+@kernel
+def _depth_steps(errors: Array, values: Array, noises: Array, variances: Array, moved: Array) -> Array:
+    """A Gauss-Newton step of each inverse distance alone, which has `moved` from where it is expected."""
+    steps = np.empty(len(errors))
+    for i in range(len(errors)):
+        a, b, c = noises[i, 0, 0], noises[i, 0, 1], noises[i, 1, 1]
+        u, v, gain = values[i, 0, 6], values[i, 1, 6], variances[i] / (a * c - b * b)
+        x, y = gain * (c * u - b * v), gain * (a * v - b * u)
+        steps[i] = -(x * errors[i, 0] + y * errors[i, 1] + moved[i]) / (x * u + y * v + 1)
+    return steps
 
 
 @kernel

@@ -1,6 +1,8 @@
 """EKF monocular SLAM (Gonzalez, Devy and Sola 2011): predict, search, correct, renew the map."""
 
 import math
+from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 
@@ -8,26 +10,27 @@ from mono_nav.arrays import Array
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_parts
+from mono_nav.slam.attempt import Attempt
+from mono_nav.slam.clock import Clock
 from mono_nav.slam.correction import MIN_INLIERS, correct
 from mono_nav.slam.grid import ImageGrid
 from mono_nav.slam.landmarks import Landmarks
 from mono_nav.slam.metres import Metres
 from mono_nav.slam.points import is_anchored
 from mono_nav.slam.prediction import Predictor, Sensor
+from mono_nav.slam.pursuit import Pursuit
 from mono_nav.slam.result import LossReason, Searches, Status, Step
-from mono_nav.slam.search import min_baseline, search
+from mono_nav.slam.search import min_baseline
 from mono_nav.slam.settings import SlamSettings
-from mono_nav.slam.state import LENS, POSE, POSITION, TWIST, State
+from mono_nav.slam.state import POSE, POSITION, TWIST, State
+from mono_nav.slam.views import Depths, View
 from mono_nav.slam.wheels import SCALE_SIGMA, Wheels
+from mono_nav.vision.attached import MOST_HELD
 from mono_nav.vision.frame import Frame
-from mono_nav.vision.stamps import Pace
 from mono_nav.vision.thermal import ThermalImager
 
 _DEFAULTS = SlamSettings()
-_STATES_A_CELL, _MIN_CELLS = 16, 32
-_LENS_SIGMA = 0.0008  # as a share of the radius, at the image's corner
-_REWOUND_FRAMES = 3  # So many stamps in order, all in the past, mean that the clock was set back.
-_EARLIER_S = 1e-4  # Stamps nearer than this are the same.
+_STATES_A_CELL, _MIN_CELLS = 18, 32
 _NO_SEARCHES = Searches()
 
 
@@ -54,17 +57,15 @@ class Slam:
         origin = mount[:3, 3] * (sensor is not None)  # Without a sensor, metres mean nothing.
         self.metres = Metres(origin, SCALE_SIGMA * isinstance(sensor, Wheels))
         self.state = State(settings.states, from_parts(mount[:3, :3], np.zeros(3)))
-        self.state.forget(LENS, _LENS_SIGMA)
         self.landmarks = Landmarks(self.state, self._grid.camera)
-        self._predictor = Predictor(self.state, self.landmarks, self._grid, sensor)
-        self._stamp: float | None = None
-        self._pace = None if sensor else Pace()  # A sensor's samples are matched by the stamps as given.
-        self._time = 0.0  # the last frame's, for the motion model
-        self._matched_at = -math.inf
-        self._early: list[float] = []  # the latest run of stamps from the past
-        self._raw: Array | None = None
-        self._seeded = False  # whether the last frame gave landmarks, and matched none
-        self._mapped = False
+        self._clock = Clock(settings.max_coast, has_sensor=sensor is not None)
+        self._predictor = Predictor(self.state, self.landmarks, sensor)
+        self._pursuit = Pursuit(self.state, self.landmarks, self._grid, self._predictor)
+        self._sample = b""  # of the last frame
+        self._placed_at = -math.inf
+        self._last = Status.LOST
+        self._blind = False  # whether the last frame showed nothing
+        self._unit_held_at: Array | None = None  # the camera's place then
         self.restarts = 0
         self.image = np.zeros(self._shape, np.uint8)  # the last frame, in 8 bits
 
@@ -73,23 +74,41 @@ class Slam:
         """Whether lengths are in metres: the wheels' samples have been used, or the IMU's have sufficed."""
         return self.metres.known
 
+    def preview(self, frames: Iterable[Frame]) -> None:
+        """Look ahead into a recording for a bonnet, so that not even the first landmarks lie on it."""
+        imager = ThermalImager() if self._imager else None
+        for frame in islice(frames, MOST_HELD):
+            self._check(frame.image)
+            image = self._grid.prepare(imager.convert(frame.image) if imager else frame.image)
+            if self._pursuit.distractions.preview(View(self._grid, 0.0, image)):
+                return
+
     def track(self, frame: Frame) -> Step:
         """Take the next frame."""
         self._check(frame.image)
-        if not self._in_order(frame.stamp):
+        tick = self._clock.tick(frame.stamp)
+        if tick is None:
             return self._step(frame.stamp, Status.LOST, LossReason.OUT_OF_ORDER)
-        first, before = self._stamp is None, self._time
-        self._advance(frame.stamp)
+        if not tick.bridged:
+            self._placed_at = -math.inf
+        if tick.duration:
+            self._predictor.predict(
+                tick, adrift=not tick.bridged or (self._blind and self._is_lost(tick.end))
+            )
         image = self._prepare(frame.image)
-        bridged = self._predict(before, frame.stamp, None if isinstance(image, LossReason) else image)
+        self._blind = isinstance(image, LossReason)
         if isinstance(image, LossReason):
             return self._coast(frame.stamp, image)
-        searches = self._observe(image, 0.0 if first else self._time - before)
-        self._renew(self._time, image, searches)
-        if searches.inliers.any() or (first and len(self.landmarks.table) >= MIN_INLIERS):
-            self._matched_at = frame.stamp
+        view = View(self._grid, tick.time, image)
+        attempt = self._pursuit.find(view)
+        searches = self._correct(view, attempt)
+        placed = attempt.motion is not None or bool(searches.inliers.any())
+        self._renew(view, attempt.matches.landmarks[~searches.inliers], placed)
+        if placed or (not tick.duration and len(self.landmarks.table) >= MIN_INLIERS):
+            self._placed_at, self._last = frame.stamp, Status.OK
             return self._step(frame.stamp, Status.OK, None, searches)
-        return self._coast(frame.stamp, LossReason.NO_MATCH if bridged else LossReason.GAP, searches)
+        unmatched = LossReason.NO_MATCH if tick.bridged else LossReason.GAP
+        return self._coast(frame.stamp, LossReason.TORN if attempt.torn else unmatched, searches)
 
     def _check(self, image: Array) -> None:
         if image.shape != self._shape or (self._imager is None and image.dtype != np.uint8):
@@ -98,19 +117,10 @@ class Slam:
                 f"one is {'x'.join(map(str, image.shape[1::-1] + image.shape[2:]))} {image.dtype}"
             )
 
-    def _in_order(self, stamp: float) -> bool:
-        if not math.isfinite(stamp):
-            return False
-        if self._stamp is None or stamp > self._stamp + _EARLIER_S:
-            self._early = []
-            return True
-        self._early = [*self._early, stamp] if self._early and stamp > self._early[-1] else [stamp]
-        return len(self._early) >= _REWOUND_FRAMES and stamp < self._stamp - self._settings.max_coast
-
     def _prepare(self, raw: Array) -> Array | LossReason:
         """The working image, or why there is nothing to see."""
-        repeated = self._raw is not None and np.array_equal(raw[::4], self._raw)
-        self._raw = raw[::4].copy()
+        sample = raw[::4].tobytes()
+        repeated, self._sample = sample == self._sample, sample
         if not repeated:
             self.image = self._imager.convert(raw) if self._imager else raw
         image = self._grid.prepare(self.image)
@@ -118,41 +128,27 @@ class Slam:
             LossReason.BLANK if self._grid.is_blank(image) else LossReason.FROZEN if repeated else image
         )
 
-    def _advance(self, stamp: float) -> None:
-        """Frames that were stamped in bursts were taken evenly."""
-        self._time = self._time + self._pace.advance(stamp).seconds if self._pace else stamp
-
-    def _predict(self, start: float, stamp: float, image: Array | None) -> bool:
-        """Move the state to `stamp`. False if the time since the last frame cannot be bridged."""
-        before, self._stamp = self._stamp, stamp
-        seeded, self._seeded = self._seeded, False
-        if before is None:
-            return True
-        if stamp < before:
-            self._matched_at, self._early = -math.inf, []
-        bridged = 0 < stamp - before <= max(self._settings.max_coast, 1.0)
-        if self._pace and not bridged:
-            self._time = start + abs(stamp - before)
-        adrift = not bridged or (self._is_lost(stamp) and not seeded)
-        self._predictor.predict(start, self._time, image, adrift)
-        return bridged
-
-    def _observe(self, image: Array, duration: float) -> Searches:
-        """Seek the landmarks, and correct the state with those that are found."""
-        state, landmarks, grid = self.state, self.landmarks, self._grid
-        matches = search(state, landmarks, grid, image, self._predictor.slack)
-        twist = state.mean[TWIST].copy()
-        inliers = correct(state, landmarks, matches, min_baseline(landmarks, grid))
+    def _correct(self, view: View, attempt: Attempt) -> Searches:
+        """Correct the state with the landmarks that were found, and remember how they looked."""
+        landmarks, grid, matches = self.landmarks, self._grid, attempt.matches
+        landmarks.note_view(matches.landmarks, *matches.in_view)
+        ranged = landmarks.ranged(matches.landmarks)
+        inliers = correct(self.state, landmarks, matches, attempt.agreed, min_baseline(landmarks, grid))
         found, anchored = matches.landmarks[inliers], is_anchored(landmarks.entries[matches.landmarks])
-        earlier_matches = landmarks.table["matches"][found]
-        self._count_restart(earlier_matches)
+        if (len(found) or attempt.motion) and not self._predictor.waiting:
+            measured = attempt.motion is not None and attempt.motion.measured
+            self._keep_unit(held=measured or int(ranged[inliers].sum()) >= MIN_INLIERS)
+            if attempt.proven >= MIN_INLIERS and self._last is Status.OK:
+                self._predictor.learn()
+            if not self._pursuit.stands(view):
+                landmarks.crowd(
+                    (attempt.proven or len(found)) / grid.cells, hard=attempt.motion is not None
+                )
         if len(found):
-            if earlier_matches.max() > 1:
-                self._predictor.learn(state.mean[TWIST] - twist, duration)
-            landmarks.note_matches(found, image, matches.pixels[inliers], matches.warps[inliers])
+            landmarks.note_matches(found, view.image, matches.pixels[inliers], matches.warps[inliers])
+            view.landmarks = Depths(matches.pixels[inliers], *landmarks.depths(found))
         agreed = np.zeros(len(anchored), bool)
         agreed[inliers] = True
-        landmarks.review(matches.landmarks[~agreed])
         return Searches(
             grid.to_given(matches.centres),
             grid.areas_to_given(matches.ellipses),
@@ -161,25 +157,35 @@ class Slam:
             grid.to_given(matches.pixels),
         )
 
-    def _count_restart(self, earlier_matches: Array) -> None:
-        """It is one when few of the landmarks that are found were ever found before."""
-        if len(earlier_matches) and not self._predictor.waiting:
-            self.restarts += self._mapped and int(np.count_nonzero(earlier_matches)) < MIN_INLIERS
-            self._mapped = True
+    def _keep_unit(self, held: bool) -> None:
+        """It is a restart when the camera has moved, and no known depth has told how far."""
+        place, before = self.state.mean[POSITION].copy(), self._unit_held_at
+        if held:
+            self._unit_held_at = place
+        elif before is not None and math.dist(place, before) > min_baseline(self.landmarks, self._grid):
+            self.restarts, self._unit_held_at = self.restarts + 1, place
+            self.metres.lose_unit(self.state)
 
-    def _renew(self, stamp: float, image: Array, searches: Searches) -> None:
-        self.landmarks.add(image, self._grid.corners(image, self.landmarks.occupied()))
-        self._seeded = not searches.inliers.any()
-        deep = np.count_nonzero(searches.inliers & ~searches.anchored) >= MIN_INLIERS
-        self._predictor.note(stamp, image, not self._seeded, bool(deep))
+    def _renew(self, view: View, missed: Array, placed: bool) -> None:
+        landmarks = self.landmarks
+        at_rest = self._pursuit.stands(view)
+        if placed:
+            landmarks.review(missed, at_rest)
+        else:
+            landmarks.pass_over()
+        self._pursuit.note(view, placed)
+        if view.covers:
+            landmarks.drop_hidden(view.shows_scene)
+        if not at_rest and (not placed or landmarks.are_due):
+            taken = landmarks.occupied() if placed else np.zeros((0, 2))
+            landmarks.add(view.image, view.corners(landmarks.crowding, taken))
 
     def _is_lost(self, stamp: float) -> bool:
-        return stamp - self._matched_at > self._settings.max_coast
+        return stamp - self._placed_at > self._settings.max_coast
 
     def _coast(self, stamp: float, reason: LossReason, searches: Searches = _NO_SEARCHES) -> Step:
-        return self._step(
-            stamp, Status.LOST if self._is_lost(stamp) else Status.PREDICTED, reason, searches
-        )
+        self._last = Status.LOST if self._is_lost(stamp) else Status.PREDICTED
+        return self._step(stamp, self._last, reason, searches)
 
     def _step(
         self, stamp: float, status: Status, reason: LossReason | None, searches: Searches = _NO_SEARCHES

@@ -19,6 +19,7 @@ from mono_nav.slam.state import (
     State,
 )
 
+NEW_UNIT_SHARE = 0.5  # by which a new map's unit may differ from the old one's
 _BEST_KNOWN = 0.03  # No distance counts as known to a smaller share.
 _DRIFT = np.array([7e-4, 7e-4, 7e-4, 0.01])  # in radians about each axis, and as a share
 _LENGTHS = np.r_[VELOCITY, FORCE_BIAS, GRAVITY, METRE]  # what grows with the scene, beside its places
@@ -80,6 +81,14 @@ def let_drift(state: State, entries: Array, travel: float) -> None:
     ways[:3, ROTATION], ways[3] = np.eye(3), _growth(state.mean, entries, position)
     ways[3, VELOCITY] = state.mean[VELOCITY]
     state.widen(ways * (_DRIFT * np.sqrt(travel))[:, None])
+
+
+def lose_metre(state: State) -> None:
+    """Before a new map: all that an IMU has told in the old unit may be off by one factor."""
+    if state.covariance[METRE, METRE] > 0:
+        lengths, way = np.r_[POSITION, _LENGTHS], np.zeros((1, len(state.mean)))
+        way[0, lengths] = NEW_UNIT_SHARE * state.mean[lengths]
+        state.widen(way)
 
 
 @kernel

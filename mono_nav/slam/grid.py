@@ -9,13 +9,23 @@ from mono_nav.arrays import Array, kernel
 from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.vision.corners import BORDER_PX, harris_response
-from mono_nav.vision.features import marked, usable_area
+from mono_nav.vision.features import FeatureDetector, marked, usable_area
+from mono_nav.vision.keypoints import KeypointDetector
 from mono_nav.vision.phase_congruency import PhaseCongruency
 
 _MIN_PIXELS, _MAX_PIXELS = 320 * 240, 800 * 600  # Frames beyond these are resampled.
 _MIN_SIDE_PX = 32
 _MIN_RESPONSE = {"harris": 4.0, "phase_congruency": 0.02}
-_BLANK_GREYS = 2.0  # the deviation of a reduced frame that shows nothing
+_BLANK_GREYS, _SAMPLED_ROWS = (
+    2.0,
+    8,
+)  # the deviation of a frame that shows nothing, in one of so many rows
+
+
+def halved(image: Array) -> Array:
+    """Half the size is enough for corners: a landmark is the middle of its patch, wherever they are in it."""
+    rows, columns = (side // 2 for side in image.shape)
+    return cv2.resize(image[: 2 * rows, : 2 * columns], (columns, rows), interpolation=cv2.INTER_AREA)
 
 
 class ImageGrid:
@@ -34,8 +44,9 @@ class ImageGrid:
         inner = np.s_[BORDER_PX:-BORDER_PX, BORDER_PX:-BORDER_PX]
         self._allowed[inner] = usable_area(self.camera, mask)[inner]
         self._cell = max(round(math.sqrt(np.count_nonzero(self._allowed) / cells)), BORDER_PX)
-        self.cells, self._half = cells, (self._size[0] // 2, self._size[1] // 2)
-        self._respond = harris_response if detector == "harris" else PhaseCongruency(self._half).corners
+        self.cells, half = cells, (self._size[0] // 2, self._size[1] // 2)
+        self._respond = harris_response if detector == "harris" else PhaseCongruency(half).corners
+        self.describer = KeypointDetector(FeatureDetector(self.camera, cells, mask=mask))
         self._min_response = _MIN_RESPONSE[detector]
 
     def prepare(self, image: Array) -> Array:
@@ -47,18 +58,19 @@ class ImageGrid:
 
     def is_blank(self, image: Array) -> bool:
         """Whether a prepared frame shows nothing."""
-        return bool(image[::8, ::8].std() < _BLANK_GREYS)
+        return bool(cv2.meanStdDev(image[::_SAMPLED_ROWS])[1][0, 0] < _BLANK_GREYS)
 
     def allows(self, pixels: Array) -> Array:
         """Which pixels (n, 2) have a whole patch inside the image and clear of the mask."""
         return marked(self._allowed, pixels)
 
-    def corners(self, image: Array, taken: Array) -> Array:
-        """The best corner (n, 2) of each cell that has no `taken` pixel, strongest first."""
-        # Half the size is enough: a landmark is the middle of its patch, wherever the corner is in it.
-        even = image[: 2 * self._half[1], : 2 * self._half[0]]
-        response = self._respond(cv2.resize(even, self._half, interpolation=cv2.INTER_AREA))
-        found = _best_in_empty_cells(response, self._allowed, self._cell // 2, taken / 2)
+    def corners(self, half: Array, taken: Array, crowding: float) -> Array:
+        """The best corner (n, 2) of each cell that has no `taken` pixel, strongest first.
+
+        They are found in the `halved` image, which is divided into `crowding` times the usual cells.
+        """
+        cell = max(round(self._cell / math.sqrt(crowding)), BORDER_PX) // 2
+        found = _best_in_empty_cells(self._respond(half), self._allowed, cell, taken / 2)
         found = found[found[:, 2] > self._min_response]
         return found[np.argsort(-found[:, 2]), :2]
 

@@ -102,6 +102,50 @@ def set_rows_and_columns(covariance: Array, entries: Array, rows: Array) -> None
 
 
 @kernel
+def add_products(covariance: Array, ways: Array) -> None:
+    """P + W'W, in the leading block of P."""
+    for i in range(ways.shape[1]):
+        for way in ways:
+            _add_multiple(covariance[i, : len(way)], way[i], way)
+
+
+@kernel
+def carried_rows(covariance: Array, whitened: Array, gauge: Array, growth: Array, turn: int) -> Array:
+    """The A (4, size) of `downdate`: R Q + R Q R' G / 2, for Q = P - W'W and the gauge G.
+
+    R reads the three angles from entry `turn` on, and then the `growth`.
+    """
+    size = len(growth)
+    along, readers = np.zeros((4, size)), np.zeros((4, size))
+    readers[0, turn] = readers[1, turn + 1] = readers[2, turn + 2] = 1.0
+    readers[3] = growth
+    for k in range(4):
+        out, read = along[k], np.flatnonzero(readers[k])
+        for i in read:
+            _add_multiple(out, readers[k, i], covariance[i])
+        for row in whitened:
+            seen = 0.0
+            for i in read:
+                seen += readers[k, i] * row[i]
+            _add_multiple(out, -seen, row)
+    spread = np.zeros((4, 4))
+    for k in range(4):
+        for m in range(4):
+            for j in range(size):
+                spread[k, m] += along[k, j] * readers[m, j]
+    for k in range(4):
+        for m in range(4):
+            _add_multiple(along[k], spread[k, m] / 2, gauge[m])
+    return along
+
+
+@kernel
+def _add_multiple(out: Array, gain: float, row: Array) -> None:
+    for j in range(len(out)):
+        out[j] += gain * row[j]
+
+
+@kernel
 def downdate(covariance: Array, gained: Array, gauge: Array, along: Array) -> None:
     """P - D + G'A + A'G, in the leading block of P, from the lower triangles of P and D."""
     size = len(gained)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mono_nav.arrays import Array
+from mono_nav.slam.gauge import NEW_UNIT_SHARE
 from mono_nav.slam.state import METRE, MOTION_SIZE, POSITION, TWIST, VELOCITY, State
 
 _KNOWN_SHARE = 0.05  # The metre is known once its standard deviation is this share of it.
@@ -21,6 +22,12 @@ class Metres:
         self.origin, self._unit_sigma = origin, unit_sigma
         self.known = False
         self.a_unit = 1.0  # until it is known
+        self._restarts: list[Array] = []  # the places at which the unit may have changed
+
+    def lose_unit(self, state: State) -> None:
+        """With no sensor to tell it anew, all the way from here on is in doubt by one more factor."""
+        if not state.mean[METRE]:
+            self._restarts.append(state.mean[POSITION].copy())
 
     def update(self, state: State) -> None:
         """Take the filter's latest metre. Once known it stays so, and its error goes to the covariance."""
@@ -42,4 +49,11 @@ class Metres:
         growth[_LENGTHS] = self.a_unit * state.mean[_LENGTHS]
         jacobian[:, METRE] = -growth * self.a_unit * self.known
         covariance = jacobian @ state.covariance[:MOTION_SIZE, :MOTION_SIZE] @ jacobian.T
+        if self._restarts:
+            ways = np.zeros((len(self._restarts), TWIST.stop))
+            ways[:, POSITION], ways[:, VELOCITY] = (
+                state.mean[POSITION] - self._restarts,
+                state.mean[VELOCITY],
+            )
+            covariance += (NEW_UNIT_SHARE * self.a_unit) ** 2 * ways.T @ ways
         return twist, covariance + self._unit_sigma**2 * np.outer(growth, growth)

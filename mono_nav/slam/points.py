@@ -40,10 +40,19 @@ def directions(points: Array, viewpoints: Array) -> Array:
 
 
 def lens_shifts(camera: Camera, pixels: Array) -> Array:
-    """How pixels (n, 2) move (n, 2, 1) with an error of the radial distortion."""
-    radial = pixels - (camera.cx, camera.cy)
-    squared = radial**2 @ np.full(2, 4 / (camera.width**2 + camera.height**2))
-    shifts: Array = (radial * squared[:, None])[:, :, None]
+    """How pixels (n, 2) move (n, 2, 2) with errors of the radial distortion, of the third and fifth order."""
+    corner = math.hypot(camera.width, camera.height) / 2
+    return _lens_shifts(pixels - (camera.cx, camera.cy), corner)
+
+
+@kernel
+def _lens_shifts(offsets: Array, corner: float) -> Array:
+    shifts = np.empty((len(offsets), 2, 2))
+    for i in range(len(offsets)):
+        # Beyond the corner, the polynomial would fold points back into the image.
+        squared = min((offsets[i, 0] ** 2 + offsets[i, 1] ** 2) / corner**2, 1.0)
+        for k in range(2):
+            shifts[i, k, 0], shifts[i, k, 1] = offsets[i, k] * squared, offsets[i, k] * squared**2
     return shifts
 
 
@@ -58,7 +67,7 @@ def reprojection(
 
 @kernel
 def _reproject(points: Array, position: Array, rotation: Array, bearings: Array) -> tuple[Array, Array]:
-    errors, values = np.empty((len(points), 2)), np.zeros((len(points), 2, 14))
+    errors, values = np.empty((len(points), 2)), np.zeros((len(points), 2, 15))
     turned, direction, slope = np.empty((3, 3)), np.empty(3), np.empty(3)
     for i in range(len(points)):
         rho, depth = points[i, 6], 0.0

@@ -22,6 +22,7 @@ class LossReason(Enum):
 
     BLANK = "the image is blank"
     FROZEN = "the image is the same as the one before"
+    TORN = "the image is torn"
     NO_MATCH = "too few landmarks were found"
     OUT_OF_ORDER = "the stamp is not after the one before"
     GAP = "there is a gap in time"
@@ -51,7 +52,7 @@ class Step:
     scaled: bool  # whether lengths are in metres
     searches: Searches
     states: int  # in use
-    restarts: int  # how often the filter has gone on with none of its earlier landmarks
+    restarts: int  # how often the filter has gone on with no known depth to hold its unit
 
     @property
     def inliers(self) -> int:

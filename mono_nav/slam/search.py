@@ -22,10 +22,11 @@ from mono_nav.vision.warps import project_axes, stretches
 
 _SOUGHT_A_CELL = 1.3  # at the most. If more are in view, the Euclidean ones take turns.
 _SCOUTS, _MIN_SCOUTS = 18, 6
-_JOLT_RAD = 0.015  # The first round reaches this much farther, for what no motion model foresees.
+_JOLT_RAD = 0.006  # The first round reaches this much farther, for what no motion model foresees.
 _MIN_RADIUS_PX, _MAX_SIGMA_RAD = 2.0, 0.07
 _MIN_ROUGH_SCORE, _MIN_SCORE = 0.55, 0.8
-_WARP_SIGMA, _MAX_STRETCH = 0.05, 2.5
+# A patch is taken to face the camera. Held more stiffly to that warp, it slides along a slanted wall.
+_WARP_SIGMA, _MAX_STRETCH = 0.12, 2.5
 _MISFIT_SHARE = 0.4  # of a patch's misfit, that acts as a shift would
 _MIN_PARALLAX_PX = 1.5
 
@@ -40,7 +41,7 @@ class Linearised(NamedTuple):
 
 
 class Matches(NamedTuple):
-    """The landmarks in view, and what was found of each."""
+    """The landmarks that were sought, and what was found of each."""
 
     landmarks: Array  # (n,) their rows in the table
     expected: Array  # (n, 2) pixels
@@ -51,6 +52,7 @@ class Matches(NamedTuple):
     warps: Array  # (n, 2, 2)
     scores: Array  # (n,)
     noises: Array  # (n, 2, 2) the covariances of the pixels
+    in_view: tuple[Array, Array]  # the rows and the expected pixels of all, sought or not
 
     def agreeing(self, among: Array) -> Array:
         """Those `among` these that were found, and that agree with each other."""
@@ -100,7 +102,7 @@ def search(state: State, landmarks: Landmarks, grid: ImageGrid, image: Array, sl
     agreed = matches.agreeing(scouts)
     if len(agreed) >= _MIN_SCOUTS:
         shifts, covariances = given(joint, agreed, (matches.pixels - matches.expected)[agreed])
-    others = np.delete(np.arange(len(shifts)), scouts)
+    others = np.flatnonzero(matches.ellipses[:, 0, 0] == 0)
     seek(others, shifts[others], covariances[others], _MIN_RADIUS_PX)
     return matches
 
@@ -121,8 +123,10 @@ def _expect(state: State, landmarks: Landmarks, grid: ImageGrid) -> Matches:
     warps = project_axes(table["axes"][seen], bearings, state.odom_from_camera, ranges)
     least, greatest = stretches(warps)
     usable = (least > 1 / _MAX_STRETCH) & (greatest < _MAX_STRETCH)
-    landmarks.note_view(seen[usable], pixels[seen[usable]])
-    due = np.flatnonzero(usable)[landmarks.due(seen[usable], grid.cells * _SOUGHT_A_CELL)]
+    in_view = seen[usable], pixels[seen[usable]]
+    due = np.flatnonzero(usable)[
+        landmarks.due(seen[usable], grid.cells * landmarks.crowding * _SOUGHT_A_CELL)
+    ]
     seen, count = seen[due], len(due)
     _, rows = points.reprojection(
         state.mean, state.rotation, landmarks.entries[seen], bearings[due], shifts[seen]
@@ -137,6 +141,7 @@ def _expect(state: State, landmarks: Landmarks, grid: ImageGrid) -> Matches:
         warps[due],
         np.full(count, -1.0),
         np.tile(PIXEL_SIGMA**2 * np.eye(2), (count, 1, 1)),
+        in_view,
     )
 
 

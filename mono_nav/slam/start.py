@@ -1,75 +1,60 @@
-"""The first motion, from two views.
+"""The first motion of a map, from two views.
 
 With no depth known, the filter's linear model fails both ways. A car at 10 Hz moves too far for it. And
 a creep ahead looks like an orbit round the scene, which the filter would take up and never leave.
 """
 
-from functools import cached_property
-
-import cv2
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.geometry.camera import Camera
-from mono_nav.geometry.pose import rotation_from_vector, vector_from_rotation
-from mono_nav.geometry.two_view import angle_between, fit_rotation, solve_relative_pose, triangulate
-from mono_nav.slam.grid import ImageGrid
-from mono_nav.slam.landmarks import usual_nearness
+from mono_nav.geometry.pose import from_parts
+from mono_nav.geometry.two_view import angle_between, fit_rotation
+from mono_nav.slam.image_motion import MIN_TRACKS, Motion, solve_motion
+from mono_nav.slam.views import Tracks, View
+from mono_nav.vision.movers import surrounding
 
-_MIN_TRACKS = 16
-_ROUND_TRIP_PX, _TOLERANCE_PX = 0.7, 0.7
-_PARALLAX_QUANTILE = 0.75
-
-
-class FirstView:
-    """A frame that later ones are compared with, and the camera's `rotation` at that time."""
-
-    def __init__(self, grid: ImageGrid, stamp: float, image: Array, rotation: Array) -> None:
-        self._grid, self.stamp, self.image, self.rotation = grid, stamp, image, rotation
-        self.overlaps = True  # with the last frame that it was compared with
-
-    @cached_property
-    def corners(self) -> Array:
-        """One (n, 2) for each cell."""
-        return self._grid.corners(self.image, np.zeros((0, 2)))
-
-    def motion_to(self, image: Array, min_parallax: float) -> tuple[Array, Array] | None:
-        """The step, in units of the scene's distance, and the turn; None if too small or unclear."""
-        camera = self._grid.camera
-        first, second = _tracks(camera, self.corners, self.image, image)
-        self.overlaps = len(first) >= _MIN_TRACKS
-        if not self.overlaps:
-            return None
-        parallax = angle_between(first, second @ fit_rotation(first, second).T)
-        if np.quantile(parallax, _PARALLAX_QUANTILE) * camera.focal < min_parallax:
-            return None
-        return _motion_between(first, second, _TOLERANCE_PX / camera.focal)
+# The nearer points must show this parallax, and so many times the error of their tracks.
+START_PX, _START_SIGMAS = 3.0, 3.0
+_NEARER_QUANTILE = 0.75
+_MIDDLE_SHARE = 1 / 3  # of it, that half of the scene must show, so that passing traffic starts nothing
+_FLOWED_SHARE = 1 / 3  # of the corners. If flow follows fewer, key points are matched instead.
+_FIRST_STEP = 0.05  # of the scene's distance: a guess
+_LIKE_SCENE = 3.0  # The old speed carries the unit over, unless the scene's distance changes so much.
 
 
-def _motion_between(first: Array, second: Array, tolerance: float) -> tuple[Array, Array] | None:
-    pose = solve_relative_pose(first, second, tolerance)
-    if pose is None:
+def first_tracks(first: View, view: View) -> Tracks | None:
+    """None if the camera has left the first view behind."""
+    tracks = first.flow_to(view)
+    if len(tracks.shifts) < max(MIN_TRACKS, _FLOWED_SHARE * len(first.spare_corners)):
+        tracks = first.matches_to(view)
+    return tracks if np.count_nonzero(tracks.distinct) >= MIN_TRACKS else None
+
+
+def first_motion(tracks: Tracks, coasted: Array | None, nearness: float, focal: float) -> Motion | None:
+    """None until the camera has clearly moved.
+
+    Its length is that of the step which an earlier map has `coasted`, if any. Failing that, the scene
+    is taken to be at the usual `nearness`.
+    """
+    sigma = float(np.median(tracks.matches.sigmas))
+    if _parallax(tracks) < max(START_PX / focal, _START_SIGMAS * sigma):
         return None
-    nearness, miss = triangulate(first, second @ pose[:3, :3].T, pose[:3, 3])
-    fits = (miss < 2 * tolerance) & (nearness > 0)
-    if np.count_nonzero(fits) < len(first) / 2:
+    scene = tracks.only(surrounding(tracks.shifts[:, 0], tracks.shifts[:, 1], 2 * sigma * focal))
+    ahead = from_parts(np.eye(3), np.array([0, 0, _FIRST_STEP / nearness]))
+    motion = solve_motion(
+        scene if np.count_nonzero(scene.distinct) >= MIN_TRACKS else tracks,
+        ahead if coasted is None else coasted,
+        nearness,
+    )
+    if motion is None or not (motion.pose[:3, 3].any() and motion.nearness > 0):
         return None
-    turn = vector_from_rotation(pose[:3, :3])
-    return rotation_from_vector(-turn / 2) @ pose[:3, 3] * usual_nearness(nearness[fits]), turn
+    gain = motion.nearness / nearness
+    return motion.as_unit(1.0 if coasted is not None and 1 / _LIKE_SCENE < gain < _LIKE_SCENE else gain)
 
 
-def _tracks(camera: Camera, corners: Array, before: Array, after: Array) -> tuple[Array, Array]:
-    """The rays of the corners that optical flow follows there and back."""
-    if not len(corners):
-        return np.zeros((0, 3)), np.zeros((0, 3))
-    start = corners.astype(np.float32)
-    there, found, _ = cv2.calcOpticalFlowPyrLK(
-        before, after, start, start.copy(), winSize=(15, 15), maxLevel=4
-    )
-    back, returned, _ = cv2.calcOpticalFlowPyrLK(
-        after, before, there, there.copy(), winSize=(15, 15), maxLevel=4
-    )
-    first, second = camera.rays(start), camera.rays(there)
-    good = np.logical_and(found, returned).ravel() & (np.abs(back - start).max(1) < _ROUND_TRIP_PX)
-    good &= np.isfinite(first + second).all(1)
-    return first[good], second[good]
+def _parallax(tracks: Tracks) -> float:
+    """The angle by which the points have moved, beyond what a turn explains."""
+    sure = tracks.matches.only(tracks.distinct)
+    angles = angle_between(sure.directions, sure.rays @ fit_rotation(sure.directions, sure.rays).T)
+    middle, nearer = np.quantile(angles, [0.5, _NEARER_QUANTILE])
+    return float(min(nearer, middle / _MIDDLE_SHARE))

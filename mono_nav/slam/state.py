@@ -12,7 +12,12 @@ import numpy as np
 from scipy.linalg import blas
 
 from mono_nav.arrays import Array, kernel
-from mono_nav.geometry.pose import from_parts, to_xyz_quaternion
+from mono_nav.geometry.pose import (
+    from_parts,
+    rotation_from_vector,
+    to_xyz_quaternion,
+    vector_from_rotation,
+)
 from mono_nav.slam import matrices
 
 POSITION, ROTATION = slice(0, 3), slice(3, 6)  # of the camera, in odom
@@ -20,9 +25,10 @@ VELOCITY, TURN_RATE = slice(6, 9), slice(9, 12)  # in the camera's own axes
 GYRO_BIAS, FORCE_BIAS = slice(12, 15), slice(15, 18)  # likewise
 GRAVITY, METRE = slice(18, 21), 21  # in odom; the length of a metre, in the filter's unit
 WHEEL_CURVATURE = 22  # the error of their turns, in rad/m
-LENS = slice(23, 24)  # the error of its radial distortion
-ZERO, ONE = 24, 25  # constants
-POSE, TWIST, MOTION_SIZE, FIXED_SIZE = slice(0, 6), slice(6, 12), 23, 26
+LENS = slice(23, 25)  # the errors of two terms of its radial distortion
+ZERO, ONE = 25, 26  # constants
+HELD_POSE, FIRST_POSE = slice(27, 33), slice(33, 39)  # copies of earlier poses, to go back to
+POSE, TWIST, MOTION_SIZE, FIXED_SIZE = slice(0, 6), slice(6, 12), 23, 39
 
 
 class Rows(NamedTuple):
@@ -47,6 +53,7 @@ class State:
         self.mean[POSITION], self.mean[ONE] = odom_from_camera[:3, 3], 1.0
         self.quaternion = to_xyz_quaternion(odom_from_camera)[3:]
         self.turn_by(np.zeros(3))
+        self._remembered: dict[int, Array] = {}  # rotations, by their first entry
 
     @property
     def odom_from_camera(self) -> Array:
@@ -73,6 +80,38 @@ class State:
         self.covariance[indices] = self.covariance[:, indices] = 0.0
         self.covariance[indices, indices] = np.square(sigma)
 
+    def remember(self, entries: slice) -> None:
+        """Keep a copy of the pose, with the same error, at `HELD_POSE` or `FIRST_POSE`."""
+        self._copy(POSE, entries)
+        self._remembered[entries.start] = self.rotation
+
+    def recalled(self, entries: slice) -> Array:
+        """That pose, with what corrections have since told of it."""
+        mean = self.mean[entries]
+        return from_parts(
+            rotation_from_vector(mean[ROTATION]) @ self._remembered[entries.start], mean[POSITION]
+        )
+
+    def recall(self, entries: slice) -> None:
+        """Put the camera back there."""
+        self.turn_by(vector_from_rotation(self.recalled(entries)[:3, :3] @ self.rotation.T))
+        self._copy(entries, POSE)
+        self.mean[ROTATION] = 0.0
+
+    def motion(self) -> tuple[Array, Array, Array]:
+        """All that a prediction changes."""
+        return (
+            self.mean[:MOTION_SIZE].copy(),
+            self.quaternion.copy(),
+            self.covariance[:MOTION_SIZE].copy(),
+        )
+
+    def restore(self, motion: tuple[Array, Array, Array]) -> None:
+        """Undo the predictions since `motion` was taken."""
+        self.mean[:MOTION_SIZE], self.quaternion[:], rows = motion
+        self.covariance[:MOTION_SIZE], self.covariance[:, :MOTION_SIZE] = rows, rows.T
+        self.turn_by(np.zeros(3))
+
     def propagate(self, jacobian: Array, noise: Array) -> None:
         """The covariance after a step of the motion states (equations 18 to 20)."""
         size = len(jacobian)
@@ -83,7 +122,7 @@ class State:
 
     def widen(self, ways: Array) -> None:
         """Add independent errors, each of which moves the state by a row (k, size)."""
-        self.covariance += ways.T.copy() @ ways  # Without the copy, NumPy takes a slower way.
+        matrices.add_products(self.store, np.ascontiguousarray(ways))
 
     def cross(self, rows: Rows) -> tuple[Array, Array]:
         """H P and H P H', for a Jacobian H."""
@@ -136,15 +175,16 @@ class State:
         self.mean += change
         self.mean[ROTATION] = 0.0
         self.turn_by(change[ROTATION])
-        readers = np.zeros_like(gauge)
-        readers[:3, ROTATION], readers[3] = np.eye(3), growth
-        along = np.vstack([self.covariance[ROTATION], self.covariance @ growth])
-        along -= readers @ whitened.T @ whitened
-        along += along @ readers.T @ gauge / 2
+        along = matrices.carried_rows(self.store, whitened, gauge, growth, ROTATION.start)
         # The one product that grows with the cube of the size. Single precision halves its time.
         gained = self._scratch[: size**2].reshape(size, size)
         blas.ssyrk(1.0, whitened.astype(np.float32).T, c=gained.T, overwrite_c=True)
         matrices.downdate(self.store, gained, gauge, along)
+
+    def _copy(self, source: slice, target: slice) -> None:
+        self.mean[target] = self.mean[source]
+        self.covariance[target] = self.covariance[source]
+        self.covariance[:, target] = self.covariance[:, source]
 
     def _place(self, entries: Array, means: Array, cross: Array, block: Array) -> None:
         cross[:, entries], self.mean[entries] = block, means.ravel()

@@ -20,7 +20,7 @@ _VIEWS = 5  # changes of view, over which a thing must stay. The far end of a st
 _MEMORY = 0.7  # of the votes, at each change of view
 _MAJORITY, _QUORUM = 0.5, 2.0  # of the votes in and around a cell; their least sum
 _LATER_FRAMES = 8  # After the first verdict, one frame in so many is looked at.
-_MOST_HELD = 120  # frames that wait for the first verdict
+MOST_HELD = 120  # frames that wait for the first verdict
 _AROUND = np.ones((3, 3), np.uint8)
 
 
@@ -36,6 +36,11 @@ class Attached:
     def known(self) -> bool:
         """Whether the view has changed often enough for a verdict."""
         return bool(self._cells.size)
+
+    @property
+    def exists(self) -> bool:
+        """Whether anything has been found to be attached."""
+        return bool(self._cells.any())
 
     def covers(self, pixels: Array) -> Array:
         """Which pixels (n, 2) lie on it."""
@@ -90,7 +95,7 @@ def cleared(
     for stamp, features in frames:
         attached.watch(features.image, partial(_strongest, features))
         held.append((stamp, features))
-        yield from release(0 if attached.known else _MOST_HELD)
+        yield from release(0 if attached.known else MOST_HELD)
     yield from release(0)
 
 

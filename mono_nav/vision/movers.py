@@ -57,6 +57,13 @@ def rigid(shifts: Array) -> Array:
     return together if np.count_nonzero(together) >= _MIN_POINTS else np.zeros(len(shifts), bool)
 
 
+def moved_as(known: Array, pixels: Array) -> Array:
+    """Where pixels (n, 2) go, if they move as some shifts do. As complex numbers, that motion is a line."""
+    before, now = (known @ [1, 1j]).T
+    moved = np.polyval(np.polyfit(before, now, 1), pixels @ [1, 1j])
+    return np.column_stack([moved.real, moved.imag])
+
+
 def hidden_by(points: Array, pixels: Array) -> Array:
     """Which pixels (n, 2) have a patch that touches the thing on which the points (m, 2) lie."""
     return _within(points, PATCH_SIZE, pixels)
@@ -78,11 +85,10 @@ def spread(pixels: Array) -> float:
 
 
 def _moved_like(known: Array, shifts: Array) -> Array:
-    """Which have moved as the `known` ones have. As complex numbers, their motion is a line."""
+    """Which have moved as the `known` ones have."""
     if not len(known):
         return np.zeros(len(shifts), bool)
-    (sources, targets), (before, now) = (known @ [1, 1j]).T, (shifts @ [1, 1j]).T
-    return np.asarray(np.abs(np.polyval(np.polyfit(sources, targets, 1), before) - now) < RIGID_PX)
+    return np.asarray(np.linalg.norm(moved_as(known, shifts[:, 0]) - shifts[:, 1], axis=1) < RIGID_PX)
 
 
 def _within(points: Array, margin: float, pixels: Array) -> Array:

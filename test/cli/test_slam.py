@@ -10,6 +10,7 @@ from hall import MOUNT, PINHOLE
 from scoring import similarity
 from slam_drives import Weave, WithImu
 
+from mono_nav import open_route
 from mono_nav.geometry.pose import invert
 from mono_nav.io.sources.recording import Recording
 from mono_nav.io.tables.trajectory import read_trajectory
@@ -20,7 +21,7 @@ from mono_nav.vision.frame import Frame
 
 @pytest.mark.parametrize(
     ("sequence", "truth", "limit"),
-    [("thermal", "reference", 1.0), ("street/teach", "truth", 3.5), ("desk", "reference", 0.08)],
+    [("thermal", "reference", 0.5), ("street/teach", "truth", 1.0), ("desk", "reference", 0.08)],
 )
 def test_real_video_is_tracked(real_data, tmp_path, sequence, truth, limit):
     options = {
@@ -40,12 +41,52 @@ def test_real_video_is_tracked(real_data, tmp_path, sequence, truth, limit):
     assert similarity(ours.at(theirs.stamps[shared])[:, :3, 3], theirs.positions[shared])[1] <= limit
 
 
-def test_thermal_video_is_mapped_and_localized(real_data, tmp_path):
+@pytest.mark.parametrize(
+    ("sequence", "frames"),
+    [
+        ("campus/day", ":"),
+        ("quad/teach", "10:30"),
+        *(
+            pytest.param(sequence, ":", marks=pytest.mark.slow)
+            for sequence in ("campus/aside", "house/teach", "house/repeat", "park/autumn", "quad/teach")
+        ),
+    ],
+)
+def test_other_peoples_footage_is_held_throughout(real_data, tmp_path, sequence, frames):
+    camera = real_data / sequence.split("/")[0] / "camera.yaml"
+    options = "--camera", camera, "--frames", frames, "--out", tmp_path
+    assert mono_nav("slam", real_data / sequence, *options) == 0
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    torn = (tmp_path / "frames.csv").read_text().count("torn")
+    assert (summary["restarts"], summary["ok"] + torn) == (0, summary["frames"])
+    assert torn == ({"10:30": 2, ":": 4}[frames] if "quad" in sequence else 0)
+
+
+def test_thermal_video_is_mapped_whole_and_localized(real_data, tmp_path):
     source, route = real_data / "thermal", tmp_path / "a.route"
-    options = "--thermal", "--frames", "0:60", "--mask", source / "mask.png"
+    options = "--thermal", "--mask", source / "mask.png"
     assert mono_nav("map", source, "--camera", source / "camera.yaml", "--out", route, *options) == 0
-    assert mono_nav("localize", route, source, "--out", tmp_path, *options) == 0
+    mapped = open_route(route)
+    assert len(mapped.trajectory) >= 98
+    assert len(mapped.gaps) == 0
+    assert mono_nav("localize", route, source, "--out", tmp_path, "--frames", "0:60", *options) == 0
     assert json.loads((tmp_path / "summary.json").read_text())["ok"] >= 57
+
+
+def test_a_picture_that_comes_again_has_its_pose_until_it_has_frozen(hall, tmp_path):
+    drive, camera, recording = Weave(2.0), PINHOLE.resized(320, 240), Recording(tmp_path)
+    images = [hall.image(camera, drive.camera(stamp)) for stamp in np.arange(10) / 10]
+    shown = np.repeat(np.arange(10), [3, 2, 4, 3, 3, 2, 4, 2, 3, 25])
+    for index, picture in enumerate(shown):
+        recording.add_frame(Frame(index / 30, images[picture]), camera)
+    assert (
+        mono_nav("slam", recording.folder, "--camera", recording.calibration_file, "--out", tmp_path)
+        == 0
+    )
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["ok"], summary["restarts"]) == (len(shown) - 8, 0)
+    truth = np.array([drive.camera(picture / 10)[:3, 3] for picture in shown[:-8]])
+    assert similarity(read_trajectory(tmp_path / "trajectory.tum").positions[:-8], truth)[1] < 0.05
 
 
 def test_odometry_needs_the_mount(real_data, tmp_path, capsys):

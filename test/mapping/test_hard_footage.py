@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 import pytest
-from hall import FISHEYE, MOUNT, PINHOLE, TEACH, drive, shape_error, steered
+from hall import FISHEYE, MOUNT, PINHOLE, TEACH, drive, panel, pasted, shape_error, steered
 
 from mono_nav.mapping.builder import build_route
 from mono_nav.vision import keypoints
@@ -16,23 +16,8 @@ def whole(frames, bases, camera=FISHEYE):
     return route, shape_error(route, bases)
 
 
-def pasted(image, patch, x, y, zoom=1.0):
-    place = np.array(
-        [[zoom, 0, x - zoom * patch.shape[1] / 2], [0, zoom, y - zoom * patch.shape[0] / 2]]
-    )
-    return cv2.warpAffine(
-        patch, place, image.shape[::-1], image.copy(), borderMode=cv2.BORDER_TRANSPARENT
-    )
-
-
 def with_images(frames, change):
     return [Frame(frame.stamp, change(index, frame.image)) for index, frame in enumerate(frames)]
-
-
-@pytest.fixture(scope="module")
-def panel():
-    blocks = np.random.default_rng(5).integers(0, 256, (40, 60), np.uint8)
-    return cv2.GaussianBlur(cv2.resize(blocks, None, None, 7, 7, cv2.INTER_NEAREST), (0, 0), 1)
 
 
 @pytest.mark.parametrize("learned", [True, False])
@@ -79,19 +64,19 @@ def test_the_scale_holds_through_a_turn_on_the_spot(hall):
     assert np.linalg.norm(end - turned) / np.linalg.norm(turned - start) == pytest.approx(0.9, rel=0.04)
 
 
-def test_a_van_ahead_is_not_taken_for_the_scene(hall_frames, panel):
+def test_a_van_ahead_is_not_taken_for_the_scene(hall_frames):
     def van(index, image):
         return pasted(
-            image, panel[:170, :190], 200 + 25 * np.sin(index / 9), 150, 1 + 0.1 * np.sin(index / 13)
+            image, panel()[:170, :190], 200 + 25 * np.sin(index / 9), 150, 1 + 0.1 * np.sin(index / 13)
         )
 
     assert whole(with_images(hall_frames, van), TEACH)[1] < 0.05
 
 
-def test_a_bonnet_that_shakes_is_found_and_left_out(hall_frames, panel):
+def test_a_bonnet_that_shakes_is_found_and_left_out(hall_frames):
     shake = np.random.default_rng(2).normal(0, 1.2, len(hall_frames))
     frames = with_images(
-        hall_frames[:35], lambda k, image: pasted(image, panel[:110], 200, 260 + shake[k])
+        hall_frames[:35], lambda k, image: pasted(image, panel()[:110], 200, 260 + shake[k])
     )
     route, error = whole(frames, TEACH)
     assert error < 0.03
@@ -99,9 +84,9 @@ def test_a_bonnet_that_shakes_is_found_and_left_out(hall_frames, panel):
 
 
 @pytest.mark.parametrize("height", [320, 250], ids=["all", "nearly all"])
-def test_a_bus_that_hides_the_view_at_a_stop_leaves_no_trace(hall_frames, panel, height):
+def test_a_bus_that_hides_the_view_at_a_stop_leaves_no_trace(hall_frames, height):
     shown = np.r_[:15, [15] * 40, 15:28]
-    bus, bases = cv2.resize(panel, (700, height)), drive(0.3 * shown)
+    bus, bases = cv2.resize(panel(), (700, height)), drive(0.3 * shown)
     frames = [
         Frame(stamp, pasted(hall_frames[k].image, bus, -350 + 30 * (index - 16), 150))
         for index, (stamp, k) in enumerate(zip(bases.stamps, shown, strict=True))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hall import MOUNT, PINHOLE, Hall
 from scoring import similarity
-from slam_drives import OnWheels, Weave, WithImu, nees
+from slam_drives import OnWheels, Weave, WithImu, nees, positions
 
 from mono_nav.errors import InputError
 from mono_nav.localization.odometry import OdometryHistory
@@ -33,10 +33,6 @@ def hall():
 @pytest.fixture(scope="module")
 def frames(hall):
     return [Frame(stamp, hall.image(CAMERA, DRIVE.camera(stamp))) for stamp in STAMPS]
-
-
-def positions(steps):
-    return np.array([step.odom_from_camera[:3, 3] for step in steps])
 
 
 def test_images_alone_give_the_shape_and_fixes_give_the_scale(frames):
@@ -193,9 +189,11 @@ def test_frames_that_are_stamped_in_bursts_are_tracked_as_well(frames):
     assert similarity(positions(steps), TRUTH)[1] < 0.15
 
 
-def test_after_a_gap_it_goes_on_from_where_it_was(frames):
-    slam = Slam(CAMERA, MOUNT)
-    later = [Frame(frame.stamp + 1000, frame.image) for frame in frames[40:45]]
+def test_after_a_gap_and_in_another_place_it_goes_on_from_where_it_was(frames):
+    slam, elsewhere = Slam(CAMERA, MOUNT), Hall(seed=2)
+    later = [
+        Frame(stamp + 1000, elsewhere.image(CAMERA, DRIVE.camera(stamp))) for stamp in STAMPS[40:45]
+    ]
     steps = [slam.track(frame) for frame in frames[:6] + later]
     assert (steps[6].status, steps[6].reason) == (Status.LOST, LossReason.GAP)
     assert positions(steps)[6] == pytest.approx(positions(steps)[5])

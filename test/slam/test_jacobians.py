@@ -95,13 +95,13 @@ def test_a_new_point():
         state.mean[POSE] += change[:6]
         state.turn_by(change[ROTATION])
         return points.new_rays(
-            state, PINHOLE.bearings(PIXELS + change[7:] - shifts @ change[6:7]), shifts, 0.2
+            state, PINHOLE.bearings(PIXELS + change[8:] - shifts @ change[6:8]), shifts, 0.2
         )
 
-    _, rows, by_pixel = born(np.zeros(9))
-    numeric = slopes(lambda change: born(change)[0][0], np.zeros(9), 1e-3)
-    assert rows.values[0] == pytest.approx(numeric[:, :7], rel=0.01, abs=1e-5)
-    assert by_pixel[0] == pytest.approx(numeric[:3, 7:], rel=0.01, abs=1e-5)
+    _, rows, by_pixel = born(np.zeros(10))
+    numeric = slopes(lambda change: born(change)[0][0], np.zeros(10), 1e-5)
+    assert rows.values[0] == pytest.approx(numeric[:, :8], rel=0.01, abs=1e-5)
+    assert by_pixel[0] == pytest.approx(numeric[:3, 8:], rel=0.01, abs=1e-5)
 
 
 def test_the_change_to_a_euclidean_point():
