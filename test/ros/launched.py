@@ -106,8 +106,8 @@ class Operator(Remote):
         self.pause(2)
         return taught
 
-    def repeat(self):
-        self.insist("navigator/repeat")
+    def repeat(self, request="repeat"):
+        self.insist(f"navigator/{request}")
         self.until("follower", "state", "driving")
         repeated = self.drive_ends()
         assert self.statuses["navigator"].message == "arrived"

@@ -1,7 +1,8 @@
-"""These need a full ROS installation, and one needs Gazebo."""
+"""These need a full ROS installation, and some need Gazebo."""
 
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,11 +12,13 @@ pytest.importorskip("launch_ros", reason="needs a full ROS installation")
 from rcl_interfaces.srv import GetParameters
 from ros.launched import Launch, beside, operating
 
-from mono_nav.geometry.pose import invert
+from mono_nav.geometry.pose import invert, yaw_of
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.ros.convert.transforms import TransformReader
 from mono_nav.route.file import load_route
 from mono_nav.vehicle.description import Vehicle
+
+CONFIG = Path(__file__).parents[2] / "config"
 
 
 def test_teach_and_repeat_by_service_calls_with_tf_on_the_true_pose(workspace, tmp_path):
@@ -157,20 +160,35 @@ def test_colcon_puts_the_command_on_the_path(workspace):
     assert "doctor" in said
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("gz") or shutil.which("ign")), reason="needs Gazebo")
-def test_the_street_is_repeated_in_gazebo(workspace, screen, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("vehicle", "scenario"), [("cycab", "corner"), ("rover", "differential")])
+def test_a_route_is_repeated_and_driven_back_in_gazebo(
+    workspace, screen, tmp_path, monkeypatch, vehicle, scenario
+):
     for name in ("GZ_IP", "IGN_IP"):
         monkeypatch.setenv(name, "127.0.0.1")
     (tmp_path / "params.yaml").write_text("/**/follower: {ros__parameters: {speed: 2.0}}")
-    choices = {"gazebo_args": "-s --render-engine ogre", "params": tmp_path / "params.yaml"}
-    with operating(workspace, tmp_path, platform="gazebo", seed=2, rviz="false", **choices) as operator:
-        taught, repeated = operator.teach(), operator.repeat()
-        curvature = load_route(operator.fact("navigator", "route")).path.curvature
+    choices = {
+        "gazebo_args": "-s --render-engine ogre",
+        "params": tmp_path / "params.yaml",
+        "rviz": "false",
+    }
+    choices |= {"vehicle": CONFIG / f"{vehicle}.yaml", "scenario": scenario, "seed": 2}
+    with operating(workspace, tmp_path, platform="gazebo", **choices) as operator:
+        taught = operator.teach()
+        drives = {request: operator.repeat(request) for request in ("repeat", "return")}
 
-    deviation = np.abs(beside(taught.positions, repeated))
-    print(
-        f"{repeated.length:.1f} m: mean deviation {deviation.mean():.4f} m, worst {deviation.max():.4f}"
-    )
-    assert repeated.length > 120
-    assert min(curvature.max(), -curvature.min()) > 0.1
-    assert deviation.max() <= 0.10
+    for (request, driven), end in zip(drives.items(), taught.positions[[-1, 0]], strict=True):
+        deviation, miss = (
+            np.abs(beside(taught.positions, driven)),
+            np.linalg.norm(driven.positions[-1] - end),
+        )
+        print(
+            f"{request}, {driven.length:.1f} m: deviation {deviation.mean():.4f} m on average, "
+            f"{deviation.max():.4f} at worst; it stops {miss:.3f} m from the end"
+        )
+        assert deviation.max() <= 0.08
+        assert miss < 0.3
+    assert taught.length > 20
+    assert np.ptp(yaw_of(taught.poses)) > 1
