@@ -48,7 +48,10 @@ class GazeboBaseNode(BaseNode):
         settings = declare_settings(self, GazeboBaseSettings)
         self._vehicle = read_vehicle(required_path(settings.vehicle, "vehicle"))
         self._base, self._transforms = GazeboBase(self._vehicle), TransformSender(self)
-        self._line = street_of(settings.scenario, settings.seed).centre_line
+        scenario = SCENARIOS[settings.scenario]
+        self._line = scenario.manoeuvre(street_of(settings.scenario, settings.seed).centre_line)
+        if scenario.vehicle.turns_on_the_spot and not self._vehicle.turns_on_the_spot:
+            raise InputError(f"the scenario '{settings.scenario}' turns on the spot, which a car cannot")
         self._rng = np.random.default_rng(settings.seed)
         self._driver: Driver | None = None
         self._time = 0.0

@@ -2,7 +2,6 @@
 
 import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,8 +16,6 @@ from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.ros.convert.transforms import TransformReader
 from mono_nav.route.file import load_route
 from mono_nav.vehicle.description import Vehicle
-
-CONFIG = Path(__file__).parents[2] / "config"
 
 
 def test_teach_and_repeat_by_service_calls_with_tf_on_the_true_pose(workspace, tmp_path):
@@ -162,9 +159,9 @@ def test_colcon_puts_the_command_on_the_path(workspace):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("gz") or shutil.which("ign")), reason="needs Gazebo")
-@pytest.mark.parametrize(("vehicle", "scenario"), [("cycab", "corner"), ("rover", "differential")])
+@pytest.mark.parametrize("scenario", ["corner", "differential"])
 def test_a_route_is_repeated_and_driven_back_in_gazebo(
-    workspace, screen, tmp_path, monkeypatch, vehicle, scenario
+    workspace, screen, tmp_path, monkeypatch, scenario
 ):
     for name in ("GZ_IP", "IGN_IP"):
         monkeypatch.setenv(name, "127.0.0.1")
@@ -174,7 +171,7 @@ def test_a_route_is_repeated_and_driven_back_in_gazebo(
         "params": tmp_path / "params.yaml",
         "rviz": "false",
     }
-    choices |= {"vehicle": CONFIG / f"{vehicle}.yaml", "scenario": scenario, "seed": 2}
+    choices |= {"scenario": scenario, "seed": 2}
     with operating(workspace, tmp_path, platform="gazebo", **choices) as operator:
         taught = operator.teach()
         drives = {request: operator.repeat(request) for request in ("repeat", "return")}

@@ -23,8 +23,9 @@ from mono_nav.io.vehicle.urdf import vehicle_urdf
 from mono_nav.ros.convert.parameters import flattened
 from mono_nav.ros.launching.graph import NodeSpec
 from mono_nav.ros.launching.parameter_file import ParameterFile
-from mono_nav.ros.launching.platforms import CommonArguments
+from mono_nav.ros.launching.platforms import CommonArguments, NavigateArguments
 from mono_nav.settings import Settings
+from mono_nav.sim.scenarios import SCENARIOS
 
 Overrides = Callable[[NodeSpec], NodeSpec]  # gives a node of ours what the user's parameter file says
 
@@ -45,10 +46,13 @@ def shared(name: str) -> Path:
 
 
 def vehicle_file(chosen: CommonArguments) -> Path:
-    """The chosen file, or the Cycab's."""
-    return (
-        Path(chosen.vehicle).expanduser().absolute() if chosen.vehicle else shared("config/cycab.yaml")
+    """The chosen file; or the Cycab's, or the rover's for a scenario that turns on the spot."""
+    if chosen.vehicle:
+        return Path(chosen.vehicle).expanduser().absolute()
+    needs_rover = (
+        isinstance(chosen, NavigateArguments) and SCENARIOS[chosen.scenario].vehicle.turns_on_the_spot
     )
+    return shared("config/rover.yaml" if needs_rover else "config/cycab.yaml")
 
 
 def description(
