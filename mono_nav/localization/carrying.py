@@ -72,7 +72,7 @@ class Carrier:
             min_score=_MIN_SCORE,
         )
         fitter = Fitter(registrar.fitter.camera, registrar.fitter.belief.of_shutter())
-        near = registrar.surroundings.nearest_key_frame(rough[:3, 3], self.latest.found.key_frame)
+        near = registrar.surroundings.nearest_key_frame(rough, self.latest.found.key_frame)
         if (found := fitter.register(search._replace(kind=BORROWED), rough, near)) is None:
             return None
         lent = shift_covariance(covariance, found.pose[:3, 3] - origin[:3, 3])

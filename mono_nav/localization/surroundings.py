@@ -17,6 +17,7 @@ _MIN_STRETCH, _MAX_STRETCH = 0.4, 2.5  # beyond which a patch cannot be recognis
 _BEHIND = (2, 4, 6, 9, 12)  # key frames back, which saw from afar what is now to the side
 # The map takes a landmark's sightings for independent, but those aligned from one patch share its error.
 _SIGHTINGS_AS_ONE = 4
+_TURN_STEPS = 2.0  # A radian's turn counts as so many of the longest steps between key frames there.
 _FEW = 0.6  # of the landmarks wanted: with fewer in view, those key frames are asked too
 
 
@@ -50,10 +51,13 @@ class Surroundings:
         self._key_poses, self.visits = route.key_poses, Visits(route)
         self._seen_by, self._neighbours = lru_cache(8)(self._gather), lru_cache(4)(self._around)
 
-    def nearest_key_frame(self, position: Array, near: int) -> int:
-        """Only those around `near` count, so that a route which crosses itself keeps to its branch."""
-        nearby, centres = self._neighbours(near)
-        return int(nearby[((centres - position) ** 2).sum(1).argmin()])
+    def nearest_key_frame(self, pose: Array, near: int) -> int:
+        """Only those around `near` count, so that a route which crosses itself keeps to its branch.
+
+        Beside a cusp or a turn on the spot, the nearest in place may face another way. So that counts too.
+        """
+        nearby, viewpoints, weights = self._neighbours(near)
+        return int(nearby[((viewpoints - pose[:3, 2:].T.ravel()) ** 2 @ weights).argmin()])
 
     def offset_from(self, key_frame: int, pose: Array) -> float:
         """How far a camera is to one side of a key frame."""
@@ -62,16 +66,19 @@ class Surroundings:
 
     def expect(self, pose: Array, near: int, count: int) -> tuple[int, Expected]:
         """The nearest key frame; and up to `count` landmarks to be recognised, spread over the image."""
-        key_frame = self.nearest_key_frame(pose[:3, 3], near)
+        key_frame = self.nearest_key_frame(pose, near)
         expected = self.project(self._seen_by((key_frame,)), pose, count)
         if len(expected.landmarks) >= _FEW * count:
             return key_frame, expected
         behind = self.visits.along(key_frame, -np.array(_BEHIND)).tolist()
         return key_frame, self.project(self._seen_by((key_frame, *behind)), pose, count)
 
-    def _around(self, key_frame: int) -> tuple[Array, Array]:
+    def _around(self, key_frame: int) -> tuple[Array, Array, Array]:
+        """The key frames, their axes and centres, and the weights of those."""
         nearby = self.visits.along(key_frame, np.arange(-REACH, REACH + 1))
-        return nearby, self._key_poses[nearby, :3, 3]
+        axes, centres = self._key_poses[nearby, :3, 2], self._key_poses[nearby, :3, 3]
+        turn = _TURN_STEPS * max(np.linalg.norm(np.diff(centres, axis=0), axis=1).max(), math.ulp(1.0))
+        return nearby, np.hstack([axes, centres]), np.repeat([turn**2, 1.0], 3)
 
     def _gather(self, key_frames: tuple[int, ...]) -> Seen:
         rows = np.concatenate([self._route.sightings_of(k)["view"] for k in key_frames])
