@@ -22,6 +22,7 @@ __all__ = [
     "StopCause",
     "__version__",
     "build_route",
+    "join_routes",
     "open_route",
     "open_source",
     "read_vehicle",
@@ -29,6 +30,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from mono_nav.interface.building import build_route
+    from mono_nav.interface.joining import join_routes
     from mono_nav.interface.opening import open_route, open_source, read_vehicle
     from mono_nav.localization.localizer import Localizer
     from mono_nav.localization.result import Fix, LossReason, Lost
@@ -47,6 +49,7 @@ else:
         "Route": "route.route",
         "StopCause": "safety.causes",
         "build_route": "interface.building",
+        "join_routes": "interface.joining",
     }
 
     def __getattr__(name):

@@ -23,6 +23,7 @@ SIGNATURES = {
     "open_source": "source camera=None * topic=None frames=slice(None,None,None) rate=None thermal=False",
     "build_route": "source * path_length=None camera_height=None odometry=None gnss=None vehicle=None "
     "mask=None config=None out=None report=None",
+    "join_routes": "routes",
     "open_route": "file",
     "read_vehicle": "file",
     "Route.save": "self file",

@@ -31,7 +31,7 @@ def export_nav2(route: Route, path: Path) -> None:
 
 
 def write_graph(route: Route, path: Path, coordinates: Callable[[Array], Any], frame: str) -> None:
-    """Each named place is a node, with its name in the metadata."""
+    """The metadata of a node has the name of its place; that of an edge, the number of its branch."""
     graph, links = graph_of(route), []
     nodes, names = list(graph.junctions), dict[int, str]()
     places = {name: _nearest(graph.edges, np.array(place)) for name, place in route.places.items()}
@@ -44,15 +44,19 @@ def write_graph(route: Route, path: Path, coordinates: Callable[[Array], Any], f
         for (first, last), ends in zip(pairwise(samples), pairwise(ids), strict=True):
             sigmas = edge.sigmas[first:last].max(axis=0)
             ways = (ends, sigmas[ALONG]), (ends[::-1], sigmas[AGAINST])
-            links += [(*way, float(sigma)) for way, sigma in ways if np.isfinite(sigma)]
+            links += [(*way, index, float(sigma)) for way, sigma in ways if np.isfinite(sigma)]
 
     features = []
     for node, point in enumerate(nodes):
         named = {"metadata": {"name": names[node]}} if node in names else {}
         features.append(_feature("Point", coordinates(point), id=node, frame=frame, **named))
-    for start, end, sigma in links:
+    for start, end, branch, sigma in links:
         line = coordinates(np.array([[nodes[start], nodes[end]]]))
-        facts = {"startid": start, "endid": end, "metadata": {"lateral_sigma": round(sigma, 4)}}
+        facts = {
+            "startid": start,
+            "endid": end,
+            "metadata": {"branch": branch, "lateral_sigma": round(sigma, 4)},
+        }
         features.append(_feature("MultiLineString", line, id=len(features), **facts))
     write_text(
         path, json.dumps({"type": "FeatureCollection", "name": "graph", "features": features}) + "\n"

@@ -9,6 +9,7 @@ from mono_nav.localization.outlook import Outlook, outlook
 from mono_nav.mapping.conflicts import LABELS
 from mono_nav.mapping.lens import WELL_KNOWN
 from mono_nav.mapping.mount import mount_angles
+from mono_nav.route.graph import Edge
 from mono_nav.route.route import Route
 
 
@@ -98,7 +99,14 @@ def _network(route: Route) -> dict[str, Any]:
         "junctions": int((graph.degrees > 2).sum()),
         "dead_ends": int((graph.degrees == 1).sum()),
         "passes": passes,
+        "branches": {f"{number}": _branch(edge) for number, edge in enumerate(graph.edges)},
     }
+
+
+def _branch(edge: Edge) -> str:
+    start, end = (f"({x:.1f}, {y:.1f})" for x, y, _ in edge.path.points[[0, -1]])
+    both_ways = np.isfinite(edge.sigmas).all(axis=1).mean()
+    return f"{edge.path.length:.1f} from {start} to {end}; {both_ways:.0%} taught both ways"
 
 
 def _self_test(route: Route) -> str | None:

@@ -25,6 +25,7 @@ from mono_nav.route.path import Path
 from mono_nav.route.table import Table
 
 UNSCALED = "none"
+Places = Mapping[str, tuple[float, float, float]]  # in the map, by their names
 
 KEY_FRAME = np.dtype([("frame", "<i4"), ("first_sighting", "<i8"), ("s", "<f8")])
 # `spread` times its transpose is the covariance. `misses` counts the latest updates that did not see it.
@@ -87,7 +88,7 @@ class Route:
     reversals: Array = field(default_factory=lambda: np.zeros(0, STRETCH))
     looks: tuple[Look, ...] = ()
     self_test: tuple[int, ...] = ()  # of its own frames: how many `map` found from nothing, and tried
-    places: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)  # by their names
+    places: Places = field(default_factory=dict)
     # Only a network has these three.
     passes: tuple[Pass, ...] = ()
     # (n, 2) the pairs of key frames whose relative pose was measured by what both saw

@@ -21,6 +21,7 @@ from mono_nav.route.file import load_route, save_route
 COMMANDS = {
     "map": "map drive --rate 10 --camera camera.yaml --path-length 2.7 --out out/a.route",
     "update": "update hall.route drive --rate 10 --out out/a.route",
+    "join": "join hall.route start.route --out out/a.route",
     "georef": "georef hall.route --anchors anchors.csv --out out/a.route",
 }
 
@@ -37,6 +38,7 @@ def inputs(tmp_path_factory, hall_frames, hall_route):
     (folder / "anchors.csv").write_text(f"frame,lat,lon\n0,45,3\n{len(hall_frames) - 1},45.00016,3\n")
     for name in ("hall.route", "out/a.route"):
         save_route(hall_route, folder / name)
+    shutil.copy(Path(__file__).parents[1] / "data" / "format-2.route", folder / "start.route")
     return folder
 
 

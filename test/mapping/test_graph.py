@@ -49,6 +49,18 @@ def test_a_branch_leaves_along_the_trunk_and_keeps_to_taught_ground(aside):
     assert off_taught(graph, TRUNK, branch) < abs(aside) / 2 + 0.03
 
 
+@pytest.mark.parametrize("overrun", [0.1, 1.2])
+def test_a_line_that_sweeps_across_another_and_past_its_ends_is_the_same_ground(overrun):
+    sweeping = driven(-overrun, 0.9, -0.05, (20, 0.002), (20, 0), (20 + 2 * overrun, -0.002))
+    (edge,) = graph_through(TRUNK, sweeping).edges
+    assert edge.path.length == pytest.approx(60 + 2 * overrun * (overrun > 1), abs=0.2)
+
+
+def test_a_line_that_swerves_about_another_is_the_same_ground():
+    swerves = TRUNK.shifted(0.9 * np.sin(TRUNK.s) * np.sin(np.pi * TRUNK.s / TRUNK.length) ** 2)
+    assert len(graph_through(TRUNK, swerves).edges) == 1
+
+
 def test_ground_that_was_driven_both_ways_is_one_edge_that_knows_where():
     (edge,) = graph_through(TRUNK, driven(40, 0.4, np.pi, (30, 0))).edges
     both = edge.path.s[np.isfinite(edge.sigmas).all(axis=1)]

@@ -11,18 +11,20 @@ from scipy.spatial import cKDTree
 from mono_nav.arrays import Array
 from mono_nav.geometry.absolute_pose import solve_pose
 from mono_nav.geometry.vectors import norm
-from mono_nav.localization.evidence import SURE, Evidence
+from mono_nav.localization.evidence import PLAIN, SURE, Evidence
 from mono_nav.localization.finder import strongest
 from mono_nav.localization.fitting import Registration
 from mono_nav.localization.look_search import LookSearch
 from mono_nav.localization.registration import Registrar
 from mono_nav.localization.settings import LocalizerSettings
+from mono_nav.localization.surroundings import rays_to
 from mono_nav.mapping.network.sights import Cloud, Sights
 from mono_nav.vision.keypoints import rivalled_matches, zoom_for
 from mono_nav.vision.learned.feature_map import Keypoints
 
-_DISTINCT_MATCHES, _ANSWERS = 150, 2  # that go into RANSAC; that are asked of it
-_TOLERANCE_PX = 5.0  # of the network's
+_BEST_MATCHES, _ANSWERS = 150, 2  # that go into RANSAC; that are asked of it
+_TOLERANCE_PX = 6.0  # of the network's
+_DISTINCT = 0.6  # the rivalry of a match that has nothing nearly as like it elsewhere in the picture
 _AROUND = 1  # shots either way: each keeps a third of its key points, and another pass kept others
 _SAME_POINT_PX = 2.0
 _LEAST_RANGES = 8
@@ -37,11 +39,20 @@ class Placing(NamedTuple):
     covariance: Array
     scale: float  # of the host's map, over that of the guest's; NaN if too few points tell it
     evidence: Evidence
+    distinct: tuple[int, int] = (
+        0,
+        0,
+    )  # if it is faint: how many distinct matches fit it, and of how many
 
     @property
     def surprise(self) -> float:
         """Of all its evidence."""
         return sum(tally.surprise for tally in self.evidence.values())
+
+    @property
+    def is_faint(self) -> bool:
+        """As another season is, or the night; but also another street of like houses."""
+        return self.surprise < PLAIN
 
 
 class Comparison:
@@ -56,19 +67,15 @@ class Comparison:
             lambda sight, learned: guest.cloud(guest.all[sight], learned, _AROUND)
         )
         self._picture = lru_cache(1)(lambda sight: guest.picture(guest.all[sight]))
+        self._matches = lru_cache(1)(self._match)
+        self._pixel = 1 / min(zoom_for(guest.detector.camera), 1)  # one of the network's
 
-    def rough_poses(self, sight: int, hosts_sight: int) -> Iterator[Array]:
-        """With no guess: the pose that most matches agree on, and then that of the rest."""
-        camera, ours = self.guest.detector.camera, self._cloud(sight, self._learned)
-        theirs, pixel = (
-            self.host.cloud(self.host.all[hosts_sight], self._learned, _AROUND),
-            1 / min(zoom_for(camera), 1),
-        )
-        rows, own, rivalry = rivalled_matches(theirs.descriptors, _keypoints(ours), pixel)
-        order = np.argsort(rivalry)[:_DISTINCT_MATCHES]
-        bearings, points = camera.bearings(ours.pixels[own[order]]), theirs.positions[rows[order]]
+    def rough_poses(self, sight: int, near: int) -> Iterator[Array]:
+        """With no guess but a key frame: the pose that most matches agree on, and then that of the rest."""
+        pixels, points, _ = (column[:_BEST_MATCHES] for column in self._matches(sight, near))
+        bearings = self.guest.detector.camera.bearings(pixels)
         for _ in range(_ANSWERS):
-            if (fit := solve_pose(bearings, points, _TOLERANCE_PX * pixel)) is None:
+            if (fit := solve_pose(bearings, points, _TOLERANCE_PX * self._pixel)) is None:
                 return
             yield fit.map_from_camera
             bearings, points = bearings[~fit.inliers], points[~fit.inliers]
@@ -91,10 +98,32 @@ class Comparison:
         found = fitter.joined(by_keypoints, by_patches) if by_keypoints and by_patches else None
         if (found := found or by_keypoints or by_patches) is None:
             return None
-        key_frame = self.host.surroundings.nearest_key_frame(found.pose[:3, 3], near)
-        return Placing(
-            sight, key_frame, found.pose, found.covariance, self._scale(sight, found), found.evidence
+        key_frame = self.host.surroundings.nearest_key_frame(found.pose, near)
+        scale = self._scale(sight, found)
+        placing = Placing(sight, key_frame, found.pose, found.covariance, scale, found.evidence)
+        return (
+            placing._replace(distinct=self._distinct(sight, near, found.pose))
+            if placing.is_faint
+            else placing
         )
+
+    def _match(self, sight: int, near: int) -> tuple[Array, Array, Array]:
+        """The guest's pixels and the host's points that are each other's likest; by their rising rivalry."""
+        nearest = self.host.all[int(np.abs(self.host.key_frames - near).argmin())]
+        ours, theirs = (
+            self._cloud(sight, self._learned),
+            self.host.cloud(nearest, self._learned, _AROUND),
+        )
+        rows, own, rivalry = rivalled_matches(theirs.descriptors, _keypoints(ours), self._pixel)
+        order = np.argsort(rivalry)
+        return ours.pixels[own[order]], theirs.positions[rows[order]], rivalry[order]
+
+    def _distinct(self, sight: int, near: int, pose: Array) -> tuple[int, int]:
+        pixels, points, rivalry = self._matches(sight, near)
+        errors = norm(self.guest.detector.camera.project(rays_to(points, pose)[0]) - pixels)[
+            rivalry < _DISTINCT
+        ]
+        return int(np.count_nonzero(errors < _TOLERANCE_PX * self._pixel)), len(errors)
 
     def _scale(self, sight: int, found: Registration) -> float:
         """By the ranges at which the two maps have the same points."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mono_nav.arrays import Array
-from mono_nav.localization.evidence import PLAIN
+from mono_nav.localization.evidence import PLAIN, SURE, lead
 from mono_nav.localization.fitting import PATCHES
 from mono_nav.mapping.network.overlaps import Overlap
 from mono_nav.mapping.network.sights import Sights
@@ -21,8 +21,12 @@ _SHORT, _LONG = (
     1.0,
 )  # times the scene's depth: the least stretch of plain matches, and of faint ones
 _WINDOW = 3  # sights in a row: one may be blurred, or have a van in it
-_SAME_LIGHT = 0.25  # the share of patches that is found. In one light, a place does not fade by itself.
-_FADED = 0.3  # of the usual share
+_SAME_LIGHT = (
+    0.35  # of the patches, found anywhere along it. In one light, a place does not fade by itself.
+)
+_FADED = 0.4  # of the share that is found in its better half
+_ASIDE = 0.5  # of the share is lost from the farthest viewpoint that should still be found
+_FITTING = 0.55  # of the distinct matches. Where only the style is the same, most lead elsewhere.
 _MOST_MISSED = 1 / 3  # of the sights that should be found
 _PLAINLY = 1.5  # times the share at its weakest, by which one overlap outranks another
 _STRAIN = 40.0  # that one overlap may add: seven errors of 2.4 standard deviations
@@ -63,28 +67,42 @@ def agreeing(
 
 
 def _is_a_stretch(overlap: Overlap, guest: Sights) -> bool:
-    first, last = guest.travelled[guest.key_frames[[overlap.placings[k].sight for k in (0, -1)]]]
-    is_plain = np.median([placing.surprise for placing in overlap.placings]) > PLAIN
-    is_long = last - first >= (_SHORT if is_plain else _LONG)
-    return bool(is_long and len(overlap.placings) >= _LEAST_PLACINGS and overlap.surprise > PLAIN)
+    """Faint matches count only where the two passes had the same viewpoint."""
+    is_faint = _is_faint(overlap)
+    sights = [own.sight for own in overlap.placings if own.sight in overlap.expected or not is_faint]
+    if len(sights) < _LEAST_PLACINGS or overlap.surprise < PLAIN:
+        return False
+    return bool(np.ptp(guest.travelled[guest.key_frames[sights]]) >= (_LONG if is_faint else _SHORT))
+
+
+def _is_faint(overlap: Overlap) -> bool:
+    return 2 * sum(own.is_faint for own in overlap.placings) > len(overlap.placings)
 
 
 def _is_contradicted(overlap: Overlap) -> bool:
     """A true overlap ends only where a pass does, or turns away. Like aisles differ at their ends."""
-    if len(overlap.misses) > _MOST_MISSED * (len(overlap.misses) + len(overlap.placings)):
+    shares, missed = _shares(overlap), len(overlap.misses)
+    if min(shares[0], shares[-1]) == 0 or missed > _MOST_MISSED * (missed + len(overlap.placings)):
         return True
+    if _is_faint(overlap):
+        fitting, distinct = np.sum([own.distinct for own in overlap.placings], axis=0)
+        return bool(fitting < _FITTING * distinct)
     patches = [own.evidence[PATCHES].share if PATCHES in own.evidence else 0 for own in overlap.placings]
-    if np.median(patches) < _SAME_LIGHT:
-        return False
-    shares = _shares(overlap)
-    return bool(min(shares[0], shares[-1]) < _FADED * np.quantile(shares, 0.75) or shares.min() == 0)
+    usual = np.quantile(shares, 0.75)
+    fades = _smoothed(patches).max() > _SAME_LIGHT and min(shares[0], shares[-1]) < _FADED * usual
+    return bool(fades or shares.min() == 0)
 
 
 def _shares(overlap: Overlap) -> Array:
-    """Of the landmarks that were found, along the stretch where the passes had the same viewpoint."""
+    """Of the landmarks that were found, where they had to be; as if from the very same viewpoint."""
     found = {own.sight: sum(tally.share for tally in own.evidence.values()) for own in overlap.placings}
-    shares = [found.get(sight, 0.0) for sight in sorted(overlap.expected or found)]
-    return np.convolve(shares, np.ones(window := min(_WINDOW, len(shares))) / window, "valid")
+    expected = sorted((overlap.expected or dict.fromkeys(found, 1.0)).items())
+    return _smoothed([found.get(sight, 0.0) / (1 - _ASIDE * apart) for sight, apart in expected])
+
+
+def _smoothed(shares: list[float]) -> Array:
+    window = min(_WINDOW, len(shares))
+    return np.convolve(shares, np.ones(window) / window, "valid")
 
 
 def _outranked(rival: Overlap, opponents: list[Overlap]) -> Overlap | None:
@@ -95,13 +113,19 @@ def _outranked(rival: Overlap, opponents: list[Overlap]) -> Overlap | None:
 
 
 def _outranks(one: Overlap, other: Overlap) -> bool:
-    """By their weakest stretches. Other passes had other light, so there each is measured by its best."""
+    """By their weakest stretches; and by less, if it fits the very same sights better.
+
+    Other passes had other light, so between those each is measured by its own best.
+    """
     if one.is_vouched != other.is_vouched:
         return one.is_vouched
     ours, theirs = _shares(one), _shares(other)
     if (one.host, one.guest) != (other.host, other.guest):
-        ours, theirs = ours / ours.max(), theirs / theirs.max()
-    return bool(ours.min() > _PLAINLY * theirs.min())
+        return bool(ours.min() * theirs.max() > _PLAINLY * theirs.min() * ours.max())
+    rivals = {own.sight: own.evidence for own in other.placings}
+    leads = [lead(own.evidence, rivals[own.sight]) for own in one.placings if own.sight in rivals]
+    wins_each = len(leads) >= _LEAST_PLACINGS and np.median(leads) > SURE
+    return bool(ours.min() > (1.0 if wins_each else _PLAINLY) * theirs.min())
 
 
 def _outvoted(

@@ -51,7 +51,7 @@ class _Pieces:
             if not degrees[0] == 1 < degrees[1] or len(piece) == 2:
                 continue
             inner = piece[1:-1]
-            others = self._kept[beside.samples] & ~np.isin(beside.samples, inner) & beside.abreast
+            others = self._kept[beside.samples] & ~np.isin(beside.samples, inner) & beside.alongside
             if np.isin(np.intersect1d(inner[1:], self._ground.marks), beside.marks[others]).all():
                 self._kept[inner] = False
                 self._pieces = [other for other in self._pieces if other is not piece]
@@ -95,7 +95,7 @@ class _Pieces:
     def _sigmas(self) -> Array:
         """(n, 2) the least of all the lines on each sample's ground: of those that faced its way, and not."""
         ground, beside = self._ground, self._ground.beside
-        marks, samples = beside.marks[beside.abreast], beside.samples[beside.abreast]
+        marks, samples = beside.marks[beside.alongside], beside.samples[beside.alongside]
         least = np.full((len(ground.points), 2), np.inf, np.float32)
         facings = (ground.facings[marks] / ground.facings[samples]).real < 0
         np.minimum.at(least, (marks, facings.astype(int)), ground.sigmas[samples])

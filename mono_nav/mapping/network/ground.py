@@ -14,7 +14,8 @@ from mono_nav.route.path import SPACING_M, Path
 
 PARALLEL_RAD = 0.15  # Lines that never come closer to parallel than this cross.
 CLOSE = 0.7  # of the reach. Lines must come so close to share ground, and then may stray to all of it.
-_BESIDE_RAD = 0.6
+ALONGSIDE_RAD = 0.6  # At a wider angle, a line shows nothing of the way along another.
+_BESIDE_RAD = 1.1  # but it may only swerve
 _SLACK = 3  # samples
 _MARKS = 4  # to the reach
 _ITSELF = 4.0  # times the reach: so near along a line, it is no second visit
@@ -42,6 +43,11 @@ class Beside(NamedTuple):
     distances: Array
     angles: Array  # between the two lines, whichever way they run
     abreast: Array  # False where the other line ends before it gets there
+
+    @property
+    def alongside(self) -> Array:
+        """Which run side by side."""
+        return np.asarray(self.abreast & (self.angles < ALONGSIDE_RAD))
 
 
 class Ground:

@@ -15,7 +15,7 @@ from mono_nav.route.path import Path, distances_along
 from mono_nav.route.route import Route
 
 # Lines are on the same ground within a share of the scene's depth: that suits a street, and a corridor.
-_REACH, _MOST_REACH_M = 0.12, 2.0
+_REACH, _MOST_REACH_M = 0.3, 2.0
 _TIE_REACH = 1.5  # of the scene's depth: so far from a tie, drift is still a matter of centimetres
 _NO_FIX_SIGMA_M = 1.0
 _LEAST_SAMPLES = 6  # of a line

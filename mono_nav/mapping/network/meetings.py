@@ -14,8 +14,8 @@ from scipy.spatial import cKDTree
 from mono_nav.arrays import Array
 from mono_nav.geometry.least_squares import cauchy, descend
 from mono_nav.geometry.pose import from_parts, invert, rotation_from_vector, transform
-from mono_nav.geometry.vectors import dot, norm, skew, unit
-from mono_nav.localization.evidence import ALONE, Tally, chance_from
+from mono_nav.geometry.vectors import dot, norm, ranks, skew, unit
+from mono_nav.localization.evidence import SURE, Tally, chance_from, surprise
 from mono_nav.mapping.network.comparison import Placing
 from mono_nav.mapping.network.ground import Tied
 from mono_nav.mapping.network.overlaps import Overlap
@@ -70,27 +70,35 @@ class _Fit(NamedTuple):
 
 
 def find_meetings(passes: Sequence[Sights], shape: Shape, tied: Tied) -> Iterator[Overlap]:
-    """An overlap of one sight, wherever a shape has two passes at one place and they are not tied there."""
-    starts = np.cumsum([0, *(len(own.key_poses) for own in passes)])
-    owners, centres = np.repeat(np.arange(len(passes)), np.diff(starts)), shape.poses[:, :3, 3]
-    depths = np.exp(shape.growths) * np.array([np.median(own.depths) for own in passes])[owners]
-    ways = np.concatenate([own.travelled for own in passes]) + 1e6 * owners
-    has_sight = np.concatenate([np.isin(range(len(own.key_poses)), own.key_frames) for own in passes])
-    pairs = cKDTree(centres).query_pairs(_NEAR * depths.max(), output_type="ndarray")
-    apart = norm(centres[pairs[:, 0]] - centres[pairs[:, 1]]) / depths[pairs[:, 0]]
-    pairs = pairs[np.argsort(apart)][np.sort(apart) < _NEAR]
-    pairs = pairs[has_sight[pairs[:, 1]] & ~tied(*pairs.T)]
-    while len(pairs):
-        (one, other), (host, guest) = pairs[0], owners[pairs[0]]
-        pairs = pairs[np.abs(ways[pairs] - ways[pairs[0]]).max(axis=1) > _SPACING]
+    """An overlap of one sight, wherever a shape has two passes at one place and their surfaces agree."""
+    owners, own_rows = ranks(np.array([len(own.key_poses) for own in passes]))
+    for one, other in untied_pairs(passes, shape, tied, _NEAR):
         guess = invert(shape.poses[one]) @ shape.poses[other]
         guess[:3, 3] *= math.exp(-shape.growths[one])
-        keys, growth = (
-            (one - starts[host], other - starts[guest]),
-            shape.growths[other] - shape.growths[one],
+        host, guest = owners[[one, other]].tolist()
+        scale = math.exp(shape.growths[other] - shape.growths[one])
+        if placing := _placed(passes[host], passes[guest], own_rows[one], own_rows[other], guess, scale):
+            yield Overlap(host, guest, [placing])
+
+
+def untied_pairs(
+    passes: Sequence[Sights], shape: Shape, tied: Tied, reach: float
+) -> Iterator[list[int]]:
+    """Pairs of key frames within `reach`, one for each stretch. The second of each has a sight."""
+    owners, _ = ranks(np.array([len(own.key_poses) for own in passes]))
+    centres, ways = shape.poses[:, :3, 3], np.concatenate([own.travelled for own in passes])
+    depths = np.exp(shape.growths) * np.array([np.median(own.depths) for own in passes])[owners]
+    has_sight = np.concatenate([np.isin(range(len(own.key_poses)), own.key_frames) for own in passes])
+    pairs = cKDTree(centres).query_pairs(reach * depths.max(), output_type="ndarray")
+    apart = norm(centres[pairs[:, 0]] - centres[pairs[:, 1]]) / depths[pairs[:, 0]]
+    pairs = pairs[np.argsort(apart)][np.sort(apart) < reach]
+    pairs = pairs[has_sight[pairs[:, 1]] & ~tied(*pairs.T)]
+    while len(pairs):
+        yield pairs[0].tolist()
+        is_elsewhere = (owners[pairs] != owners[pairs[0]]) | (
+            np.abs(ways[pairs] - ways[pairs[0]]) > _SPACING
         )
-        if placing := _placed(passes[host], passes[guest], *keys, guess, math.exp(growth)):
-            yield Overlap(int(host), int(guest), [placing])
+        pairs = pairs[is_elsewhere.any(axis=1)]
 
 
 def _placed(
@@ -113,7 +121,7 @@ def _placed(
     ]
     sought = len(np.unique(pairs[:, 1]))
     tally = Tally(best.matches, sought, chance_from(max(rivals, default=0), sought))
-    if best.matches < _LEAST_MATCHES or tally.surprise < ALONE:
+    if best.matches < _LEAST_MATCHES or surprise(tally.share, tally.chance, sought) < SURE:
         return None
     scale, sight = scale * math.exp(best.growth), int(np.searchsorted(guest.key_frames, other))
     beside = invert(guest.key_poses[other]) @ guest.all[sight].pose

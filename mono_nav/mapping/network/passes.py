@@ -19,7 +19,7 @@ from mono_nav.mapping.travel import step_lengths
 from mono_nav.route.graph import AGAINST, ALONG, Edge, Graph
 from mono_nav.route.look import Look
 from mono_nav.route.passes import OWN_FACTS, Pass
-from mono_nav.route.route import GAP, STRETCH, Route
+from mono_nav.route.route import GAP, STRETCH, Places, Route
 
 _OWN_FIELDS = (*OWN_FACTS, "path", "gaps", "reversals")
 
@@ -107,7 +107,7 @@ def with_its_sigmas(route: Route) -> Route:
     return replace(route, graph=replace(route.graph, edges=tuple(edges)))
 
 
-def carried_places(old: Route, new: Route, first: int = 0) -> dict[str, tuple[float, float, float]]:
+def carried_places(old: Route, new: Route, first: int = 0) -> Places:
     """The old route's named places, now that its frames have moved to the new one's rows from `first`."""
     before, places = old.trajectory, {}
     now = new.trajectory.poses[first : first + len(before)]

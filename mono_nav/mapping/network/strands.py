@@ -6,12 +6,14 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.mapping.lap import eased, easing_length
-from mono_nav.mapping.network.ground import CLOSE, PARALLEL_RAD, Ground
+from mono_nav.mapping.network.ground import ALONGSIDE_RAD, CLOSE, PARALLEL_RAD, Ground
 from mono_nav.route.path import SPACING_M
 
 _SETTLED_RAD = 0.03  # At a wider angle, a line is still on its way to another, or has begun to leave.
 _LEAST_SAMPLES = 4  # of a strand
 _EASING_CURVATURE = 0.06  # 1/m, with which a strand goes over from the old line to its own
+_PAST_M = 0.3  # A line that has run so far beyond the end of old ground does not turn back to it.
+_OVERRUN = 0.3  # of the reach
 _DETOUR = (
     0.003  # the distance between the lines that is worth having them side by side for another metre
 )
@@ -39,7 +41,9 @@ class Strands:
         self.kept[marks[0] : marks[-1] + 1] = False
         for before, after in zip([None, *shared], [*shared, None], strict=True):
             first, last = before[1] if before else 0, after[0] if after else len(marks) - 1
-            if first == last:
+            # A line that only begins a little earlier, or ends a little later, adds no ground.
+            least = _OVERRUN * self._ground.reaches[marks[first]] * (not (before and after))
+            if (marks[last] - marks[first]) * SPACING_M <= least:
                 continue
             # A shared stretch serves the strands at both its ends, unless the line ends in it.
             behind = (first + before[0]) // 2 if before and before[0] else 0
@@ -60,16 +64,28 @@ class Strands:
             if angles.min() < PARALLEL_RAD:
                 settled = run[angles <= max(angles.min(), _SETTLED_RAD)].tolist()
                 self.parting[marks[max(run[0] - 1, 0)] : marks[min(run[-1] + 1, len(marks) - 1)]] = True
-                is_first, is_last = run[0] == 0, run[-1] == len(marks) - 1
-                runs.append((0 if is_first else settled[0], len(marks) - 1 if is_last else settled[-1]))
+                # Where either line just ends, there is no parting to leave out.
+                first = run[0] if self._ends_at(marks, run[0] - 1, is_close[0]) else settled[0]
+                last = run[-1] if self._ends_at(marks, run[-1] + 1, is_close[-1]) else settled[-1]
+                runs.append((int(first), int(last)))
         return runs
 
+    def _ends_at(self, marks: Array, index: int, is_close: bool) -> bool:
+        """Whether the old ground has ended by one of a line's marks; or the line has, close beside it."""
+        return (
+            self._cover(int(marks[index]), abreast=False) >= 0 if 0 <= index < len(marks) else is_close
+        )
+
     def _cover(self, mark: int, abreast: bool) -> int:
-        """The row of `Ground.beside` with the nearest earlier sample that is kept; -1 for none."""
+        """The row of `Ground.beside` with the nearest earlier sample that is kept; -1 for none.
+
+        It is `abreast` of the mark; or else about parallel, and perhaps the end of its line.
+        """
         beside = self._ground.beside
         for row in self._pairs_of[mark]:
             sample = beside.samples[row]
-            if sample < mark and self.kept[sample] and (beside.abreast[row] or not abreast):
+            fits = beside.abreast[row] if abreast else beside.angles[row] < ALONGSIDE_RAD
+            if sample < mark and self.kept[sample] and fits:
                 return row
         return -1
 
@@ -96,7 +112,10 @@ class Strands:
         """
         ground, beside = self._ground, self._ground.beside
         pairs = np.array([self._cover(mark, abreast=False) for mark in marks.tolist()])
-        if pairs[0] < 0:
+        is_past = pairs[0] >= 0 and (
+            inwards * ground.offsets(beside.samples[pairs[0]], marks[0]).real > _PAST_M
+        )
+        if pairs[0] < 0 or is_past:
             return int(marks[0]), []
         marks, targets = marks[pairs >= 0], beside.samples[pairs[pairs >= 0]]
         apart, back = np.abs(ground.offsets(marks, targets).imag), np.abs(marks - marks[0]) * SPACING_M
