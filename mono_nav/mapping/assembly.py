@@ -128,11 +128,13 @@ class Assembly:
         keys = key_trajectory(self.links)
         keys, bases = Trajectory(keys.stamps, bases.at(keys.stamps)), self._through_gaps(bases)
         legs = legs_of(bases, keys.stamps) if self.mount.is_car_like else [Leg(bases)]
+        of_axle = bool(self.mount.stated[:3, 3].any())
         if closed and len(legs) == 1 and not legs[0].is_backward:
-            loop = closed_path(legs[0].line().points, self.joined.scale.source != UNSCALED)
+            points = legs[0].line().points if of_axle else legs[0].bases.positions
+            loop = closed_path(points, self.joined.scale.source != UNSCALED)
             if loop is not None:
                 return TaughtPath(loop, np.array(loop.places_of(keys.poses)), np.zeros(0, STRETCH))
-        return along_legs(legs, keys)
+        return along_legs(legs, keys, of_axle)
 
     def _through_gaps(self, bases: Trajectory) -> Trajectory:
         """The base's poses, with those that odometry measured inside the gaps."""

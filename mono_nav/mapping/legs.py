@@ -26,11 +26,11 @@ class Leg(NamedTuple):
         """Whether it was driven tail first."""
         return self.gear == BACKWARDS
 
-    def line(self) -> Path:
-        """The smooth path along it."""
+    def line(self, of_axle: bool = True) -> Path:
+        """The smooth path along it. With no vehicle file, the base is not the axle, but the camera."""
         if self.gear is None:
             return Path.through(self.bases.positions)
-        return leg_along(_rows(self.bases), self.gear)
+        return leg_along(_rows(self.bases), self.gear, of_axle)
 
 
 def legs_of(bases: Trajectory, key_stamps: Array) -> list[Leg]:
@@ -48,9 +48,9 @@ class TaughtPath(NamedTuple):
     reversals: Array  # a `STRETCH` for each backward leg
 
 
-def along_legs(legs: list[Leg], keys: Trajectory) -> TaughtPath:
+def along_legs(legs: list[Leg], keys: Trajectory, of_axle: bool = True) -> TaughtPath:
     """Each leg is smoothed alone."""
-    lines = [leg.line() for leg in legs]
+    lines = [leg.line(of_axle) for leg in legs]
     begins = np.cumsum([0, *(line.length for line in lines)])
     owners = np.searchsorted([leg.bases.stamps[-1] for leg in legs[:-1]], keys.stamps)
     places = np.array(begins[owners])

@@ -21,7 +21,7 @@ _SPOT_M, _STILL_RAD = 0.012, 0.01  # the noise of poses at rest
 _ROW_SPACING_M, _ROW_TURN_RAD = 0.2, 0.1  # finer than the smoothing, and quick to send while driving
 _SPOT_ROW_RAD = 1.0  # A quaternion does not count whole turns.
 _SMOOTHING_RADII = 0.2
-_DRIFT_SMOOTHING_M, _MOST_DRIFT_RAD = 1.0, 0.06  # of the points, from the line that their headings give
+_DRIFT_SMOOTHING_M, _MOST_DRIFT_RAD = 2.0, 0.06  # of the points, from the line that their headings give
 _BEND_WINDOW = 6  # samples
 
 
@@ -98,12 +98,13 @@ def cut_into_legs(poses: Array, least: float, has_turns: bool = True) -> list[Cu
     return cuts if any(cut.gear for cut in cuts) else [Cut(np.arange(len(poses)), FORWARDS)]
 
 
-def leg_along(poses: Array, gear: int) -> Path:
-    """The smooth path along the poses of one leg."""
+def leg_along(poses: Array, gear: int, of_axle: bool = True) -> Path:
+    """The smooth path along the poses of one leg. Only an axle can be trusted to go where it points."""
     yaw = np.unwrap(poses[:, 3])
     if gear == ON_THE_SPOT:
         return Path.turn(poses[0, :3], yaw[0], yaw[-1] - yaw[0])
-    line = _line_along(poses[:, :3], yaw + math.pi * (gear == BACKWARDS))
+    points, course = poses[:, :3], yaw + math.pi * (gear == BACKWARDS)
+    line = _line_along(points, course) if of_axle else Path.through(points)
     return line.in_reverse() if gear == BACKWARDS else line
 
 
@@ -167,7 +168,7 @@ def _line_along(points: Array, heading: Array) -> Path:
     eased = smoothing_spline(drift, along, _DRIFT_SMOOTHING_M, s[-1])
     dx, dy, _ = eased(s, 1).T
     if np.abs(dy * np.cos(heading) - dx * np.sin(heading)).max() > _MOST_DRIFT_RAD:
-        return line  # These are not the poses of an axle, which goes where it points.
+        return line  # It does not go where it points: the mount is far off, or the wheels skid.
     sharpest = np.abs(heading[window:] - heading[:-window]).max() / s[window]
     return Path.through(reckoned + eased(s), smoothing_for(sharpest))
 
