@@ -54,6 +54,15 @@ def test_the_camera_alone_carries_it_over_five_metres_of_a_turn_but_not_ten(corn
     assert 5 < along[-1] - (turn + 8) < 8
 
 
+def test_a_robot_repeats_a_turn_on_the_spot_and_returns_through_it():
+    corner = layout.path_of([layout.line_of([(3, 0)]), 1.2, layout.line_of([(1.5, 0)])])
+    short = replace(shortened("differential", 20.0), manoeuvre=lambda line: corner, returns=True)
+    figures = Trial(short, seed=27).repeat(odometry="wheels").summary()
+    assert figures["arrived"]
+    assert list(figures["worst_by_drive"]) == ["out", "back"]
+    assert max(figures["worst_deviation_m"], figures["stop_error_m"]) <= 0.05
+
+
 def test_a_thermal_camera_is_driven_by_through_its_shutter():
     figures = Trial(shortened("thermal", 20.0), seed=26).repeat(odometry="wheels").summary()
     assert figures["arrived"]
@@ -148,6 +157,9 @@ LIMITS = {
     "kidnapped": {"search_s": 1.0, "place_error_m": 0.1},
     "thermal": {"worst_deviation_m": 0.10},
     "long": {"worst_deviation_m": 0.06},
+    "rough": {"worst_deviation_m": 0.10},
+    "differential": {"worst_deviation_m": 0.05},
+    "reverse": {"worst_deviation_m": 0.08, "stop_error_m": 0.05},
 }
 
 
@@ -156,4 +168,5 @@ LIMITS = {
 def test_the_whole_scenario_through_the_nodes(name, tmp_path):
     figures = json.loads((run_demo(tmp_path, "--scenario", name) / "summary.json").read_text())
     assert figures["arrived"]
+    assert figures.get("worst_by_drive", {}).get("drive 2", 0) <= 0.05
     assert {key: figures[key] for key, limit in LIMITS[name].items() if figures[key] > limit} == {}
