@@ -24,6 +24,7 @@ from mono_nav.vehicle.description import Vehicle
 WEAK_SHARE = 0.5  # of the speed, where the localizer is weak or the ground was not taught
 OFF_GROUND_M = 0.05  # A blend that strays farther cuts a corner.
 _BLIND_SIGMA_M, _BLIND_DETOUR = 0.15, 10.0  # It may well stop there; each metre is worth so many others.
+_BACKING_DETOUR = 2.0  # likewise, where no pass backed up: the camera cannot see that way
 _STRAYS_M, _DETOURS_M = (0.01, 0.1, 1.0), (0.0, 20.0, 40.0)
 _STANDING_S = 1.0
 _INSTANT_S = 1e-6  # A sparse matrix cannot be relied on to keep a weight of zero.
@@ -130,6 +131,7 @@ class Roadmap:
             tight=anywhere(too_tight(lane.path, vehicle)),
         )
         backwards["backs"] = ~anywhere(lane.backed) | (not vehicle.reverses)
+        backwards["detour"] += _BACKING_DETOUR * length * backwards["backs"]
         backwards["limit"] = backwards["limit"].clip(max=vehicle.max_reverse_speed or math.inf)
         yield from (forwards, backwards)
 

@@ -89,7 +89,7 @@ def test_a_network_is_drawn_named_closed_and_planned_on(remote, vehicle_file, tm
     remote.wait(lambda: plan_passes(LANE), "the plan")
     lane = town().graph.edge_at(town().graph.deviation(*LANE[:2], 0, math.pi / 2).s)[0]
     choose(remote, "Closed branches", str(lane))
-    see(f"{lane}:closed")
+    see(f"{lane} closed")
     remote.wait(lambda: plan_passes(EAST), "the other way")
 
     goal = PoseStamped(header=header(0, "map"), pose=pose_message(from_xy_yaw(*LANE[:2], 0)))

@@ -3,7 +3,7 @@
 import array
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import cv2
 import numpy as np
@@ -59,14 +59,23 @@ def ball(
 
 
 def route_markers(route: Route) -> MarkerArray:
-    """The taught path and the key frames. Of a network, that path is only the first branch."""
-    markers = {
-        "taught path": shape(Marker.LINE_STRIP, 0.04, BLUE, route.path.points),
-        "key frames": shape(Marker.CUBE_LIST, 0.12, BLUE, route.key_poses[:, :3, 3]),
+    """In place of the last route's: the taught path or each branch of a network, and the key frames."""
+    kinds = {
+        "taught path": [shape(Marker.LINE_STRIP, 0.04, BLUE, line.points) for line in route.lines],
+        "key frames": [shape(Marker.CUBE_LIST, 0.12, BLUE, route.key_poses[:, :3, 3])],
     }
-    for name, marker in markers.items():
-        marker.ns, marker.header.frame_id = name, topics.MAP_FRAME
-    return MarkerArray(markers=list(markers.values()))
+    return drawing((kind, marker) for kind, markers in kinds.items() for marker in markers)
+
+
+def drawing(markers: Iterable[tuple[str, Marker]]) -> MarkerArray:
+    """Markers on the map, each with its kind, in place of all that their topic has shown."""
+    message = MarkerArray(
+        markers=[Marker(header=Header(frame_id=topics.MAP_FRAME), action=Marker.DELETEALL)]
+    )
+    for number, (kind, marker) in enumerate(markers):
+        marker.ns, marker.id, marker.header.frame_id = kind, number, topics.MAP_FRAME
+        message.markers.append(marker)  # type: ignore[attr-defined]
+    return message
 
 
 def model_markers(edges: Array) -> MarkerArray:

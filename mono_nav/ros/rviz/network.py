@@ -5,12 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mono_nav.ros.base import topics
-from mono_nav.ros.rviz.markers import BLUE, GREEN, RED, WHITE, Colour, shape
+from mono_nav.ros.rviz.markers import BLUE, GREEN, RED, WHITE, Colour, drawing, shape
 from mono_nav.route.route import Route
 from mono_nav.vehicle.description import Vehicle
 
-_LINE_WIDTHS, _TEXT_WIDTHS = 0.12, 0.9  # of the vehicle's width
+_STRIDE, _GROUND_OPACITY = 4, 0.35
 
 
 def numbers_in(fact: str) -> set[int]:
@@ -19,21 +18,21 @@ def numbers_in(fact: str) -> set[int]:
 
 
 def network_markers(route: Route, navigator: Mapping[str, str], vehicle: Vehicle) -> MarkerArray:
-    """In place of all that was drawn before. What is closed or blocked is in the `navigator`'s status."""
-    markers = [Marker(action=Marker.DELETEALL)]
-    for number, (kind, marker) in enumerate(_markers(route, navigator, vehicle.width)):
-        marker.ns, marker.id, marker.header.frame_id = kind, number, topics.MAP_FRAME
-        markers.append(marker)
-    return MarkerArray(markers=markers)
+    """What is closed or blocked is in the `navigator`'s status."""
+    return drawing(_markers(route, navigator, vehicle.width))
 
 
 def _markers(route: Route, navigator: Mapping[str, str], size: float) -> Iterator[tuple[str, Marker]]:
     closed = numbers_in(navigator.get("closed", ""))
-    for number, edge in enumerate(route.graph.edges if route.graph else ()):
-        colour, points = RED if number in closed else BLUE, edge.path.points
-        yield "branches", shape(Marker.LINE_STRIP, _LINE_WIDTHS * size, colour, points[::2])
-        label = f"{number}:closed" if number in closed else str(number)
-        yield "branch numbers", _text(label, points[len(points) // 2].tolist(), size, colour)
+    for number, line in enumerate(route.lines):
+        colour = RED if number in closed else BLUE
+        # As wide as the vehicle: the Publish Point tool works only on something that is drawn.
+        ground = shape(Marker.LINE_STRIP, size, colour, line.points[::_STRIDE] - [0, 0, size / 4])
+        ground.color.a = _GROUND_OPACITY
+        yield "taught ground", ground
+        if route.graph:
+            label = f"{number} closed" if number in closed else str(number)
+            yield "branch numbers", _text(label, line.points[len(line.s) // 2].tolist(), size, colour)
     if route.graph:
         yield "junctions", shape(Marker.SPHERE_LIST, size / 3, BLUE, route.graph.junctions)
     for name, place in route.places.items():
@@ -48,7 +47,7 @@ def _markers(route: Route, navigator: Mapping[str, str], size: float) -> Iterato
 
 
 def _text(words: str, above: Sequence[float], size: float, colour: Colour) -> Marker:
-    marker = shape(Marker.TEXT_VIEW_FACING, _TEXT_WIDTHS * size, colour)
+    marker = shape(Marker.TEXT_VIEW_FACING, size, colour)
     marker.text, marker.scale.x = words, size / 4  # RViz takes x for the width of a space.
     position = marker.pose.position
     position.x, position.y, position.z = above[0], above[1], above[2] + 1.5 * size
