@@ -14,6 +14,7 @@ from mono_nav.planning.itinerary import Itinerary
 from mono_nav.planning.plan import Plan
 from mono_nav.planning.request import Goal, NoPlanError, PlanSettings, Refusal, Start
 from mono_nav.planning.target import goal_along, locate, way_back
+from mono_nav.route.path import Path
 from mono_nav.safety.causes import StopCause
 from mono_nav.safety.settings import SafetySettings
 from mono_nav.vehicle.kinematics import PlanarPose
@@ -69,14 +70,9 @@ class Navigator(Mission):
         if self.itinerary is None:
             raise RouteError(self.fault)
         itinerary = replace(self.itinerary, way=None, **changes)
+        # At rest, a network's target path may be taken back, although that leaves nothing to drive.
         if self._is_under_way or not itinerary.needs_goal or any(changes.values()):
-            path, pose = itinerary.path, self.whereabouts.pose
-            if self._is_under_way and pose is not None:
-                s, lateral, _ = locate(path, pose, self._follower.progress)
-                if (away := math.hypot(lateral, max(-s, s - path.length, 0))) > _JOIN_M:
-                    raise RouteError(
-                        f"the vehicle is {away:.1f} m from that path, too far to join it on the move"
-                    )
+            self._require_within_reach(itinerary.path)
         if self.errand is not None:
             self._end_errand(Ending.REPLACED, "a path has taken the goal's place")
             self.message = "repeating the new path" if self.state is State.REPEATING else self.message
@@ -235,14 +231,11 @@ class Navigator(Mission):
             self._order(Request.GO, f"{news}going to {errand.goal}: {plan.sentence}")
             return
         errand.conclude()
-        self.errand, message = (
-            None,
-            errand.message if news in f"{errand.message}; " else news + errand.message,
-        )
+        self.errand, errand.message = None, news + errand.message
         if self._is_under_way:
-            self.stop(message)
+            self.stop(errand.message)
         else:
-            self.finish(message)
+            self.finish(errand.message)
             self._drop_goal()
 
     def _end_errand(self, ending: Ending, message: str) -> None:
@@ -253,6 +246,14 @@ class Navigator(Mission):
     @property
     def _is_under_way(self) -> bool:
         return self.state in (State.REPEATING, State.PAUSED)
+
+    def _require_within_reach(self, path: Path) -> None:
+        if self._is_under_way and (pose := self.whereabouts.pose) is not None:
+            s, lateral, _ = locate(path, pose, self._follower.progress)
+            if (away := math.hypot(lateral, max(-s, s - path.length, 0))) > _JOIN_M:
+                raise RouteError(
+                    f"the vehicle is {away:.1f} m from that path, too far to join it on the move"
+                )
 
     def _progress(self) -> float:
         assert self.itinerary is not None

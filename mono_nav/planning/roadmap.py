@@ -4,7 +4,7 @@ A vertex is a station and a gear: twice the station's number, and one more for b
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -75,6 +75,7 @@ class Roadmap:
         )
         rows = rows[np.argsort(rows["tail"], kind="stable")]
         self.arcs = {name: np.ascontiguousarray(rows[name]) for name in _FIELDS}
+        self.tails, self.heads = rows["tail"] // 2, rows["head"] // 2  # as stations
         self._firsts = np.searchsorted(rows["tail"], np.arange(2 * len(self.stations) + 1))
 
     def seconds(self, cruise: float) -> Array:
@@ -91,6 +92,11 @@ class Roadmap:
         """The arcs from some stations, in either gear."""
         spans = zip(self._firsts[2 * stations], self._firsts[2 * stations + 2], strict=True)
         return np.array([arc for first, stop in spans for arc in range(first, stop)], int)
+
+    def leads_into(self, branches: Collection[int]) -> Array:
+        """Which arcs end in one of these."""
+        into: Array = np.isin(self.stations.branch, list(branches))[self.heads]
+        return into
 
     def cheapest(
         self, costs: Array, sources: dict[int, float], targets: dict[int, float], most: float = math.inf

@@ -31,21 +31,17 @@ class Spot(NamedTuple):
     detour: float = 0.0  # the metres that it is worth driving, to use the best spot instead
 
 
-def start_spots(roadmap: Roadmap, start: Start, closed: frozenset[int]) -> list[Spot]:
-    """The lanes that the vehicle is on; a closed branch only if it is on no other."""
+def start_spots(roadmap: Roadmap, start: Start) -> list[Spot]:
+    """The lanes that the vehicle is on."""
     if start.yaw is None:
-        spots = _on_taught_ground(roadmap, start, Refusal.START_OFF, "start")
-    else:
-        near = [spot for spot in _spots(roadmap, start, _JOIN_M) if abs(spot.turn) < math.pi / 2]
-        if not near:
-            raise NoPlanError(
-                Refusal.START_OFF,
-                f"the vehicle is not within {_JOIN_M:g} m of ground that was taught facing its way",
-            )
-        spots = _best(
-            near, [spot.apart + _METRES_A_RADIAN * abs(spot.turn) for spot in near], _AS_NEAR_M
+        return _on_taught_ground(roadmap, start, Refusal.START_OFF, "start")
+    near = [spot for spot in _spots(roadmap, start, _JOIN_M) if abs(spot.turn) < math.pi / 2]
+    if not near:
+        raise NoPlanError(
+            Refusal.START_OFF,
+            f"the vehicle is not within {_JOIN_M:g} m of ground that was taught facing its way",
         )
-    return [spot for spot in spots if spot.branch not in closed] or spots
+    return _best(near, [spot.apart + _METRES_A_RADIAN * abs(spot.turn) for spot in near], _AS_NEAR_M)
 
 
 def goal_spots(roadmap: Roadmap, goal: Goal) -> list[Spot]:

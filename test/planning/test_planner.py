@@ -95,6 +95,12 @@ def test_it_backs_up_only_if_it_may_and_faces_as_it_was_taught(planner):
     assert not forwards_only.plan(start, behind, REVERSING).path.backward.any()
 
 
+def test_not_even_a_short_step_is_backed_without_leave(planner):
+    for x in np.arange(6, 6.25, 0.05):
+        for speed in (0.0, -1.0):
+            assert not planner.plan(Start(x, 0, 0, speed), Goal(x - 0.35, 0), RULES).path.backward.any()
+
+
 def test_it_backs_out_of_a_blocked_branch_or_says_why_not(planner):
     start, blocked = Start(16.1, 6, math.pi / 2), [(16.1, 9.0)]
     assert "'reverse' is not set" in str(refusal(planner, start, NORTH, RULES._replace(blocked=blocked)))
@@ -190,6 +196,8 @@ def test_no_corner_is_cut_by_too_much_or_out_of_the_cameras_taught_view():
     start, goal = Start(-12, 0, 0), Goal(0, 12)
     strict = Rules(2.0, PlanSettings(max_cut=0.3))
     assert "max_cut is 0.3 m" in str(refusal(planner_of(*CROSSING), start, goal, strict))
+    in_its_mouth = Start(planner_of(*CROSSING).plan(start, goal, RULES).cuts[0].middle[0] - 2.5, 0, 0)
+    assert "there is no way" in str(refusal(planner_of(*CROSSING), in_its_mouth, goal, strict))
     assert "camera facing" in str(refusal(planner_of(*CROSSING, half_view=0.6), start, goal))
 
 
