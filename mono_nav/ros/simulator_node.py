@@ -96,7 +96,6 @@ class SimulatorNode(BaseNode):
         self._publish_motion()
         frame = world.delivered()
         if frame is not None:
-            self._publish_scan()
             self._publish_frame(frame)
         world.capture()  # Meanwhile, the other nodes work on the delivered frame.
         if self._lockstep and frame is not None:
@@ -109,6 +108,8 @@ class SimulatorNode(BaseNode):
             due = max(began + TICK_S, time.monotonic() + _LEAST_WAIT_S)
             while (left := due - time.monotonic()) > 0:
                 self.spin(left)
+        if frame is not None:
+            self._publish_scan()  # Before the clock, it would seem to come from the future.
         world.advance()
         self._publish_teleoperation()
 
