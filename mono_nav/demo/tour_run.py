@@ -10,6 +10,7 @@ import numpy as np
 
 from mono_nav.arrays import Array
 from mono_nav.demo.figures import centimetres
+from mono_nav.demo.street_run import end_to_end
 from mono_nav.evaluation.offsets import moving_rows, offsets_from_line
 from mono_nav.evaluation.run_log import RunLog
 from mono_nav.geometry.trajectory import Trajectory
@@ -51,12 +52,12 @@ class TourRun:
     @cached_property
     def teach_truth(self) -> Trajectory:
         """All the passes."""
-        return _end_to_end(self.passes)
+        return end_to_end(self.passes)
 
     @cached_property
     def repeat_truth(self) -> Trajectory:
         """All of the tour."""
-        return _end_to_end([visit.driven for visit in self.visits])
+        return end_to_end([visit.driven for visit in self.visits])
 
     @cached_property
     def deviations(self) -> Array:
@@ -119,9 +120,3 @@ class TourRun:
             **self.log.table(),
             "Took": ", ".join(f"{stage} {taken:.0f} s" for stage, taken in self.wall_seconds.items()),
         }
-
-
-def _end_to_end(parts: Sequence[Trajectory]) -> Trajectory:
-    return Trajectory(
-        np.concatenate([part.stamps for part in parts]), np.vstack([part.poses for part in parts])
-    )

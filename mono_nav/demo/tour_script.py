@@ -25,7 +25,7 @@ from mono_nav.safety.causes import StopCause
 
 _PASSES = 3
 # In the tour's order: the pass that each place is on, and how far along it. The lane leads to the first.
-_PLACES = {"store": (0, 0.7), "gate": (1, 0.35), "dock": (2, 0.3)}
+_PLACES = {"store": (0, 0.75), "gate": (1, 0.3), "dock": (2, 0.3)}
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,9 @@ from mono_nav.sim.conditions import beside
 from mono_nav.sim.street import Block, Street, Surface
 
 _Point = tuple[float, float]
-_RADIUS_M, _LONG_M, _SHORT_M = (4.0, 5.5), (33.0, 36.0), (10.0, 13.0)  # of corners and straights
+_RADIUS_M, _LONG_M, _SHORT_M = (4.0, 5.5), (35.0, 38.0), (10.0, 13.0)  # of corners and straights
 _SECOND_BLOCK_M, _CUT_AT_M = (17.0, 19.0), 3.0
-_BEHIND_M = 2.0  # from the end of the last corner to the origin
+_BEHIND_M = 5.0  # from the last corner to the origin, by which a driver has straightened up
 _SHARED_M = 10.0  # of two passes, at least
 _CLEARANCE_M, _SETBACK_M, _HEIGHT_M = 3.2, (4.0, 5.0), (5.0, 11.0)
 _LANE_SINK_M = 0.004  # so that the road hides the lane wherever they are one
@@ -32,7 +32,7 @@ _VAN_M = (5.0, 2.0, 2.3)
 
 
 def ring_road(rng: np.random.Generator) -> Path:
-    """Round both blocks, either way. The origin is just past its last corner."""
+    """Round both blocks, either way. The origin is past its last corner."""
     radius, long = rng.choice([-1, 1]) * rng.uniform(*_RADIUS_M), rng.uniform(*_LONG_M)
     ring = layout.closed_line(radius, long, rng.uniform(*_SHORT_M))
     return replace(ring, points=ring.points + np.array([long / 2 - _BEHIND_M, 0, 0]))
