@@ -86,7 +86,7 @@ def _finish_map(axes: Axes, places: Mapping[str, tuple[float, float, float]]) ->
         axes.annotate(name, (x, y), (8, 9), textcoords="offset points", color=_PLACE, weight="bold")
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", "datalim")
-    axes.figure.legend(loc="outside lower center", ncols=6)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=6, frameon=False)
 
 
 def _deviation_plot(run: TourRun) -> Figure:

@@ -1,6 +1,7 @@
 """The ``console`` node: what the operator sees and clicks in RViz. It acts only as any client could."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -181,13 +182,16 @@ class ConsoleNode(BaseNode):
             return
         changed = {key for key in new if new[key] != old.get(key)}
         self._trail.set_teaching(new["state"] == State.TEACHING.value)
-        if changed & {"route", "laps", "namings"} and new["route"]:
+        if changed & {"route", "laps"} and new["route"]:
             self._show_route(Path(new["route"]), int(new["laps"]))
         elif "path" in changed and new["path"] == "taught":
             self._handles.straighten()
         elif "refusals" in changed and status.message.startswith(topics.TARGET_PATH):
             self._handles.undo()
         if self._route and changed & {"route", "namings", "closed", "blocked"}:
+            if "namings" in changed and "route" not in changed:
+                with suppress(MonoNavError):  # The places that it has will do.
+                    self._route = load_route(Path(new["route"]))
             self._network.publish(network_markers(self._route, new, self._vehicle))
 
     def _show_route(self, file: Path, laps: int) -> None:

@@ -57,7 +57,8 @@ def stand_at_the_origin(remote, file):
 def test_a_network_is_drawn_named_closed_and_planned_on(remote, vehicle_file, tmp_path):
     town().save(file := tmp_path / "town.route")
     common = {"vehicle": vehicle_file, "directory": str(tmp_path)}
-    waits = {"vehicle": vehicle_file, "lockstep": True}  # for a tick, and so never moves or gives up
+    # for a clock that never ticks: so nothing moves, and nothing goes stale
+    waits = {"vehicle": vehicle_file, "lockstep": True, "use_sim_time": True}
     navigator = NodeSpec("navigator", common | waits | {"route": str(file)})
     remote.nodes.start([navigator, NodeSpec("console", common), NodeSpec("follower", waits)])
     paths, drawings = [], []
