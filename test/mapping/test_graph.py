@@ -92,6 +92,23 @@ def test_a_three_point_turn_keeps_its_cusp_and_its_gears():
     assert graph.edges[-1].start == graph.edges[0].end
 
 
+def test_the_legs_of_a_tight_manoeuvre_keep_their_shape():
+    legs = [driven(0, 0, 0, (15, 0), turn(3, 1.0))]
+    for _ in range(2):
+        x, y, _ = legs[-1].points[-1]
+        legs.append(driven(x, y, legs[-1].heading[-1] + np.pi, turn(3, 0.7)))
+    graph = graph_along([Line(leg, 2.0, is_backward=k == 1) for k, leg in enumerate(legs)])
+    assert [round(edge.path.length, 1) for edge in graph.edges] == [round(leg.length, 1) for leg in legs]
+    assert max(np.abs(edge.path.curvature).max() for edge in graph.edges) < 0.35
+
+
+@pytest.mark.parametrize("radius", [1.5, 4.0, 8.0])
+def test_a_turn_that_was_taught_at_a_crossing_is_an_edge(radius):
+    corner = driven(10, 0, 0, (20 - radius, 0), turn(radius), (10, 0))
+    graph = graph_through(TRUNK, driven(30, -20, np.pi / 2, (50, 0)), corner)
+    assert degrees(graph) == [1, 1, 1, 1, 3, 3, 4]
+
+
 def test_lines_that_are_not_tied_neither_meet_nor_share_ground():
     paths = TRUNK, driven(30, -20, np.pi / 2, (40, 0)), driven(40, 0.4, np.pi, (30, 0))
     graph = graph_along([Line(path, key_frames=k) for k, path in enumerate(paths)], np.equal)

@@ -60,7 +60,7 @@ class Comparison:
 
     def __init__(self, host: Sights, guest: Sights) -> None:
         self.host, self.guest = host, guest
-        self._learned = bool(host.route.looks and guest.route.looks)
+        self._learned = host.has_look and guest.has_look
         self._registrar = Registrar(host.route, guest.detector, LocalizerSettings().landmarks)
         self._looks = [LookSearch(host.route, look, guest.detector) for look in host.route.looks]
         self._cloud = lru_cache(4)(

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from mono_nav.arrays import Array
+from mono_nav.errors import RouteError
 from mono_nav.geometry.vectors import flat
 from mono_nav.mapping.network.ground import Ground, Line, Tied
 from mono_nav.mapping.network.strands import Strands
@@ -18,6 +19,8 @@ _LEAST_EDGE_M = 0.2  # Junctions that are closer are one.
 
 def graph_along(lines: Sequence[Line], tied: Tied | None = None) -> Graph:
     """Of lines in one frame. Only where they are `tied` do they share ground, or meet in a junction."""
+    if not any(line.path.length > 2 * _LEAST_EDGE_M for line in lines):
+        raise RouteError("the taught path is too short to be part of a network")
     ground = Ground(lines, tied)
     strands = Strands(ground)
     crossings = ground.crossings()

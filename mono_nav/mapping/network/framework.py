@@ -10,10 +10,10 @@ from scipy.linalg import block_diag
 
 from mono_nav.arrays import Array
 from mono_nav.geometry.adjustment import retriangulated
-from mono_nav.geometry.pose import from_parts, invert
+from mono_nav.geometry.pose import invert
 from mono_nav.geometry.similarity import Similarity
 from mono_nav.mapping.network.lines import unbroken_steps
-from mono_nav.mapping.network.overlaps import Overlap
+from mono_nav.mapping.network.overlaps import Overlap, grown
 from mono_nav.mapping.network.pose_graph import FREEDOMS, Anchors, Links, Scales, Shape, solved
 from mono_nav.mapping.network.sights import Sights
 from mono_nav.mapping.rebuilding import rebuilt
@@ -28,7 +28,7 @@ _ROUGH_SIGMAS = np.repeat([0.01, 0.01, 0.05], [3, 3, 1])  # of a tie that is to 
 _USUAL_SHARED = 60  # landmarks on both sides of a step. With fewer, it may have drifted more.
 _GAP_LOOSENESS, _MEASURED_GAP_LOOSENESS = 100.0, 10.0
 _MEASURED_SCALE = 0.2  # of the scale's freedom, where it was measured all along
-_LOCAL_SCALE_SIGMA, _FREE_SCALE_SIGMA = 0.15, 10.0  # Over some thirty key frames, the first makes 1%.
+_LOCAL_SCALE_SIGMA = 0.15  # for each key frame. With the steps, it keeps the scale within about 1%.
 _USUAL_SCALE_SIGMA, _HELD = 0.01, 1e-5
 _AS_ONE = 20  # key frames, whose places on the globe err alike
 _GLOBE_RAD = 1.0  # The places hold the attitude, but for the roll of a straight route.
@@ -64,14 +64,10 @@ class Framework:
         usual, rows = float(np.nanmedian([own.scale for own in overlap.placings])), []
         for placing in overlap.placings:
             sight, scale = guest.all[placing.sight], placing.scale if placing.scale > 0 else usual
-            one, key_pose = (
-                self.starts[overlap.host] + placing.key_frame,
-                host.key_poses[placing.key_frame],
-            )
-            beside = invert(sight.pose) @ guest.key_poses[sight.key_frame]
-            relative = (
-                invert(key_pose) @ placing.pose @ from_parts(beside[:3, :3], scale * beside[:3, 3])
-            )
+            one = self.starts[overlap.host] + placing.key_frame
+            key_pose = host.key_poses[placing.key_frame]
+            beside = grown(invert(sight.pose) @ guest.key_poses[sight.key_frame], scale)
+            relative = invert(key_pose) @ placing.pose @ beside
             axes = np.kron(np.eye(2), key_pose[:3, :3])
             covariance = block_diag(axes.T @ placing.covariance @ axes, 0)
             covariance += np.diag(self._sigmas(np.array([one]), _TIE_SIGMAS)[0] ** 2)
@@ -141,20 +137,14 @@ class Framework:
 
     def _placed(self, ties: list[Links]) -> tuple[Shape, Array]:
         """Each group as a whole, by one tie to a group that is placed already."""
-        shape, parts = (
-            Shape(self.poses.copy(), np.zeros(len(self.poses))),
-            np.arange(self.groups.max() + 1),
-        )
-        groups = self.groups[self.owners]
+        shape = Shape(self.poses.copy(), np.zeros(len(self.poses)))
+        groups, parts = self.groups[self.owners], np.arange(self.groups.max() + 1)
         middles = [[column[len(column) // 2] for column in links[:4]] for links in ties]
-        for one, other, relative, growth in chain(
-            middles, *(zip(*own[:4], strict=True) for own in self.ties)
-        ):
+        old = (zip(*links[:4], strict=True) for links in self.ties)
+        for one, other, relative, growth in chain(middles, *old):
             if (kept := parts[groups[one]]) == (moved := parts[groups[other]]):
                 continue
-            wanted = shape.poses[one] @ from_parts(
-                relative[:3, :3], math.exp(shape.growths[one]) * relative[:3, 3]
-            )
+            wanted = shape.poses[one] @ grown(relative, math.exp(shape.growths[one]))
             now, gain = shape.poses[other], shape.growths[one] + growth - shape.growths[other]
             if moved < kept:
                 kept, moved, wanted, now, gain = moved, kept, now, wanted, -gain
@@ -190,7 +180,7 @@ class Framework:
         whole = np.where(scaled, [route.scale_sigma or _USUAL_SCALE_SIGMA for route in routes], np.inf)
         if not (is_final and scaled.any()) or self._held:
             whole = np.where(np.isin(range(len(routes)), roots), _HELD, np.inf)
-        local = np.where(list(map(_is_measured_along, routes)), _LOCAL_SCALE_SIGMA, _FREE_SCALE_SIGMA)
+        local = np.where(list(map(_is_measured_along, routes)), _LOCAL_SCALE_SIGMA, np.inf)
         return Scales(self.owners, whole, local)
 
 

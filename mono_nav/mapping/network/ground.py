@@ -69,6 +69,9 @@ class Ground:
         ends = np.append(self.starts[:-1], self.starts[1:] - 1)
         self.marks = np.union1d(np.arange(0, len(self.points), self._stride), ends)
         self._tied = tied
+        apart = np.abs(flat(self.points[self.starts[1:-1]] - self.points[self.starts[1:-1] - 1]))
+        # The first samples of lines that begin where the one before ends: at a cusp, or a turn on the spot.
+        self.joints = set(self.starts[1:-1][apart < SPACING_M].tolist())
 
     def offsets(self, samples: Array | int, origins: Array | int) -> Array:
         """How far samples lie ahead of others (the real part), and to their left."""

@@ -18,7 +18,7 @@ from mono_nav.geometry.vectors import dot, norm, ranks, skew, unit
 from mono_nav.localization.evidence import SURE, Tally, chance_from, surprise
 from mono_nav.mapping.network.comparison import Placing
 from mono_nav.mapping.network.ground import Tied
-from mono_nav.mapping.network.overlaps import Overlap
+from mono_nav.mapping.network.overlaps import Overlap, grown
 from mono_nav.mapping.network.pose_graph import Shape
 from mono_nav.mapping.network.sights import Sights
 from mono_nav.route.route import covariances_of
@@ -73,8 +73,7 @@ def find_meetings(passes: Sequence[Sights], shape: Shape, tied: Tied) -> Iterato
     """An overlap of one sight, wherever a shape has two passes at one place and their surfaces agree."""
     owners, own_rows = ranks(np.array([len(own.key_poses) for own in passes]))
     for one, other in untied_pairs(passes, shape, tied, _NEAR):
-        guess = invert(shape.poses[one]) @ shape.poses[other]
-        guess[:3, 3] *= math.exp(-shape.growths[one])
+        guess = grown(invert(shape.poses[one]) @ shape.poses[other], math.exp(-shape.growths[one]))
         host, guest = owners[[one, other]].tolist()
         scale = math.exp(shape.growths[other] - shape.growths[one])
         if placing := _placed(passes[host], passes[guest], own_rows[one], own_rows[other], guess, scale):
@@ -125,8 +124,7 @@ def _placed(
         return None
     scale, sight = scale * math.exp(best.growth), int(np.searchsorted(guest.key_frames, other))
     beside = invert(guest.key_poses[other]) @ guest.all[sight].pose
-    guess = from_parts(guess[:3, :3], math.exp(best.growth) * guess[:3, 3])
-    pose = host.key_poses[one] @ best.pose @ guess @ from_parts(beside[:3, :3], scale * beside[:3, 3])
+    pose = host.key_poses[one] @ best.pose @ grown(guess, math.exp(best.growth)) @ grown(beside, scale)
     axes = np.kron(np.eye(2), host.key_poses[one, :3, :3])
     return Placing(
         sight, one, pose, _OPTIMISM * axes @ best.covariance @ axes.T, scale, {SURFACES: tally}

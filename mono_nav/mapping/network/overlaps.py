@@ -54,8 +54,7 @@ def followed(
     last, near = seed, seed.key_frame
     for sight in range(seed.sight, len(guest.all) if way > 0 else -1, way):
         before, now = guest.all[last.sight], guest.all[sight]
-        step = invert(before.pose) @ now.pose
-        predicted = last.pose @ from_parts(step[:3, :3], last.scale * step[:3, 3])
+        predicted = last.pose @ grown(invert(before.pose) @ now.pose, last.scale)
         near = host.surroundings.nearest_key_frame(predicted, near)
         apart = viewpoint(host, near, predicted)
         is_lost = abs(sight - last.sight) > _MOST_MISSES + 1 or (apart > MAY_MATCH).any()
@@ -71,6 +70,11 @@ def followed(
             last = found._replace(
                 scale=math.sqrt(found.scale * last.scale) if found.scale > 0 else last.scale
             )
+
+
+def grown(motion: Array, scale: float) -> Array:
+    """A relative pose, in another unit."""
+    return from_parts(motion[:3, :3], scale * motion[:3, 3])
 
 
 def viewpoint(host: Sights, key_frame: int, pose: Array) -> Array:

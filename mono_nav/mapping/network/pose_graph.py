@@ -21,6 +21,7 @@ _GATES = np.repeat(
     [np.inf, 3.0], [3, 9]
 )  # standard deviations at which a doubtful link has half its weight
 _SETTLED = 0.05
+_SAMPLES = 16  # key frames, that stand for the scale of a pass
 _DAMPING = 1e-9
 
 
@@ -103,23 +104,25 @@ class Anchors(NamedTuple):
 
 
 class Scales(NamedTuple):
-    """How well each pass knows the metre. It may be off as a whole, and its key frames off that."""
+    """How well each pass knows the metre: as a whole, and at each key frame beside the whole."""
 
     owners: Array  # (k,) each key frame's pass
     whole_sigmas: Array  # (p,) infinite for a pass with no scale
-    local_sigmas: Array  # (p,)
+    local_sigmas: Array  # (p,) infinite unless it was measured all along
 
     def terms(self, shape: Shape, unknowns: int) -> list[Term]:
-        """The last unknowns are the passes' errors. Those are linear, and so are found anew in each step."""
-        wholes = _picking(FREEDOMS * len(self.owners) + np.arange(len(self.whole_sigmas)), unknowns)
+        """The last unknowns are the passes' mean growths. Being linear, they are found anew each step."""
+        counts = np.bincount(self.owners)
         growths = _picking(FREEDOMS * np.arange(len(self.owners)) + 6, unknowns)
-        local, whole = self.local_sigmas[self.owners] ** -2.0, self.whole_sigmas**-2.0
-        errors = np.bincount(self.owners, local * shape.growths) / (
-            np.bincount(self.owners, local) + whole
-        )
+        means = _picking(FREEDOMS * len(self.owners) + self.owners, unknowns)
+        beside = shape.growths - (np.bincount(self.owners, shape.growths) / counts)[self.owners]
+        # A mean of all its key frames would fill the matrix.
+        shares = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+        samples = (np.cumsum(counts) - counts + np.outer(shares, counts)).astype(int)
+        wholes = sum(growths[row] for row in samples) / _SAMPLES
         return [
-            Term(growths - wholes[self.owners], shape.growths - errors[self.owners], local),
-            Term(wholes, errors, whole),
+            Term(growths - means, beside, self.local_sigmas[self.owners] ** -2.0),
+            Term(wholes, shape.growths[samples].mean(axis=0), self.whole_sigmas**-2.0),
         ]
 
 

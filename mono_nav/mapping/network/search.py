@@ -132,7 +132,7 @@ class OverlapSearch:
 
     def _summaries(self, sights: list[tuple[int, int]]) -> Array:
         """Of unit length, and in one vocabulary: each look has its own."""
-        learned = all(own.route.looks for own in self._passes)
+        learned = all(own.has_look for own in self._passes)
 
         def descriptors(index: int, row: int) -> Array:
             return self._passes[index].cloud(self._passes[index].all[row], learned).descriptors

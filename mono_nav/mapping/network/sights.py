@@ -18,6 +18,7 @@ from mono_nav.vision.patches import PATCH_RADIUS
 _EVERY_LANDMARK = 1000
 _PAINTED_PX = 10  # around a landmark. Beyond its patch, the patch's border is repeated.
 _SPACING = 0.05  # of the scene's depth, or radians of turn, between the sights of a route with no look
+_MOST_BARE = 0.25  # of the way, that may be in stretches of over a depth with no shot
 _KNOWN_RANGE = 0.1  # the standard deviation, as a share, of a range that may measure a scale
 
 
@@ -52,7 +53,11 @@ class Sights:
             0, np.cumsum(step_lengths(self.key_poses[:, :3, 3]) / self.depths[1:])
         )
         self._shot_poses = {id(look): look.poses(self.key_poses) for look in route.looks}
-        self.all = self._shots() or self._spaced_key_frames()
+        shots = self._shots()
+        # An update may have given a look to only a part of the route.
+        bare = np.diff([0, *self.travelled[[sight.key_frame for sight in shots]], self.travelled[-1]])
+        self.has_look = bool(shots) and bool(bare[bare > 1].sum() <= _MOST_BARE * self.travelled[-1])
+        self.all = shots if self.has_look else self._spaced_key_frames()
 
     @cached_property
     def key_frames(self) -> Array:

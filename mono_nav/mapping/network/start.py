@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mono_nav.geometry.pose import from_parts, invert, wrap_angle, yaw_of
+from mono_nav.geometry.pose import invert, wrap_angle, yaw_of
 from mono_nav.mapping.network.framework import Framework
-from mono_nav.mapping.network.overlaps import Overlap
+from mono_nav.mapping.network.overlaps import Overlap, grown
 from mono_nav.mapping.network.search import OverlapSearch
 from mono_nav.mapping.network.sights import Sights
 
@@ -48,7 +48,7 @@ def bears_out(start: Start, overlap: Overlap, framework: Framework) -> bool:
     keys, first = links.other - framework.starts[branch], own.key_frames[_sight_at(own, start.stamp)]
     row = int(np.abs(own.travelled[keys] - own.travelled[first]).argmin())
     beside = invert(own.key_poses[keys[row]]) @ own.route.trajectory.at(np.array([start.stamp]))[0]
-    beside = from_parts(beside[:3, :3], math.exp(links.growths[row]) * beside[:3, 3])
+    beside = grown(beside, math.exp(links.growths[row]))
     camera = framework.poses[links.one[row]] @ links.one_from_other[row] @ beside
     base = camera @ invert((own if own.route.scaled else framework.passes[0]).route.mount_for(None))
     is_near = math.dist(base[:2, 3], (start.x, start.y)) < _REACH * framework.depths[links.one[row]]

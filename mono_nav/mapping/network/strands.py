@@ -12,11 +12,10 @@ from mono_nav.route.path import SPACING_M
 _SETTLED_RAD = 0.03  # At a wider angle, a line is still on its way to another, or has begun to leave.
 _LEAST_SAMPLES = 4  # of a strand
 _EASING_CURVATURE = 0.06  # 1/m, with which a strand goes over from the old line to its own
+_MANOEUVRE = 2.5  # times the reach, from a joint
 _PAST_M = 0.3  # A line that has run so far beyond the end of old ground does not turn back to it.
-_OVERRUN = 0.3  # of the reach
-_DETOUR = (
-    0.003  # the distance between the lines that is worth having them side by side for another metre
-)
+_OVERRUN, _LEAP = 0.3, 0.7  # of the reach: beyond the end of old ground; and from one line to another
+_DETOUR = 0.003  # of a metre between the lines, that is worth having them side by side for one more
 
 
 class Strands:
@@ -39,6 +38,9 @@ class Strands:
         """Keep the stretches of a line that are between those which it shares."""
         shared = self._shared(marks)
         self.kept[marks[0] : marks[-1] + 1] = False
+        if shared and self._is_at_joint(marks[0]):  # A manoeuvre has no room to go over to another line.
+            room = _MANOEUVRE * self._ground.reaches[marks[0]]
+            shared = [run for run in shared if (marks[run[1]] - marks[0]) * SPACING_M > room]
         for before, after in zip([None, *shared], [*shared, None], strict=True):
             first, last = before[1] if before else 0, after[0] if after else len(marks) - 1
             # A line that only begins a little earlier, or ends a little later, adds no ground.
@@ -57,24 +59,36 @@ class Strands:
         for index, mark in enumerate(marks.tolist()):
             pairs[index] = self._cover(mark, abreast=True)
             self.kept[mark : marks[min(index + 1, len(marks) - 1)] + 1] = pairs[index] < 0
-        covered, runs = np.flatnonzero(pairs >= 0), []
-        for run in np.split(covered, np.flatnonzero(np.diff(covered) > 1) + 1) if len(covered) else []:
+        runs = []
+        for run in self._runs(marks, pairs):
             is_close = beside.distances[pairs[run]] < CLOSE * self._ground.reaches[marks[run]]
             angles = np.where(is_close, beside.angles[pairs[run]], math.inf)
             if angles.min() < PARALLEL_RAD:
                 settled = run[angles <= max(angles.min(), _SETTLED_RAD)].tolist()
                 self.parting[marks[max(run[0] - 1, 0)] : marks[min(run[-1] + 1, len(marks) - 1)]] = True
                 # Where either line just ends, there is no parting to leave out.
-                first = run[0] if self._ends_at(marks, run[0] - 1, is_close[0]) else settled[0]
-                last = run[-1] if self._ends_at(marks, run[-1] + 1, is_close[-1]) else settled[-1]
+                first = run[0] if self._ends_at(marks, pairs, run[0] - 1, is_close[0]) else settled[0]
+                last = run[-1] if self._ends_at(marks, pairs, run[-1] + 1, is_close[-1]) else settled[-1]
                 runs.append((int(first), int(last)))
         return runs
 
-    def _ends_at(self, marks: Array, index: int, is_close: bool) -> bool:
+    def _runs(self, marks: Array, pairs: Array) -> list[Array]:
+        """The marks that follow one stretch of old ground. A turn from one line onto another is new."""
+        ground, covered = self._ground, np.flatnonzero(pairs >= 0)
+        samples, own = ground.beside.samples[pairs[covered]], marks[covered]
+        leaps = np.abs(ground.offsets(samples[1:], samples[:-1]).imag) > _LEAP * ground.reaches[own[1:]]
+        turns = np.abs((ground.directions[samples[1:]] / ground.directions[samples[:-1]]).imag)
+        breaks = (np.diff(covered) > 1) | leaps | (turns > math.sin(ALONGSIDE_RAD))
+        return np.split(covered, np.flatnonzero(breaks) + 1) if len(covered) else []
+
+    def _ends_at(self, marks: Array, pairs: Array, index: int, is_close: bool) -> bool:
         """Whether the old ground has ended by one of a line's marks; or the line has, close beside it."""
-        return (
-            self._cover(int(marks[index]), abreast=False) >= 0 if 0 <= index < len(marks) else is_close
-        )
+        if not 0 <= index < len(marks):
+            return is_close
+        return bool(pairs[index] < 0 <= self._cover(int(marks[index]), abreast=False))
+
+    def _is_at_joint(self, sample: int) -> bool:
+        return sample in self._ground.joints and bool(self.kept[sample - 1])
 
     def _cover(self, mark: int, abreast: bool) -> int:
         """The row of `Ground.beside` with the nearest earlier sample that is kept; -1 for none.
@@ -98,7 +112,7 @@ class Strands:
             return
         self.kept[own] = True
         room = len(own) // max(len(head + tail), 1)
-        for fork in head:
+        for fork in head if head != [first - 1] else []:
             self._ease(own[:room], fork)
         for fork in tail:
             self._ease(own[::-1][:room], fork)
@@ -111,6 +125,8 @@ class Strands:
         The fork is where the two lines are closest, for long enough to go over from one to the other.
         """
         ground, beside = self._ground, self._ground.beside
+        if len(marks) == 1 and inwards > 0 and self._is_at_joint(marks[0]):
+            return int(marks[0]), [int(marks[0]) - 1]
         pairs = np.array([self._cover(mark, abreast=False) for mark in marks.tolist()])
         is_past = pairs[0] >= 0 and (
             inwards * ground.offsets(beside.samples[pairs[0]], marks[0]).real > _PAST_M
@@ -119,7 +135,7 @@ class Strands:
             return int(marks[0]), []
         marks, targets = marks[pairs >= 0], beside.samples[pairs[pairs >= 0]]
         apart, back = np.abs(ground.offsets(marks, targets).imag), np.abs(marks - marks[0]) * SPACING_M
-        lengths = np.array([easing_length(offset, _EASING_CURVATURE) for offset in apart])
+        lengths = np.array(list(map(_easing_length, apart, beside.angles[pairs[pairs >= 0]])))
         costs = (apart + np.interp(back - lengths, back, apart)) / 2 + _DETOUR * back
         chosen = int(np.argmin(costs + np.maximum(lengths - back, 0)))
         target, reach = int(targets[chosen]), ground.reaches[marks[chosen]]
@@ -139,8 +155,13 @@ class Strands:
         offset = complex(*(ground.points[fork] - ground.points[end])[:2]) / away[0]
         slope = turn.imag / turn.real
         aside = offset.imag - slope * offset.real
-        length = min(easing_length(aside, _EASING_CURVATURE), (len(samples) - 1) * SPACING_M)
+        length = min(_easing_length(aside, slope), (len(samples) - 1) * SPACING_M)
         shares = np.clip(1 - np.arange(len(samples)) * SPACING_M / length, 0, 1)
         shifts = 1j * away * eased(shares, aside, -slope * length)
         rise = eased(shares, ground.points[fork, 2] - ground.points[end, 2], 0.0)
         ground.points[samples] += np.column_stack([shifts.real, shifts.imag, rise])
+
+
+def _easing_length(aside: float, slope: float) -> float:
+    """The quintic's curvature peaks at about four times a slope, over the length."""
+    return max(easing_length(aside, _EASING_CURVATURE), 4 * abs(slope) / _EASING_CURVATURE)
