@@ -1,5 +1,7 @@
 """A vehicle of any kind as a Gazebo model, with its camera."""
 
+import math
+
 from mono_nav.io.vehicle.urdf import wheel_places, wheel_radius
 from mono_nav.sim.gazebo_base import PLUGIN_STEERING_GAIN, PLUGIN_STEERING_LIMIT_RAD
 from mono_nav.vehicle.description import DIFFERENTIAL, TRACK_SHARE, Vehicle
@@ -81,15 +83,18 @@ def _drive(vehicle: Vehicle, namespace: str) -> str:
 
 
 def _camera(vehicle: Vehicle) -> str:
-    mount = vehicle.camera
+    """Unless they are stated, early releases of Fortress publish the intrinsics of a 320x240 camera."""
+    mount, (width, height) = vehicle.camera, _IMAGE_SIZE
+    focal = width / 2 / math.tan(_FIELD_OF_VIEW_RAD / 2)
     return f"""<sensor name="camera" type="camera">
         <pose>{mount.x} {mount.y} {mount.z} {mount.roll} {mount.pitch} {mount.yaw}</pose>
         <topic>camera/image</topic><update_rate>{_CAMERA_RATE_HZ}</update_rate><always_on>true</always_on>
         <camera>
           <horizontal_fov>{_FIELD_OF_VIEW_RAD}</horizontal_fov>
-          <image>
-            <width>{_IMAGE_SIZE[0]}</width><height>{_IMAGE_SIZE[1]}</height><format>L8</format>
-          </image>
+          <image><width>{width}</width><height>{height}</height><format>L8</format></image>
+          <lens><intrinsics>
+            <fx>{focal}</fx><fy>{focal}</fy><cx>{width / 2}</cx><cy>{height / 2}</cy><s>0</s>
+          </intrinsics></lens>
           <clip><near>0.2</near><far>400</far></clip>
           <noise><type>gaussian</type><stddev>{_IMAGE_NOISE}</stddev></noise>
           <optical_frame_id>camera_optical_frame</optical_frame_id>
