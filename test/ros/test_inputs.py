@@ -73,7 +73,7 @@ def test_a_teach_run_keeps_every_large_image_of_a_reliable_driver(remote, vehicl
         [NodeSpec("navigator", files | {"camera.calibration": str(tmp_path / "camera.yaml")})]
     )
     driver = remote.create_publisher(Image, topics.IMAGE, 20)
-    remote.wait(lambda: driver.get_subscription_count() == 2, "the reliable subscription")
+    remote.wait(driver.get_subscription_count, "the subscription")
     remote.insist("navigator/teach")
     image = Image(
         height=720, width=1280, encoding="rgb8", step=3840, data=array.array("B", bytes(3840 * 720))

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from rclpy.node import Node
@@ -9,7 +10,6 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
 from mono_nav.ros.base.node import BaseNode
-from mono_nav.ros.convert.messages import seconds
 
 _MATCH_PERIOD_S = 0.25
 _TELLS_OF_DELIVERY = hasattr(Subscription, "CallbackType")  # Humble's rclpy does not.
@@ -46,49 +46,38 @@ def is_reliable(node: Node, topic: str) -> bool | None:
 
 
 class MatchedSubscription:
-    """To large, stamped messages, and as reliable as their publisher.
+    """To large messages, and as reliable as their publisher.
 
-    Best effort hears publishers of both kinds, but loses a whole image with any fragment of it. So it
-    gives way to a reliable subscription wherever one is heard. A `qos` that is reliable already stays so.
+    Best effort loses a whole image with any fragment of it, but nothing else hears a best-effort publisher.
+    So it begins reliable, and falls back on `qos` while there is such a one.
     """
 
     def __init__(
         self, node: BaseNode, kind: Any, topic: str, qos: QoSProfile, take: Callable[[Any], None]
     ) -> None:
-        self._node, self._kind, self._topic, self._qos, self._take = node, kind, topic, qos, take
+        self._node, self._topic, self._take = node, topic, take
+        self._subscribe = partial(subscribe, node, kind, topic, take=self._deliver)
+        self._profiles = {
+            True: QoSProfile(depth=qos.depth),
+            False: qos,
+        }  # by the publishers' reliability
         self.dropped = 0  # messages that were published, but lost or overtaken by a newer one
         self._last_number: int | None = None
-        self._last_stamp = 0.0
-        self._usual: Any = subscribe(node, kind, topic, qos, self._deliver)
-        self._reliable: Any = None
+        self._is_reliable = is_reliable(node, topic) is not False
+        self._subscription = self._subscribe(self._profiles[self._is_reliable])
         if qos.reliability != ReliabilityPolicy.RELIABLE:
             node.every(_MATCH_PERIOD_S, self._match)
 
     def _match(self) -> None:
-        node, reliable = self._node, is_reliable(self._node, self._topic)
-        if reliable and self._reliable is None:
-            qos = QoSProfile(depth=self._qos.depth, reliability=ReliabilityPolicy.RELIABLE)
-            self._reliable = subscribe(node, self._kind, self._topic, qos, self._take_over)
-        elif reliable is False and self._reliable is not None:
-            node.destroy_subscription(self._reliable)
-            self._reliable = None
-            self._usual = self._usual or subscribe(
-                node, self._kind, self._topic, self._qos, self._deliver
-            )
-
-    def _take_over(self, message: Any, delivery: Delivery) -> None:
-        """The old subscription goes once the new one has caught up, so nothing is lost or comes twice."""
-        if self._usual is not None:
-            lead = seconds(message.header.stamp) - self._last_stamp
-            if lead >= 0:
-                self._node.destroy_subscription(self._usual)
-                self._usual = None
-            if lead <= 0:
-                return
-        self._deliver(message, delivery)
+        reliable = is_reliable(self._node, self._topic)
+        if reliable is not None and reliable != self._is_reliable:
+            self._node.destroy_subscription(self._subscription)
+            self._is_reliable, self._subscription = reliable, self._subscribe(self._profiles[reliable])
+            kind = "reliable" if reliable else "best-effort"
+            self._node.get_logger().info(f"{self._topic} is {kind}, and now so is the subscription")
 
     def _deliver(self, message: Any, delivery: Delivery) -> None:
         if delivery.number is not None and self._last_number is not None:
             self.dropped += max(delivery.number - self._last_number - 1, 0)
-        self._last_number, self._last_stamp = delivery.number, seconds(message.header.stamp)
+        self._last_number = delivery.number
         self._take(message)
