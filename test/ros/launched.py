@@ -95,10 +95,16 @@ class Operator(Remote):
         assert "is ready" in self.statuses["navigator"].message
         self.until("localizer", "route", self.fact("navigator", "route"))
 
-    def teach(self):
+    def teach(self, is_enough=None):
+        """All of the street; or in Gazebo, until the true poses so far satisfy `is_enough`."""
         self.insist("navigator/teach")
         self.insist("simulator/drive")
-        taught = self.drive_ends()
+        self.truth.clear()
+        if is_enough:
+            while not (self.truth and is_enough(np.array(list(self.truth.values())))):
+                self.pause(0.3)
+            self.call("simulator/reset")  # It is refused, but the driver lets go.
+        taught = self.drive_ends(afresh=False)
         self.insist("navigator/build")
         self.until("navigator", "state", "building")
         self.route_is_ready()

@@ -157,6 +157,11 @@ def test_colcon_puts_the_command_on_the_path(workspace):
     assert "doctor" in said
 
 
+def is_past_a_turn(poses):
+    turned = poses[np.abs(yaw_of(poses)) > 1]
+    return len(turned) and np.linalg.norm((poses[-1] - turned[0])[:3, 3]) > 7
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("gz") or shutil.which("ign")), reason="needs Gazebo")
 @pytest.mark.parametrize("scenario", ["corner", "differential"])
@@ -173,7 +178,7 @@ def test_a_route_is_repeated_and_driven_back_in_gazebo(
     }
     choices |= {"scenario": scenario, "seed": 2}
     with operating(workspace, tmp_path, platform="gazebo", **choices) as operator:
-        taught = operator.teach()
+        taught = operator.teach(is_past_a_turn)
         drives = {request: operator.repeat(request) for request in ("repeat", "return")}
 
     for (request, driven), end in zip(drives.items(), taught.positions[[-1, 0]], strict=True):
@@ -187,5 +192,3 @@ def test_a_route_is_repeated_and_driven_back_in_gazebo(
         )
         assert deviation.max() <= 0.08
         assert miss < 0.3
-    assert taught.length > 20
-    assert np.ptp(yaw_of(taught.poses)) > 1
