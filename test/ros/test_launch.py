@@ -179,16 +179,14 @@ def test_a_route_is_repeated_and_driven_back_in_gazebo(
     choices |= {"scenario": scenario, "seed": 2}
     with operating(workspace, tmp_path, platform="gazebo", **choices) as operator:
         taught = operator.teach(is_past_a_turn)
-        drives = {request: operator.repeat(request) for request in ("repeat", "return")}
-
-    for (request, driven), end in zip(drives.items(), taught.positions[[-1, 0]], strict=True):
-        deviation, miss = (
-            np.abs(beside(taught.positions, driven)),
-            np.linalg.norm(driven.positions[-1] - end),
-        )
-        print(
-            f"{request}, {driven.length:.1f} m: deviation {deviation.mean():.4f} m on average, "
-            f"{deviation.max():.4f} at worst; it stops {miss:.3f} m from the end"
-        )
-        assert deviation.max() <= 0.08
-        assert miss < 0.3
+        for request, end in (("repeat", taught.positions[-1]), ("return", taught.positions[0])):
+            driven = operator.repeat(request)
+            deviation = np.abs(beside(taught.positions, driven))
+            miss = np.linalg.norm(driven.positions[-1] - end)
+            print(
+                f"{request}, {driven.length:.1f} m: deviation {deviation.mean():.4f} m on average, "
+                f"{deviation.max():.4f} at worst; it stops {miss:.3f} m from the end",
+                flush=True,
+            )
+            assert deviation.max() <= 0.08
+            assert miss < 0.3
