@@ -118,19 +118,13 @@ def test_a_drivers_clock_is_replaced_only_on_request(remote, offset):
 
 
 def test_a_covariance_counts_once_it_has_changed():
-    for placeholder in ([0, 7, 14, 21, 28, 35], [0.001] * 6, [0.001, 0.001, 1e6, 1e6, 1e6, 1e3]):
+    for placeholder in ([0, 7, 14, 21, 28, 35], [0.001] * 6, [1e3] * 6):
         errors = StatedErrors()
-        assert not any(errors.believed(np.diag(placeholder)).any() for _ in range(3))
-    assert errors.believed(np.diag([0.002, 0, 0, 0, 0, 1e3])).diagonal().tolist() == [
-        0.002,
-        0,
-        0,
-        0,
-        0,
-        0,
-    ]
-    assert errors.believed(0.01 * np.eye(6))[5, 5] == 0.01
-    assert errors.believed(9999 * np.eye(6)) is None
+        assert not any(errors.believed(np.diag(placeholder), 1.0).any() for _ in range(3))
+    assert errors.believed(np.diag([0.002, 0, 0, 0, 0, 1e3]), 1.0).sum() == 0.002
+    assert errors.believed(0.01 * np.eye(6), 1.0)[5, 5] == 0.01
+    assert errors.believed(9999 * np.eye(6), 1.0) is None
+    assert StatedErrors().believed(9999 * np.eye(6), 0.0) is None
 
 
 class Base:

@@ -33,18 +33,22 @@ class StatedErrors:
 
     def __init__(self) -> None:
         self._first: tuple[float, float] | None = None
-        self._is_measured = False
+        self._is_measured = self._has_moved = False
 
-    def believed(self, twist_covariance: Array) -> Array | None:
+    def believed(self, twist_covariance: Array, speed: float) -> Array | None:
         """The covariance (6, 6), with zeros for what is not known. None if the odometry has lost its way."""
-        speed, yaw_rate = twist_covariance[0, 0], twist_covariance[5, 5]
-        if not speed < _MAX_SIGMA**2:
+        stated = of_speed, of_yaw_rate = twist_covariance[0, 0], twist_covariance[5, 5]
+        self._first = self._first or stated
+        self._is_measured |= self._first != stated
+        self._has_moved |= speed != 0  # Odometry that is lost from the start never does.
+        if not of_speed < _MAX_SIGMA**2 and (self._is_measured or not self._has_moved):
             return None
-        self._first = self._first or (speed, yaw_rate)
-        self._is_measured |= self._first != (speed, yaw_rate)
         believed = np.zeros((6, 6))
         if self._is_measured:  # A huge variance of the yaw rate only tells a filter to prefer its gyro.
-            believed[0, 0], believed[5, 5] = speed, yaw_rate if yaw_rate < _MAX_SIGMA**2 else 0.0
+            believed[0, 0], believed[5, 5] = (
+                of_speed,
+                of_yaw_rate if of_yaw_rate < _MAX_SIGMA**2 else 0.0,
+            )
         return believed
 
 
@@ -62,10 +66,7 @@ class OdometryInput:
         camera: CameraInput | None = None,
     ) -> None:
         self._node, self._take, self._camera = node, take, camera
-        self.frames = (
-            topics.ODOMETRY_FRAME,
-            topics.BASE_FRAME,
-        )  # parent and child, as the base names them
+        self.frames = topics.ODOMETRY_FRAME, topics.BASE_FRAME  # as the base names them
         self._child_from_base: Array | None = np.eye(4)
         self._transforms: TransformReader | None = None  # Few bases need it, and it keeps a node busy.
         self._axle, self._clock, self._errors = RearAxle(), PromptClock(), StatedErrors()
@@ -87,7 +88,8 @@ class OdometryInput:
         return self._clock.shift
 
     def _take_message(self, message: Odometry, delivery: Delivery) -> None:
-        covariance = self._errors.believed(np.reshape(message.twist.covariance, (6, 6)))
+        twist = message.twist
+        covariance = self._errors.believed(np.reshape(twist.covariance, (6, 6)), twist.twist.linear.x)
         if covariance is None:
             self._say(
                 "lost", f"is not used while it is unsure of its speed by {_MAX_SIGMA:g} m/s or more"
