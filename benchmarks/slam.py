@@ -31,19 +31,19 @@ from mono_nav.vision.frame import Frame
 
 VGA = Camera(640, 480, 420.0, 420.0, 319.5, 239.5, "plumb_bob", (0.0,) * 5)
 RATE_HZ, RUNS, SEEDS = 60, 50, 5
+FIRST_SEED = 1000  # Lower ones were used in development.
 RIGS = {"wheels": OnWheels, "IMU": WithImu}
 
 
-def views(drive, camera, metres, rate):
+def views(drive, camera, metres, rate, seed=0):
     """The stamp and the ideal image of each frame of a drive down a street."""
     x = np.arange(0, metres + 20, 0.5)
     line = Path.through(np.column_stack([x, drive.across(x), 0 * x]))
-    scenery = Scenery(Conditions(Street.along(line, np.random.default_rng(0), 0.0)), camera)
+    scenery = Scenery(Conditions(Street.along(line, np.random.default_rng(seed), 0.0)), camera)
     stamp = 0.0
     while drive.base(stamp)[0, 3] < metres:
         yield stamp, scenery.view(drive.camera(stamp), stamp)
         stamp += 1 / rate
-    scenery.close()
 
 
 def timed(slam, frame):
@@ -81,12 +81,14 @@ def drift():
 
 
 def consistency():
-    """The pose's NEES over 10 m. Each run has its own image noise and its own sensor's errors."""
-    drive, camera = Weave(3.0), VGA.resized(320, 240)
-    ideals, (low, high) = list(views(drive, camera, 10.0, 10)), chi2.interval(0.95, 6 * RUNS)
-    for name, kind in RIGS.items():
-        runs = np.array([nees_of_a_run(kind, drive, camera, ideals, seed) for seed in range(RUNS)])
-        average = runs[:, np.isfinite(runs).all(0)].mean(0)
+    """The pose's NEES over 10 m. Each run has its own street, image noise and sensor's errors."""
+    drive, camera, runs = Weave(3.0), VGA.resized(320, 240), []
+    for seed in range(FIRST_SEED, FIRST_SEED + RUNS):
+        ideals = list(views(drive, camera, 10.0, 10, seed))
+        runs.append([nees_of_a_run(kind, drive, camera, ideals, seed) for kind in RIGS.values()])
+    low, high = chi2.interval(0.95, 6 * RUNS)
+    for name, values in zip(RIGS, np.swapaxes(runs, 0, 1), strict=True):
+        average = values[:, np.isfinite(values).all(0)].mean(0)
         print(
             f"{name}: NEES {average.mean():.1f}, at most {average.max():.1f}, over {len(average)} frames; "
             f"band {low / RUNS:.1f} to {high / RUNS:.1f}"

@@ -22,7 +22,10 @@ _SETTLED_FALL, _SETTLED_RISE = (
     1.5,
 )  # unless any match's weight falls, or most rise, by these factors.
 _FULL_WEIGHT = 2.0  # the squared error, in sigmas, beyond which a match counts for less
-_MOST_NOISE = 10.0  # times the usual variance, in a blurred or shaken frame
+# The search allows for more noise than a sharp frame has, and less than a blurred one. The errors that
+# a fit leaves tell how much: their median square, in sigmas, is about this when the noise is right.
+_USUAL_MEDIAN = 0.8
+_LEAST_NOISE, _MOST_NOISE = 0.12, 10.0  # times the search's variance
 _DEPTH_STEPS = 2
 _TELLING_PX = (
     5.0  # of parallax to a standard deviation of its prior: then a match tells a depth by itself
@@ -38,7 +41,8 @@ def correct(
         return used[:0]
     fit = _Fit(state, landmarks, matches, used)
     model, kept, innovations = matches.linearised, used, (matches.pixels - matches.expected)[used]
-    doubts, linear = np.ones(len(used)), not fit.new.any()  # Doubts multiply the matches' variances.
+    doubts = np.full(len(used), _LEAST_NOISE)  # They multiply the matches' variances.
+    linear = not fit.new.any()
     for done in range(_MAX_PASSES):
         factor, change = _solve(model, kept, innovations, fit.noises * doubts[:, None, None])
         rough = done == 0 and not linear
@@ -46,7 +50,7 @@ def correct(
         if factor is None or not np.isfinite(errors).all():
             return used[:0]
         distances = _squared_sigmas(errors, fit.noises)
-        level = max(_median(distances), 1.0)
+        level = max(_median(distances) / _USUAL_MEDIAN, _LEAST_NOISE)
         doubts, before = np.maximum(distances / _FULL_WEIGHT, level), doubts
         linear = not rough and _are_small(errors - model.rows.times(change)[kept] + innovations)
         if done == _MAX_PASSES - 1 or (linear and _have_settled(doubts / before)):
@@ -54,7 +58,7 @@ def correct(
         if not linear:
             model, kept = linearise(state, fit.slopes(about, errors, rows), min_baseline, True), fit.all
             innovations = rows.times(about) - errors
-    inliers: Array = used[distances < GATE * min(level, _MOST_NOISE)]
+    inliers: Array = used[distances < GATE * min(max(level, 1.0), _MOST_NOISE)]
     if len(inliers) < MIN_INLIERS:
         return used[:0]
     cross = model.cross if kept is fit.all else model.cross[rows_of(kept)]

@@ -24,7 +24,7 @@ from mono_nav.slam.search import min_baseline
 from mono_nav.slam.settings import SlamSettings
 from mono_nav.slam.state import POSE, POSITION, TWIST, State
 from mono_nav.slam.views import Depths, View
-from mono_nav.slam.wheels import SCALE_SIGMA, Wheels
+from mono_nav.slam.wheels import Wheels
 from mono_nav.vision.attached import MOST_HELD
 from mono_nav.vision.frame import Frame
 from mono_nav.vision.thermal import ThermalImager
@@ -55,7 +55,7 @@ class Slam:
         self._imager = ThermalImager() if thermal else None
         mount = BODY_FROM_OPTICAL if base_from_camera is None else base_from_camera
         origin = mount[:3, 3] * (sensor is not None)  # Without a sensor, metres mean nothing.
-        self.metres = Metres(origin, SCALE_SIGMA * isinstance(sensor, Wheels))
+        self.metres = Metres(origin, isinstance(sensor, Wheels))
         self.state = State(settings.states, from_parts(mount[:3, :3], np.zeros(3)))
         self.landmarks = Landmarks(self.state, self._grid.camera)
         self._clock = Clock(settings.max_coast, has_sensor=sensor is not None)
@@ -164,7 +164,7 @@ class Slam:
             self._unit_held_at = place
         elif before is not None and math.dist(place, before) > min_baseline(self.landmarks, self._grid):
             self.restarts, self._unit_held_at = self.restarts + 1, place
-            self.metres.lose_unit(self.state)
+            self._predictor.lose_unit()
 
     def _renew(self, view: View, missed: Array, placed: bool) -> None:
         landmarks = self.landmarks
@@ -192,7 +192,7 @@ class Slam:
     ) -> Step:
         state, metres = self.state, self.metres
         metres.update(state)
-        twist, covariance = metres.motion(state)
+        twist, covariance = metres.motion(state, self._predictor.drift.covariance)
         return Step(
             stamp,
             status,

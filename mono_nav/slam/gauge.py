@@ -1,6 +1,6 @@
 """What no image can tell: how the whole scene is turned, and how large it is.
 
-No correction may claim otherwise, and both drift as the camera travels.
+No correction may claim otherwise.
 """
 
 import numpy as np
@@ -12,7 +12,6 @@ from mono_nav.slam.state import (
     METRE,
     ONE,
     POSITION,
-    ROTATION,
     VELOCITY,
     WHEEL_CURVATURE,
     Rows,
@@ -21,7 +20,6 @@ from mono_nav.slam.state import (
 
 NEW_UNIT_SHARE = 0.5  # by which a new map's unit may differ from the old one's
 _BEST_KNOWN = 0.03  # No distance counts as known to a smaller share.
-_DRIFT = np.array([7e-4, 7e-4, 7e-4, 0.01])  # in radians about each axis, and as a share
 _LENGTHS = np.r_[VELOCITY, FORCE_BIAS, GRAVITY, METRE]  # what grows with the scene, beside its places
 _VECTORS = np.array([np.r_[POSITION], np.r_[GRAVITY]])  # what turns with it, beside its landmarks
 
@@ -66,21 +64,6 @@ def _carry(values: Array, own: Array, change: Array) -> None:
                     turned += out[k + last] * change[own[i, k + after]]
                     turned -= out[k + after] * change[own[i, k + last]]
                 out[10 + axis] += turned
-
-
-def let_drift(state: State, entries: Array, travel: float) -> None:
-    """Widen the covariance by the drift of a `travel`, in units of the scene's distance.
-
-    A match slides over its surface as the view changes, and all slide alike, so their errors do not
-    average out as the filter expects. They turn and grow the map a little, about the camera.
-    """
-    position, ways = state.mean[POSITION], np.zeros((4, len(state.mean)))
-    around = state.mean.copy()
-    around[entries[:, :3]] -= position
-    _turning(around, np.vstack([entries[:, :3], entries[:, 3:6]]), ways)
-    ways[:3, ROTATION], ways[3] = np.eye(3), _growth(state.mean, entries, position)
-    ways[3, VELOCITY] = state.mean[VELOCITY]
-    state.widen(ways * (_DRIFT * np.sqrt(travel))[:, None])
 
 
 def lose_metre(state: State) -> None:

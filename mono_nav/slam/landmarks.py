@@ -21,7 +21,10 @@ from mono_nav.slam.state import LENS, POSE, POSITION, Rows, State
 from mono_nav.vision.patches import PATCH_SIZE, cut_patches
 from mono_nav.vision.warps import facing_axes, stretches
 
-PIXEL_SIGMA = 0.3  # of the best of matches
+_BIRTH_SIGMA_PX = 0.1  # A point is wherever its first patch was cut, but for the noise of that patch.
+# A patch slides so far while the camera travels as far as it is distant. It does so steadily over this
+# share of that, and at random from then on.
+_SLIDE_PX, _STEADY_CHANGE = 2.3, 0.25
 # The limit on the linearity index. With the paper's 0.1, the scale shrinks as the camera goes ahead.
 _LINEAR = 0.03
 _DEPTH_PRIOR_SIGMA = 1.5  # of a new point's inverse distance, in units of the scene's usual one
@@ -50,6 +53,7 @@ _RECORD = np.dtype(
         ("sought_at", np.int64),
         ("pixel", np.float64, (2,)),  # where it was last found, or else expected
         ("born_at", np.int64),
+        ("changed", np.float64),  # the travel since then, in units of its distance
         ("matches", np.int64),
         ("misses", np.int64),
     ],
@@ -128,6 +132,22 @@ class Landmarks:
         ways[LENS], ways[moved] = np.eye(len(sigmas)), np.nan_to_num(-by_pixel @ shifts)
         state.widen((ways * sigmas).T)
 
+    def let_slide(self, travel: float) -> None:
+        """A patch slides over its surface as the view of it changes, and stays where it has slid to.
+
+        Taken for the noise of single matches, that error would seem to average out.
+        """
+        state, rows = self._state, np.flatnonzero(self.table["seen_at"] == self._frame)
+        entries = self.entries[rows]
+        towards = points.directions(state.mean[entries], state.mean[None, POSITION])
+        nearness = np.maximum(state.mean[entries[:, INVERSE_DISTANCE]], 0) / np.sqrt((towards**2).sum(1))
+        changes = travel * nearness
+        self.table["changed"][rows] = so_far = self.table["changed"][rows] + changes
+        variances = 2 * changes * np.minimum(so_far + changes / 2, _STEADY_CHANGE)
+        points.let_wander(
+            state.store, entries, towards, variances * (_SLIDE_PX / self._camera.focal) ** 2
+        )
+
     def occupied(self) -> Array:
         """The pixels of those that are in view, and did not fail when last sought."""
         table = self.table
@@ -145,7 +165,7 @@ class Landmarks:
             return
         rays, rows, by_pixel = points.new_rays(state, bearings[taken], shifts[taken], self.nearness)
         noises = np.zeros((len(taken), RAY_SIZE, RAY_SIZE))
-        noises[:, :3, :3] = PIXEL_SIGMA**2 * by_pixel @ by_pixel.transpose(0, 2, 1)
+        noises[:, :3, :3] = _BIRTH_SIGMA_PX**2 * by_pixel @ by_pixel.transpose(0, 2, 1)
         noises[:, 3, 3] = (_DEPTH_PRIOR_SIGMA * self.nearness) ** 2
         new = np.zeros(len(taken), _RECORD)
         new["entries"][:, ANCHOR] = state.extend(

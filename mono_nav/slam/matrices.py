@@ -102,14 +102,6 @@ def set_rows_and_columns(covariance: Array, entries: Array, rows: Array) -> None
 
 
 @kernel
-def add_products(covariance: Array, ways: Array) -> None:
-    """P + W'W, in the leading block of P."""
-    for i in range(ways.shape[1]):
-        for way in ways:
-            _add_multiple(covariance[i, : len(way)], way[i], way)
-
-
-@kernel
 def carried_rows(covariance: Array, whitened: Array, gauge: Array, growth: Array, turn: int) -> Array:
     """The A (4, size) of `downdate`: R Q + R Q R' G / 2, for Q = P - W'W and the gauge G.
 

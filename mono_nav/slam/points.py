@@ -116,6 +116,18 @@ def linearity(points: Array, rho_variances: Array, towards: Array) -> Array:
     return indices
 
 
+@kernel
+def let_wander(covariance: Array, entries: Array, towards: Array, variances: Array) -> None:
+    """Move points across their `directions`, by independent angles of these variances (n,)."""
+    for i in range(len(entries)):
+        own = entries[i, :3] if entries[i, 6] == ONE else entries[i, 3:6]
+        squared = towards[i, 0] ** 2 + towards[i, 1] ** 2 + towards[i, 2] ** 2
+        for j in range(3):
+            covariance[own[j], own[j]] += variances[i] * squared
+            for k in range(3):
+                covariance[own[j], own[k]] -= variances[i] * towards[i, j] * towards[i, k]
+
+
 def to_euclidean(points: Array) -> tuple[Array, Array]:
     """The positions (n, 3) of points, and their Jacobians (n, 3, 7) (equation 10)."""
     distances = 1 / points[:, 6:]

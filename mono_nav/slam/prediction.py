@@ -8,11 +8,22 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.pose import rotation_from_vector, vector_from_rotation
 from mono_nav.slam.clock import Tick
 from mono_nav.slam.constant_velocity import ConstantVelocity, glide
-from mono_nav.slam.gauge import let_drift, lose_metre
+from mono_nav.slam.drift import Drift
+from mono_nav.slam.gauge import lose_metre
 from mono_nav.slam.image_motion import Motion
 from mono_nav.slam.imu import Imu
 from mono_nav.slam.landmarks import Landmarks
-from mono_nav.slam.state import FIRST_POSE, HELD_POSE, LENS, POSE, TURN_RATE, TWIST, VELOCITY, State
+from mono_nav.slam.state import (
+    FIRST_POSE,
+    HELD_POSE,
+    LENS,
+    METRE,
+    POSE,
+    TURN_RATE,
+    TWIST,
+    VELOCITY,
+    State,
+)
 from mono_nav.slam.wheels import Wheels
 
 Sensor = Wheels | Imu
@@ -20,7 +31,6 @@ Sensor = Wheels | Imu
 _RUNAWAY = 0.1  # the standard deviation of a velocity, in the scene's distances a second
 _ACROSS = 0.5  # of a step: how much lies across the usual line of sight
 _LONGEST_HOLD_S = 1.0
-_DRIFT_STEP = 0.2  # of the scene's distance: the travel whose drift is added at once
 _TURN_RATE_SIGMA = 0.1  # rad/s
 _LENS_SIGMAS = np.array([0.01, 0.01])  # as shares of the radius, at the image's corner
 _LENS_TURN_RAD = 0.1  # They are left out until the camera has turned so far.
@@ -36,7 +46,7 @@ class Predictor:
         self.waiting, self._started = True, False
         self.sensed = False  # whether the last step was the sensor's
         self._duration, self._twist = 0.0, np.zeros(6)  # of that step, as the model had them
-        self._travel, self._turned = 0.0, np.zeros(3)
+        self._turned, self.drift = np.zeros(3), Drift()
 
     def predict(self, tick: Tick, adrift: bool) -> None:
         """Move the state to a frame. If it is `adrift`, nothing links that frame to the one before."""
@@ -83,6 +93,11 @@ class Predictor:
         self.leap(motion, duration)
         self.waiting, self._started = False, True
 
+    def lose_unit(self) -> None:
+        """The map goes on with no known depth. A sensor would tell the unit anew."""
+        if not self._state.mean[METRE]:
+            self.drift.lose_unit()
+
     def start_over(self) -> None:
         """The map was begun on something that moves. Nothing that it told of the motion or the lens holds."""
         self._motion.forget(self._state, self._landmarks.nearness)
@@ -104,10 +119,12 @@ class Predictor:
 
         Only a turn can tell the lens's errors. On a straight road they would soak up those of the matches.
         """
-        self._travel += math.hypot(*step[:3, 3]) * self._landmarks.nearness
-        if self._travel > _DRIFT_STEP:
-            let_drift(self._state, self._landmarks.entries, self._travel)
-            self._travel = 0.0
+        if self._state.mean[METRE]:
+            self._landmarks.let_slide(math.hypot(*step[:3, 3]))
+        else:  # Landmarks that were let slide would lose the scale, which nothing else holds.
+            self.drift.travel(
+                self._state.rotation @ step[:3, :3].T @ step[:3, 3], self._landmarks.nearness
+            )
         self._turned += vector_from_rotation(step[:3, :3])
         if math.hypot(*self._turned) > _LENS_TURN_RAD and not self._state.covariance[LENS, LENS].any():
             self._landmarks.doubt_lens(_LENS_SIGMAS)

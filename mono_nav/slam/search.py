@@ -12,7 +12,7 @@ from mono_nav.arrays import Array, kernel
 from mono_nav.slam import points
 from mono_nav.slam.consensus import GATE, consensus, given, own_blocks
 from mono_nav.slam.grid import ImageGrid
-from mono_nav.slam.landmarks import PIXEL_SIGMA, Landmarks
+from mono_nav.slam.landmarks import Landmarks
 from mono_nav.slam.matrices import add_blocks, part_of
 from mono_nav.slam.state import LENS, POSITION, Rows, State
 from mono_nav.vision.alignment import align
@@ -20,6 +20,7 @@ from mono_nav.vision.ellipse_search import position_spreads, search_ellipses
 from mono_nav.vision.patches import warped_signatures
 from mono_nav.vision.warps import project_axes, stretches
 
+_PIXEL_SIGMA = 0.3  # that is allowed for in the best of matches
 _SOUGHT_A_CELL = 1.3  # at the most. If more are in view, the Euclidean ones take turns.
 _SCOUTS, _MIN_SCOUTS = 18, 6
 _JOLT_RAD = 0.006  # The first round reaches this much farther, for what no motion model foresees.
@@ -140,7 +141,7 @@ def _expect(state: State, landmarks: Landmarks, grid: ImageGrid) -> Matches:
         pixels[seen],
         warps[due],
         np.full(count, -1.0),
-        np.tile(PIXEL_SIGMA**2 * np.eye(2), (count, 1, 1)),
+        np.tile(_PIXEL_SIGMA**2 * np.eye(2), (count, 1, 1)),
         in_view,
     )
 

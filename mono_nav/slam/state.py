@@ -122,7 +122,7 @@ class State:
 
     def widen(self, ways: Array) -> None:
         """Add independent errors, each of which moves the state by a row (k, size)."""
-        matrices.add_products(self.store, np.ascontiguousarray(ways))
+        self.covariance += ways.T.copy() @ ways  # Without the copy, NumPy takes a slower way.
 
     def cross(self, rows: Rows) -> tuple[Array, Array]:
         """H P and H P H', for a Jacobian H."""

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hall import MOUNT, PINHOLE, Hall
+from scipy.stats import chi2
 from scoring import similarity
 from slam_drives import OnWheels, Weave, WithImu, nees, positions
 
@@ -106,6 +107,20 @@ def test_an_imu_gives_metres_and_its_bias(frames):
     assert nees(steps[-1], DRIVE.camera(STAMPS[-1])) < 20
     bias = MOUNT[:3, :3].T @ rig.SETTINGS.base_from_sensor[:3, :3] @ rig.truth.biases[:3]
     assert slam.state.mean[GYRO_BIAS] == pytest.approx(bias, abs=1e-3)
+
+
+def test_with_an_imu_the_covariance_covers_the_error_in_any_hall():
+    """A patch's slide is the same in every run of one scene, so each run has its own."""
+    drive, values = Weave(3.0), []
+    for seed in range(40, 44):
+        hall, rig = Hall(seed), WithImu(drive, np.random.default_rng(seed))
+        slam = Slam(CAMERA, MOUNT, sensor=rig.sensor)
+        for stamp in STAMPS[:32]:
+            rig.feed(stamp)
+            step = slam.track(Frame(stamp, hall.image(CAMERA, drive.camera(stamp))))
+        assert step.scaled
+        values.append(nees(step, drive.camera(stamp)))
+    assert sum(values) < chi2.ppf(0.975, 6 * len(values))
 
 
 def test_an_imu_at_a_steady_speed_claims_no_scale(hall):
