@@ -21,6 +21,7 @@ from mono_nav.ros.base.node import ERROR, OK, WARN, BaseNode, run_node
 from mono_nav.ros.convert.camera_input import CameraInput, CameraInputSettings
 from mono_nav.ros.convert.images import ImageMessage
 from mono_nav.ros.convert.messages import header, image_message, pose_from, pose_message, seconds
+from mono_nav.ros.convert.odometry_input import OdometryInput
 from mono_nav.ros.convert.parameters import declare_settings, required_path
 from mono_nav.ros.convert.transforms import TransformSender
 from mono_nav.ros.rviz.slam_markers import landmark_markers, trail_marker
@@ -60,8 +61,7 @@ class SlamNode(BaseNode):
         self._mount = read_vehicle(required_path(settings.vehicle, "vehicle")).base_from_camera
         self._input = replace(settings.camera, thermal=settings.thermal or settings.camera.thermal)
         compile_kernels()
-        self._sensor = self._subscribe_to_motion()
-        self._odometry = BaseOdometry(self._mount, has_sensor=self._sensor is not None)
+        self._odometry = BaseOdometry(self._mount, has_sensor=settings.motion != "none")
         self._slam: tuple[Camera, Slam] | None = None
         self._undrawn: Step | None = None
         self._trail: deque[Array] = deque(maxlen=_TRAIL_POINTS)
@@ -71,6 +71,7 @@ class SlamNode(BaseNode):
         self._searches = self.create_publisher(Image, topics.SLAM_SEARCHES, 2)
         self._transforms = TransformSender(self) if settings.publish_tf else None
         self._camera = CameraInput(self, self._input, _best_effort(1), self._take_image)
+        self._sensor = self._subscribe_to_motion()
         self.every(_DRAW_S, self._draw)
         self.report(WARN, "waiting for an image")
 
@@ -81,22 +82,20 @@ class SlamNode(BaseNode):
             self.create_subscription(ImuMessage, topics.IMU, lambda message: _feed(imu, message), qos)
             return imu
         if self._settings.motion == "wheels":
-            self.create_subscription(Odometry, topics.ODOMETRY, self._take_pose, qos)
-            return Wheels(self._mount)
-        self.create_subscription(PoseWithCovarianceStamped, topics.POSE, self._take_pose, qos)
+            wheels = Wheels(self._mount)
+            OdometryInput(self, qos, lambda stamp, pose, _: wheels.add(stamp, pose), self._camera)
+            return wheels
+        self.create_subscription(PoseWithCovarianceStamped, topics.POSE, self._take_fix, qos)
         return None
 
-    def _take_pose(self, message: Odometry | PoseWithCovarianceStamped) -> None:
+    def _take_fix(self, message: PoseWithCovarianceStamped) -> None:
         stamp = seconds(message.header.stamp)
         try:
             pose = pose_from(message.pose.pose)
         except InputError as error:
             self.complain(str(error))
             return
-        if isinstance(self._sensor, Wheels):
-            self._sensor.add(stamp, pose)
-        else:
-            self._odometry.take_fix(stamp, pose, np.reshape(message.pose.covariance, (6, 6)))
+        self._odometry.take_fix(stamp, pose, np.reshape(message.pose.covariance, (6, 6)))
 
     def _take_image(self, message: ImageMessage) -> None:
         try:
