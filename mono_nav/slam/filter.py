@@ -11,7 +11,7 @@ from mono_nav.errors import InputError
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import BODY_FROM_OPTICAL, from_parts
 from mono_nav.slam.attempt import Attempt
-from mono_nav.slam.clock import Clock
+from mono_nav.slam.clock import Clock, Tick
 from mono_nav.slam.correction import MIN_INLIERS, correct
 from mono_nav.slam.grid import ImageGrid
 from mono_nav.slam.landmarks import Landmarks
@@ -65,7 +65,7 @@ class Slam:
         self._placed_at = -math.inf
         self._last = Status.LOST
         self._blind = False  # whether the last frame showed nothing
-        self._unit_held_at: Array | None = None  # the camera's place then
+        self._unit_held_at: Array | None = None  # where known depths last told how far it had come
         self.restarts = 0
         self.image = np.zeros(self._shape, np.uint8)  # the last frame, in 8 bits
 
@@ -89,12 +89,7 @@ class Slam:
         tick = self._clock.tick(frame.stamp)
         if tick is None:
             return self._step(frame.stamp, Status.LOST, LossReason.OUT_OF_ORDER)
-        if not tick.bridged:
-            self._placed_at = -math.inf
-        if tick.duration:
-            self._predictor.predict(
-                tick, adrift=not tick.bridged or (self._blind and self._is_lost(tick.end))
-            )
+        self._predict(tick)
         image = self._prepare(frame.image)
         self._blind = isinstance(image, LossReason)
         if isinstance(image, LossReason):
@@ -117,6 +112,13 @@ class Slam:
                 f"one is {'x'.join(map(str, image.shape[1::-1] + image.shape[2:]))} {image.dtype}"
             )
 
+    def _predict(self, tick: Tick) -> None:
+        if not tick.bridged:
+            self._placed_at = -math.inf
+        if tick.duration:
+            adrift = not tick.bridged or (self._blind and self._is_lost(tick.end))
+            self._predictor.predict(tick, adrift)
+
     def _prepare(self, raw: Array) -> Array | LossReason:
         """The working image, or why there is nothing to see."""
         sample = raw[::4].tobytes()
@@ -138,12 +140,7 @@ class Slam:
         if (len(found) or attempt.motion) and not self._predictor.waiting:
             measured = attempt.motion is not None and attempt.motion.measured
             self._keep_unit(held=measured or int(ranged[inliers].sum()) >= MIN_INLIERS)
-            if attempt.proven >= MIN_INLIERS and self._last is Status.OK:
-                self._predictor.learn()
-            if not self._pursuit.stands(view):
-                landmarks.crowd(
-                    (attempt.proven or len(found)) / grid.cells, hard=attempt.motion is not None
-                )
+            self._adapt(view, attempt)
         if len(found):
             landmarks.note_matches(found, view.image, matches.pixels[inliers], matches.warps[inliers])
             view.landmarks = Depths(matches.pixels[inliers], *landmarks.depths(found))
@@ -166,9 +163,17 @@ class Slam:
             self.restarts, self._unit_held_at = self.restarts + 1, place
             self._predictor.lose_unit()
 
+    def _adapt(self, view: View, attempt: Attempt) -> None:
+        """Fit the process noise, and the number of landmarks, to the footage."""
+        if attempt.proven >= MIN_INLIERS and self._last is Status.OK:
+            self._predictor.learn()
+        if not self._pursuit.stands(view):
+            found = attempt.proven or len(attempt.agreed)
+            self.landmarks.crowd(found / self._grid.cells, hard=attempt.motion is not None)
+
     def _renew(self, view: View, missed: Array, placed: bool) -> None:
-        landmarks = self.landmarks
-        at_rest = self._pursuit.stands(view)
+        """Drop the landmarks that have failed, and take new ones. At rest, those could only be traffic."""
+        landmarks, at_rest = self.landmarks, self._pursuit.stands(view)
         if placed:
             landmarks.review(missed, at_rest)
         else:
