@@ -44,22 +44,21 @@ class TourDemo(Demo):
         self._watch("returning to the start")
         link.records, link.pictures = [], {}
         visits = [self._visit(name, truth) for name, truth in truths.items()]
+        blocked = str(link.fact("navigator", "blocked")).split()
         run = TourRun(
-            *(self.name, self.seed, self.speed),
+            self.name,
+            self.seed,
+            self.speed,
             load_route(file),
             taught,
             visits,
             RunLog(localization_log.DETAIL_NAMES, link.records),
             link.pictures,
-            blocked=[
-                np.array(pair.split(","), float)
-                for pair in str(link.fact("navigator", "blocked")).split()
-            ],
+            blocked=[np.array(place.split(","), float) for place in blocked],
             wall_seconds={"teach and join": ready - began, "tour": time.monotonic() - ready},
         )
-        write_tour(
-            self.out, run, file, {cause: n for cause, n in link.stops.items() if cause != "arrived"}
-        )
+        stops = {cause: count for cause, count in link.stops.items() if cause != "arrived"}
+        write_tour(self.out, run, file, stops)
         for visit in visits:
             if not visit.arrived:
                 raise MonoNavError(f"'{visit.name}' was not reached; {visit.news}")

@@ -66,23 +66,21 @@ class Junctions:
 
     def stops(self) -> Iterator[Stop]:
         """The cusps, and the turns on the spot in which the camera keeps seeing what it was taught."""
-        headings = self._stations.heading
         for arrival, departure, ends in self._pairs():
             angle = self._angle(arrival, departure)
             if abs(angle) <= KINK_RAD:
                 if arrival.is_last == departure.is_last:
                     yield Stop(arrival, departure, 0.0)
             elif self._vehicle.turns_on_the_spot:
-                place, faced = (
-                    self._stations.points[arrival.station],
-                    headings[[e.station for e in ends]],
-                )
-                turns = angle, angle - math.copysign(math.tau, angle)
-                seen = (
-                    a for a in turns if self._sight.sees_turn(place, faced, headings[arrival.station], a)
-                )
-                if (turn := next(seen, None)) is not None:
+                for turn in self._turns(arrival, ends, angle)[:1]:
                     yield Stop(arrival, departure, turn)
+
+    def _turns(self, arrival: End, ends: Sequence[End], angle: float) -> list[float]:
+        """The short way round and the long way, as far as the camera allows them."""
+        place, heading = self._stations.points[arrival.station], self._stations.heading[arrival.station]
+        faced = self._stations.heading[[end.station for end in ends]]
+        turns = angle, angle - math.copysign(math.tau, angle)
+        return [turn for turn in turns if self._sight.sees_turn(place, faced, heading, turn)]
 
     def _pairs(self) -> Iterator[tuple[End, End, list[End]]]:
         for ends in self._ends.values():
