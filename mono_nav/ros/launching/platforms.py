@@ -26,7 +26,7 @@ _OF_A_REAL_VEHICLE = (
 class CommonArguments(Settings):
     """What both launch files take."""
 
-    vehicle: str = setting("", "The vehicle file; the Cycab's, except on a real vehicle")
+    vehicle: str = setting("", "The vehicle file; the scenario's, except on a real vehicle")
     route: str = setting("", "The route to start with")
     calibration: str = setting("", "The camera's calibration file, in place of CameraInfo")
     params: str = setting("", "A ROS parameter file for the nodes")
