@@ -1,6 +1,7 @@
 """Driving a path, leg by leg: each line to its end, and each turn on the spot to its heading."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -27,10 +28,11 @@ class Controller:
         """It takes over from the controller of the path `before`: in the same lap, with the same error."""
         check_steerable(path, motion.vehicle)
         self.path, self._motion, self._settling_distance = path, motion, settling_distance
-        self._legs, self._next = legs_of(path), 0  # and the number of the one to drive after this
+        self._legs = legs_of(path)
+        self._to_come: deque[tuple[Line | Turn, float]] = deque()  # each with the s to take it up at
         self._driver: LineController | TurnController | None = None  # None until the vehicle is found
         self._before: Controller | None = before._before if before and not before._driver else before
-        self._was_joining = self._is_aligning = False
+        self._is_joining = False  # whether the vehicle has yet to get onto the path
         self.progress: float = _same_place(before.path, before.resumes_at, path) if before else 0.0
         self.finished = False  # whether the drive has arrived, or been given up
 
@@ -45,54 +47,44 @@ class Controller:
 
     def propose(self, pose: PlanarPose, now: float, pace: Pace) -> Proposal:
         """The next command."""
-        join_width = 0.0
+        join_width, speed = 0.0, self._motion.actuators(now).speed
         if self._driver is None:
             number, s = find_leg(self._legs, pose, self.resumes_at)
-            if self._before and self._must_stop_for(self._legs[number], now):
+            if self._before and _must_stop_for(self._legs[number], speed):
                 return self._before.propose(pose, now, pace._replace(cruise=0.0))._replace(arrived=False)
-            old = self._before._driver if self._before else None
-            self._was_joining, self.finished, self._before = True, False, None
-            join_width = self._begin(
-                number, s, pose, now, old if isinstance(old, LineController) else None
-            )
-        assert self._driver is not None
+            self._to_come = deque((leg, leg.start) for leg in self._legs[number + 1 :])
+            self._is_joining, self.finished = True, False
+            self._driver, join_width = self._take_up(self._legs[number], s, pose, speed)
         proposal = self._driver.propose(pose, now, pace)
-        while proposal.arrived and self._next < len(self._legs):
+        while proposal.arrived and self._to_come:
             if isinstance(self._driver, LineController):
-                self._was_joining = self._driver.is_joining
-            s = self._driver.progress if self._is_aligning else self._legs[self._next].start
-            join_width = max(join_width, self._begin(self._next, s, pose, now, None))
-            proposal = self._driver.propose(pose, now, pace)
+                self._is_joining = self._driver.is_joining
+            self._driver, width = self._take_up(*self._to_come.popleft(), pose, speed)
+            proposal, join_width = self._driver.propose(pose, now, pace), max(join_width, width)
         self.progress = self._driver.progress
         return proposal._replace(join_width=join_width)
 
-    def _must_stop_for(self, leg: Line | Turn, now: float) -> bool:
-        speed = self._motion.actuators(now).speed
-        return abs(speed) > _MOVING_M_S and (isinstance(leg, Turn) or leg.gear * speed < 0)
-
-    def _begin(
-        self, number: int, s: float, pose: PlanarPose, now: float, before: LineController | None
-    ) -> float:
-        """Take up a leg near `s`. Returns how far from the path the vehicle's way onto it leads."""
-        leg, vehicle = self._legs[number], self._motion.vehicle
-        self._next, self._is_aligning = number + 1, False
+    def _take_up(
+        self, leg: Line | Turn, s: float, pose: PlanarPose, speed: float
+    ) -> tuple[LineController | TurnController, float]:
+        """What drives a leg from near `s`, and how far from the path the vehicle's way onto it leads."""
+        old, self._before = self._before and self._before._driver, None
         if isinstance(leg, Turn):
-            self._driver = TurnController(leg, self._motion)
-            return math.dist(pose[:2], leg.point[:2])
-        self._driver = line = LineController(leg, s, self._motion, self._settling_distance)
-        # At a joint an error is only an error, and no reason to plan a new way.
-        width = line.plan_join(pose, before) if self._was_joining else 0.0
-        askew = line.deviation(pose)
-        stands = abs(self._motion.actuators(now).speed) <= _MOVING_M_S
-        if vehicle.turns_on_the_spot and stands and KINK_RAD < abs(askew.heading) <= law.MAX_HEADING_RAD:
-            turn = Turn(line.progress, np.array([pose.x, pose.y, 0.0]), pose.yaw, -askew.heading)
-            self._driver, self._next, self._is_aligning = (
-                TurnController(turn, self._motion),
-                number,
-                True,
-            )
-            return abs(askew.lateral)
-        return width
+            return TurnController(leg, self._motion), math.dist(pose[:2], leg.point[:2])
+        line, width = LineController(leg, s, self._motion, self._settling_distance), 0.0
+        if self._is_joining:  # Otherwise, at a joint, an error is only an error.
+            width = line.plan_join(pose, old if isinstance(old, LineController) else None)
+        _, aside, askew = line.deviation(pose)
+        can_turn = self._motion.vehicle.turns_on_the_spot and abs(speed) <= _MOVING_M_S
+        if can_turn and KINK_RAD < abs(askew) <= law.MAX_HEADING_RAD:
+            self._to_come.appendleft((leg, line.progress))
+            turn = Turn(line.progress, np.array([pose.x, pose.y, 0.0]), pose.yaw, -askew)
+            return TurnController(turn, self._motion), abs(aside)
+        return line, width
+
+
+def _must_stop_for(leg: Line | Turn, speed: float) -> bool:
+    return abs(speed) > _MOVING_M_S and (isinstance(leg, Turn) or leg.gear * speed < 0)
 
 
 def _same_place(old: Path, s: float, new: Path) -> float:

@@ -85,7 +85,7 @@ def way_back(path: Path, vehicle: Vehicle, pose: PlanarPose, progress: float) ->
         raise InputError("the vehicle is at the start already")
     # It may have to brake first, but never passes a joint in that, nor comes half way round a lap.
     braking = vehicle.max_speed**2 / (2 * min(vehicle.max_acceleration, vehicle.max_braking))
-    joint = min(float(path.s[last]) for _, last in path.runs if path.s[last] >= s - _LEAST_DRIVE_M)
+    joint = min(float(path.s[last]) for _, last in path.runs if path.s[last] >= s)
     lap = float(laps[1]) if len(laps) > 1 else math.inf
     way = path.between(begin, min(s + min(braking, lap / 2), joint)).reversed()
     if way.backward.any() and not vehicle.reverses:

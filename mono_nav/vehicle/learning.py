@@ -77,7 +77,9 @@ class HandlingLearner:
 
     def relearn(self) -> None:
         """Be as ready to learn as at first, since the vehicle has changed, or a fault has been learned."""
-        self.resume(self.knowledge._replace(covariance=self._prior))
+        known, first = self.knowledge, Knowledge.from_file_alone(self._motion.vehicle)
+        speed_delay = known.speed_delay._replace(sigma=first.speed_delay.sigma)
+        self.resume(known._replace(covariance=first.covariance, speed_delay=speed_delay))
 
     def interrupt(self) -> None:
         """Learn nothing from the time until the next pose."""
