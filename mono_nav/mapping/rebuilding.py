@@ -28,7 +28,9 @@ def rebuilt(route: Route, skeleton: Skeleton, base_from_camera: Array | None) ->
     keys = Trajectory(trajectory.stamps[key_frames["frame"]], bases[key_frames["frame"]])
     if not route.path.is_plain:
         legs = legs_of(Trajectory(trajectory.stamps, bases), keys.stamps)
-        path, key_frames["s"], reversals = along_legs(legs, keys, route.base_from_camera[:3, 3].any())
+        path, key_frames["s"], reversals = along_legs(
+            legs, keys, bool(route.base_from_camera[:3, 3].any())
+        )
         route = replace(route, reversals=reversals)
     else:
         points = _path_points(route, bases)
