@@ -19,6 +19,7 @@ from mono_nav.vehicle.kinematics import PlanarPose, advance
 _SHARE = 0.5
 _SHARE_OF_COMMAND = 0.25  # A base may gather speed far more slowly than it is asked to.
 _SAMPLE_SPACING_S, _SAMPLES_KEPT = 0.015, 256
+_NEXT_TO_NOTHING = 0.1  # Late stamps do not leave the pictures so still, so half the distance is proof.
 _MAX_GAP_S = 0.5  # between two poses of the odometry
 _MAX_LEAD_S = 0.25  # of a picture over the odometry, or of the odometry over the clock
 _MAX_SPEED_SIGMA = 1.0  # m/s
@@ -88,7 +89,8 @@ class CrossCheck:
             travel = Travel(*np.add(self._disputed.pop(cause, Travel()), step).tolist())
             claimed, borne_out, share = _claims(travel)[cause]
             if borne_out * claimed < share * claimed**2:
-                if abs(claimed) > max_metres and travel.seconds > max_seconds:
+                is_plain = cause is StopCause.FROZEN and borne_out < _NEXT_TO_NOTHING * claimed
+                if abs(claimed) > max_metres / (2 if is_plain else 1) and travel.seconds > max_seconds:
                     return cause
                 self._disputed[cause] = travel
         return None

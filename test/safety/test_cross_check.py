@@ -39,6 +39,12 @@ def test_a_frozen_camera_halts_it_for_good(odometry, cause, speed, limit):
     assert loop.speed < 0.01
 
 
+def test_a_frozen_camera_is_found_out_as_soon_at_half_speed():
+    loop = ClosedLoop(LINE, speed=0.5, base=Base(odometry_gain=1.0)).run(2)
+    freeze(loop)
+    assert seconds_until_halted(loop) <= 0.5
+
+
 def test_stops_that_pass_do_not_let_it_creep_on_a_frozen_camera():
     loop = ClosedLoop(LINE, speed=0.3, base=Base(odometry_gain=1.0)).run(2)
     freeze(loop)
