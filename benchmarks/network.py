@@ -30,7 +30,7 @@ from mono_nav.vehicle.description import Vehicle
 from mono_nav.vision.frame import Frame
 
 _LENGTH_M, _APART_M, _STEP_M, _RATE_HZ = 5000.0, 200.0, 0.4, 10.0
-_ROUNDS = 3
+_ROUNDS = 4
 _MOUNT = Vehicle().base_from_camera
 
 
@@ -65,11 +65,11 @@ def timed(routes: dict[str, Route], frames: list[Frame]) -> dict[str, dict[str, 
     """Each frame goes to each localizer in turn, so that they share the machine's moods."""
     localizers = {name: Localizer(route) for name, route in routes.items()}
     seconds, fixes = {name: [] for name in routes}, dict.fromkeys(routes, 0)
-    for _ in range(_ROUNDS):
+    for turn in range(_ROUNDS):
         for localizer in localizers.values():
             localizer.hint(np.eye(4))
         for frame in frames:
-            for name, localizer in localizers.items():
+            for name, localizer in list(localizers.items())[:: (-1) ** turn]:
                 began = time.process_time()
                 fixes[name] += isinstance(localizer.track(frame), Fix)
                 seconds[name].append(time.process_time() - began)

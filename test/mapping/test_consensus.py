@@ -51,6 +51,7 @@ def believed(overlaps, *conflicts):
         (overlap([0, 0, 0, *FAINT], kind=KEYPOINTS), False),
         (overlap([0.1, 0] * 12, kind=KEYPOINTS), False),
         (overlap(FAINT, kind=KEYPOINTS, distinct=(4, 10)), False),  # houses of one style
+        (overlap(FAINT, kind=KEYPOINTS, distinct=(65, 105)), False),  # and of one plan
     ],
 )
 def test_an_overlap_must_hold_along_its_stretch(own, is_believed):

@@ -39,10 +39,8 @@ class Placing(NamedTuple):
     covariance: Array
     scale: float  # of the host's map, over that of the guest's; NaN if too few points tell it
     evidence: Evidence
-    distinct: tuple[int, int] = (
-        0,
-        0,
-    )  # if it is faint: how many distinct matches fit it, and of how many
+    # If it is faint: how many of the distinct matches fit it, and how many there are.
+    distinct: tuple[int, int] = (0, 0)
 
     @property
     def surprise(self) -> float:
@@ -51,7 +49,7 @@ class Placing(NamedTuple):
 
     @property
     def is_faint(self) -> bool:
-        """As another season is, or the night; but also another street of like houses."""
+        """Whether it needs a second opinion."""
         return self.surprise < PLAIN
 
 
@@ -110,10 +108,8 @@ class Comparison:
     def _match(self, sight: int, near: int) -> tuple[Array, Array, Array]:
         """The guest's pixels and the host's points that are each other's likest; by their rising rivalry."""
         nearest = self.host.all[int(np.abs(self.host.key_frames - near).argmin())]
-        ours, theirs = (
-            self._cloud(sight, self._learned),
-            self.host.cloud(nearest, self._learned, _AROUND),
-        )
+        ours = self._cloud(sight, self._learned)
+        theirs = self.host.cloud(nearest, self._learned, _AROUND)
         rows, own, rivalry = rivalled_matches(theirs.descriptors, _keypoints(ours), self._pixel)
         order = np.argsort(rivalry)
         return ours.pixels[own[order]], theirs.positions[rows[order]], rivalry[order]

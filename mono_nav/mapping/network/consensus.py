@@ -16,17 +16,13 @@ from mono_nav.mapping.network.overlaps import Overlap
 from mono_nav.mapping.network.sights import Sights
 
 _LEAST_PLACINGS = 3
-_SHORT, _LONG = (
-    0.2,
-    1.0,
-)  # times the scene's depth: the least stretch of plain matches, and of faint ones
+_SHORT, _LONG = 0.2, 1.0  # depths of the scene: the least stretch of plain matches, and of faint ones
 _WINDOW = 3  # sights in a row: one may be blurred, or have a van in it
-_SAME_LIGHT = (
-    0.35  # of the patches, found anywhere along it. In one light, a place does not fade by itself.
-)
+_SAME_LIGHT = 0.35  # of the patches, found anywhere along it
 _FADED = 0.4  # of the share that is found in its better half
 _ASIDE = 0.5  # of the share is lost from the farthest viewpoint that should still be found
-_FITTING = 0.55  # of the distinct matches. Where only the style is the same, most lead elsewhere.
+_FAINT = 0.25  # the shares of key points and of patches that are found, together
+_FITTING, _MOST_MISFITS = 0.55, 25  # of the distinct matches: the least share; the most in a sight
 _MOST_MISSED = 1 / 3  # of the sights that should be found
 _PLAINLY = 1.5  # times the share at its weakest, by which one overlap outranks another
 _STRAIN = 40.0  # that one overlap may add: seven errors of 2.4 standard deviations
@@ -76,7 +72,8 @@ def _is_a_stretch(overlap: Overlap, guest: Sights) -> bool:
 
 
 def _is_faint(overlap: Overlap) -> bool:
-    return 2 * sum(own.is_faint for own in overlap.placings) > len(overlap.placings)
+    """As another season is, or the night; but also another street of like houses."""
+    return bool(np.median(_shares(overlap)) < _FAINT)
 
 
 def _is_contradicted(overlap: Overlap) -> bool:
@@ -84,13 +81,23 @@ def _is_contradicted(overlap: Overlap) -> bool:
     shares, missed = _shares(overlap), len(overlap.misses)
     if min(shares[0], shares[-1]) == 0 or missed > _MOST_MISSED * (missed + len(overlap.placings)):
         return True
-    if _is_faint(overlap):
-        fitting, distinct = np.sum([own.distinct for own in overlap.placings], axis=0)
-        return bool(fitting < _FITTING * distinct)
+    if _fades(overlap, shares):
+        return True
+    return _only_shares_a_style(overlap) if _is_faint(overlap) else bool(shares.min() == 0)
+
+
+def _fades(overlap: Overlap, shares: Array) -> bool:
+    """In one light, a place does not fade by itself."""
     patches = [own.evidence[PATCHES].share if PATCHES in own.evidence else 0 for own in overlap.placings]
-    usual = np.quantile(shares, 0.75)
-    fades = _smoothed(patches).max() > _SAME_LIGHT and min(shares[0], shares[-1]) < _FADED * usual
-    return bool(fades or shares.min() == 0)
+    is_weak = min(shares[0], shares[-1]) < _FADED * np.quantile(shares, 0.75)
+    return bool(is_weak and _smoothed(patches).max() > _SAME_LIGHT)
+
+
+def _only_shares_a_style(overlap: Overlap) -> bool:
+    """In another light, few matches are distinct and those are right. Among like houses, many are wrong."""
+    counts = [own.distinct for own in overlap.placings if own.is_faint]
+    fitting, distinct = np.mean(counts, axis=0) if counts else (0, 0)
+    return bool(fitting < _FITTING * distinct or distinct - fitting > _MOST_MISFITS)
 
 
 def _shares(overlap: Overlap) -> Array:

@@ -116,10 +116,8 @@ def _with_meetings(framework: Framework, overlaps: list[Overlap]) -> tuple[list[
 
 def _network(framework: Framework, overlaps: list[Overlap], shape: Shape, names: Sequence[str]) -> Route:
     """The passes in their new shape, with the ties that it honours."""
-    ties, growths = (
-        framework.honoured_ties(shape, overlaps),
-        np.split(shape.growths, framework.starts[1:-1]),
-    )
+    ties = framework.honoured_ties(shape, overlaps)
+    growths = np.split(shape.growths, framework.starts[1:-1])
     passes = with_one_scale([own.route for own in framework.passes], growths, names)
     passes = with_one_globe(framework.bent(shape, passes), ties, names, framework.home)
     return network_of(passes, names, ties)

@@ -53,10 +53,8 @@ class _Surfaces(NamedTuple):
     def moved(self, pose: Array, scale: float) -> "_Surfaces":
         """Scaled, and then taken to another frame."""
         stretch = scale * pose[:3, :3]
-        positions, covariances = (
-            transform(pose, scale * self.positions),
-            stretch @ self.covariances @ stretch.T,
-        )
+        positions = transform(pose, scale * self.positions)
+        covariances = stretch @ self.covariances @ stretch.T
         return _Surfaces(positions, covariances, stretch @ self.axes, self.patches)
 
 
@@ -209,8 +207,6 @@ def _fitted(
         return hessian, -np.einsum("nij,ni->j", weighted, errors) - prior @ state
 
     state, hessian = descend(np.append(shift, np.zeros(4)), equations, np.linalg.solve, np.add, _GATES)
-    pose, matches = (
-        from_parts(rotation_from_vector(state[3:6]), state[:3]),
-        len(matched(state, _GATE)[0]),
-    )
+    pose = from_parts(rotation_from_vector(state[3:6]), state[:3])
+    matches = len(matched(state, _GATE)[0])
     return _Fit(pose, float(state[6]), np.linalg.inv(hessian)[:6, :6], matches)

@@ -70,7 +70,8 @@ def network_of(passes: Sequence[Route], names: Sequence[str], ties: Array) -> Ro
     key_frames = np.concatenate([own.key_frames for own in passes])
     key_frames["frame"] += np.repeat(frames[:-1], np.diff(firsts))
     bases = np.vstack([own.key_poses @ invert(own.mount_for(None)) for own in passes])
-    key_frames["s"] = [graph.deviation(*base[:3, 3], yaw_of(base)).s for base in bases]  # type: ignore[call-arg]
+    poses = np.column_stack([bases[:, :3, 3], yaw_of(bases)]).tolist()
+    key_frames["s"] = [graph.deviation(*pose).s for pose in poses]
     stamps = np.concatenate([own.trajectory.stamps for own in passes])
     places = [own.geography.placements for own in passes if own.geography]
     return replace(
@@ -85,7 +86,7 @@ def network_of(passes: Sequence[Route], names: Sequence[str], ties: Array) -> Ro
         looks=tuple(
             _renumbered(look, k) for own, k in zip(passes, firsts, strict=False) for look in own.looks
         ),
-        self_test=tuple(map(sum, zip(*(own.self_test or (0, 0) for own in passes), strict=True))),
+        self_test=tuple(map(sum, zip(*(own.self_test for own in passes if own.self_test), strict=True))),
         passes=tuple(map(_pass, passes, names)),
         ties=ties,
         graph=graph,
@@ -111,11 +112,8 @@ def carried_places(old: Route, new: Route, first: int = 0) -> Places:
     """The old route's named places, now that its frames have moved to the new one's rows from `first`."""
     before, places = old.trajectory, {}
     now = new.trajectory.poses[first : first + len(before)]
-    growth = (
-        1.0
-        if old.scaled
-        else np.median(step_lengths(now[:, :3, 3])) / np.median(step_lengths(before.positions))
-    )
+    steps = [np.median(step_lengths(poses[:, :3, 3])) for poses in (now, before.poses)]
+    growth = 1.0 if old.scaled else steps[0] / steps[1]
     for name, place in old.places.items():
         frame = int(norm(before.positions - place).argmin())
         beside = growth * transform(invert(before.poses[frame]), np.array(place))

@@ -115,10 +115,8 @@ class OverlapSearch:
 
     def _known(self, host: int, guest: int, sight: int, key_frame: int, pose: Array) -> Overlap | None:
         """The overlap that has a sight at this pose, on the same lap."""
-        depth, near = (
-            self._passes[host].depths[key_frame],
-            self._placings_near(host, key_frame, guest, sight, SAME_LAP),
-        )
+        depth = self._passes[host].depths[key_frame]
+        near = self._placings_near(host, key_frame, guest, sight, SAME_LAP)
         return next((overlap for overlap, own in near if agrees(own.pose, pose, depth)), None)
 
     def _placings_near(

@@ -114,10 +114,8 @@ class Sights:
 @kernel
 def _painted(height: int, width: int, patches: Array, pixels: Array, unwarps: Array) -> Array:
     """Each pixel is taken from the patch whose middle it is nearest to."""
-    image, nearest = (
-        np.full((height, width), 128, np.uint8),
-        np.full((height, width), np.inf, np.float32),
-    )
+    image = np.full((height, width), 128, np.uint8)
+    nearest = np.full((height, width), np.inf, np.float32)
     last = 2 * PATCH_RADIUS - 1e-6
     for i in range(len(patches)):
         x, y, patch = pixels[i, 0], pixels[i, 1], patches[i]
