@@ -16,6 +16,7 @@ from mono_nav.geometry.pose import from_xy_yaw, invert
 from mono_nav.geometry.trajectory import Trajectory
 from mono_nav.mapping.builder import build_route
 from mono_nav.mapping.network import joining
+from mono_nav.mapping.network.framework import Framework
 from mono_nav.mapping.network.joining import Start, bent_to
 from mono_nav.mapping.network.meetings import find_meetings
 from mono_nav.mapping.network.passes import passes_of
@@ -113,6 +114,13 @@ def test_a_network_follows_the_pass_that_is_put_on_the_globe(network):
     np.testing.assert_allclose(placed.trajectory.poses, moved @ network.trajectory.poses, atol=0.01)
     assert placed.places["dock"] == pytest.approx((moved @ [4, 0, 0, 1])[:3], abs=0.02)
     assert 0.5 < placed.geography.placements["horizontal"][-1] < 0.6
+
+
+def test_a_pass_is_not_bent_beyond_what_its_images_allow(hall_route):
+    framework = Framework([Sights(hall_route)], [0])
+    turns = [from_xy_yaw(0, 0, 0.02 * (-1) ** k) for k in range(len(framework.poses))]
+    with pytest.raises(MappingError, match="hall would have to bend"):
+        framework.bent(Shape(turns @ framework.poses, np.zeros(len(turns))), [hall_route], ["hall"])
 
 
 def test_a_hall_that_only_begins_alike_is_refused_by_name(hall, hall_route, tmp_path, capsys):

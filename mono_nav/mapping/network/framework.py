@@ -9,9 +9,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mono_nav.arrays import Array
+from mono_nav.errors import MappingError
 from mono_nav.geometry.adjustment import retriangulated
 from mono_nav.geometry.pose import invert
 from mono_nav.geometry.similarity import Similarity
+from mono_nav.geometry.vectors import norm
 from mono_nav.mapping.network.lines import unbroken_steps
 from mono_nav.mapping.network.overlaps import Overlap, grown
 from mono_nav.mapping.network.pose_graph import FREEDOMS, Anchors, Links, Scales, Shape, solved
@@ -25,6 +27,7 @@ from mono_nav.route.route import UNSCALED, Route
 _STEP_SIGMAS = np.repeat([0.005, 0.001, 0.01], [3, 3, 1])  # The length is the step's.
 _TIE_SIGMAS = np.repeat([0.0005, 0.002, 0.02], [3, 3, 1])  # the least. The length is the scene's depth.
 _ROUGH_SIGMAS = np.repeat([0.01, 0.01, 0.05], [3, 3, 1])  # of a tie that is to test an overlap
+_FOCAL_SIGMAS = 0.003, 0.05  # as a share: the least and the most that a pass is taken to have
 _USUAL_SHARED = 60  # landmarks on both sides of a step. With fewer, it may have drifted more.
 _GAP_LOOSENESS, _MEASURED_GAP_LOOSENESS = 100.0, 10.0
 _MEASURED_SCALE = 0.2  # of the scale's freedom, where it was measured all along
@@ -33,6 +36,10 @@ _USUAL_SCALE_SIGMA, _HELD = 0.01, 1e-5
 _AS_ONE = 20  # key frames, whose places on the globe err alike
 _GLOBE_RAD = 1.0  # The places hold the attitude, but for the roll of a straight route.
 _MOST_TIE_ERROR = 5.0  # standard deviations
+_MOST_BENDING_PX, _WILD_PX = (
+    1.0,
+    4.0,
+)  # RMS, beyond which a pass would no longer localize; of one bearing
 _RETRIANGULATIONS = 2
 
 
@@ -101,15 +108,20 @@ class Framework:
         """For each group, the first group of those that it is connected with."""
         return self._placed([self._rough_links(own) for own in overlaps])[1]
 
-    def bent(self, shape: Shape, routes: Sequence[Route]) -> list[Route]:
+    def bent(self, shape: Shape, routes: Sequence[Route], names: Sequence[str]) -> list[Route]:
         """The passes in that shape. Landmarks go along, and are then fitted to their bearings again."""
         bent = []
-        for route, (first, end) in zip(routes, pairwise(self.starts), strict=True):
+        for route, name, (first, end) in zip(routes, names, pairwise(self.starts), strict=True):
             scales = np.exp(shape.growths[first:end])
             skeleton = Skeleton.of(route).bent(shape.poses[first:end], scales)
             bundle = replace(skeleton.bundle, depth=float(np.median(scales * self.depths[first:end])))
             for _ in range(_RETRIANGULATIONS):
                 bundle = retriangulated(bundle, np.isfinite(bundle.errors()).astype(float))
+            if np.sqrt(np.mean(np.fmin(bundle.errors(), _WILD_PX) ** 2)) > _MOST_BENDING_PX:
+                raise MappingError(
+                    f"{name} would have to bend more than its images allow, to fit the other routes; "
+                    "its calibration is probably wrong: calibrate the camera, and map it again"
+                )
             bent.append(rebuilt(route, replace(skeleton, bundle=bundle), None))
         return bent
 
@@ -201,4 +213,12 @@ def _step_sigmas(route: Route) -> Array:
     sigmas, lengths = _STEP_SIGMAS * looseness[:, None], step_lengths(route.key_poses[:, :3, 3])
     sigmas[:, :3] *= np.maximum(lengths, usual_step(lengths))[:, None]
     sigmas[:, 6] *= _MEASURED_SCALE if _is_measured_along(route) else 1.0
+    sigmas[:, 3:6] = np.hypot(sigmas[:, 3:6], _turn_sigmas(route)[:, None])
     return np.asarray(sigmas)
+
+
+def _turn_sigmas(route: Route) -> Array:
+    """A wrong focal length misjudges every turn by the same share. Each step bears its part of that."""
+    turns = norm(np.diff(route.key_poses[:, :3, 2], axis=0))
+    share = np.clip(route.lens_sigmas[0] if route.lens_sigmas else 0.0, *_FOCAL_SIGMAS)
+    return np.asarray(share * np.sqrt(turns * min(turns.sum(), math.tau)))

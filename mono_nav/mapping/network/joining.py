@@ -119,7 +119,7 @@ def _network(framework: Framework, overlaps: list[Overlap], shape: Shape, names:
     ties = framework.honoured_ties(shape, overlaps)
     growths = np.split(shape.growths, framework.starts[1:-1])
     passes = with_one_scale([own.route for own in framework.passes], growths, names)
-    passes = with_one_globe(framework.bent(shape, passes), ties, names, framework.home)
+    passes = with_one_globe(framework.bent(shape, passes, names), ties, names, framework.home)
     return network_of(passes, names, ties)
 
 
