@@ -57,6 +57,9 @@ class Framework:
         steps = np.flatnonzero(np.diff(self.owners) == 0)
         sigmas = np.vstack([_step_sigmas(own.route) for own in passes])
         self._steps, self.ties = Links.as_in(self.poses, steps, steps + 1, sigmas), list[Links]()
+        turns = np.concatenate([_turn_sigmas(own.route) for own in passes])
+        sigmas[:, 3:6] = np.hypot(sigmas[:, 3:6], turns[:, None])
+        self._rough_steps = Links.as_in(self.poses, steps, steps + 1, sigmas)
 
     def keep_ties(self, ties: Array, poses: Array, growths: Array) -> None:
         """Hold pairs (n, 2) as they were in other `poses`, since which the scene grew by `growths`."""
@@ -85,12 +88,16 @@ class Framework:
 
     def strain(self, overlaps: Sequence[Overlap]) -> float:
         """The sum of squared standard deviations by which the passes must bend to overlap so."""
-        return self._solved([self._rough_links(own) for own in overlaps], is_final=False)[1]
+        return self._solved([self._rough_links(own) for own in overlaps])[1]
 
     def shape(self, overlaps: Sequence[Overlap]) -> Shape:
-        """With the error spread along the passes, and around every cycle."""
-        rough, _ = self._solved([self._rough_links(own) for own in overlaps], is_final=False)
-        return self._solved(list(map(self.links_of, overlaps)), is_final=True, start=rough)[0]
+        """With the error spread along the passes, and around every cycle.
+
+        A few ties settle how far each turn was misjudged. Were the turns still that free when all the ties
+        pull, they would follow the noise of those.
+        """
+        rough, _ = self._solved([self._rough_links(own) for own in overlaps])
+        return self._solved(list(map(self.links_of, overlaps)), rough)[0]
 
     def honours(self, shape: Shape, overlap: Overlap) -> bool:
         """Whether a shape has an overlap in it already."""
@@ -139,13 +146,16 @@ class Framework:
         whiteners = np.eye(FREEDOMS) / self._sigmas(links.one, _ROUGH_SIGMAS)[:, None]
         return links._replace(whiteners=whiteners, doubtful=~links.doubtful)
 
-    def _solved(
-        self, ties: list[Links], is_final: bool, start: Shape | None = None
-    ) -> tuple[Shape, float]:
-        placed, parts = self._placed(ties)
+    def _solved(self, ties: list[Links], rough: Shape | None = None) -> tuple[Shape, float]:
+        """Roughly; or finally, from a `rough` shape."""
+        (placed, parts), steps = self._placed(ties), self._rough_steps
         roots = np.array([np.argmax(self.groups == part) for part in np.unique(parts)])
-        links = Links.joined([self._steps, *self.ties, *ties])
-        return solved(start or placed, links, self._anchors(roots, parts), self._scales(roots, is_final))
+        if rough:
+            turned = invert(rough.poses[steps.one]) @ rough.poses[steps.other]
+            turned[:, :3, 3] = steps.one_from_other[:, :3, 3]
+            steps = self._steps._replace(one_from_other=turned)
+        links, scales = Links.joined([steps, *self.ties, *ties]), self._scales(roots, rough is not None)
+        return solved(rough or placed, links, self._anchors(roots, parts), scales)
 
     def _placed(self, ties: list[Links]) -> tuple[Shape, Array]:
         """Each group as a whole, by one tie to a group that is placed already."""
@@ -213,7 +223,6 @@ def _step_sigmas(route: Route) -> Array:
     sigmas, lengths = _STEP_SIGMAS * looseness[:, None], step_lengths(route.key_poses[:, :3, 3])
     sigmas[:, :3] *= np.maximum(lengths, usual_step(lengths))[:, None]
     sigmas[:, 6] *= _MEASURED_SCALE if _is_measured_along(route) else 1.0
-    sigmas[:, 3:6] = np.hypot(sigmas[:, 3:6], _turn_sigmas(route)[:, None])
     return np.asarray(sigmas)
 
 
