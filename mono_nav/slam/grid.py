@@ -16,10 +16,8 @@ from mono_nav.vision.phase_congruency import PhaseCongruency
 _MIN_PIXELS, _MAX_PIXELS = 320 * 240, 800 * 600  # Frames beyond these are resampled.
 _MIN_SIDE_PX = 32
 _MIN_RESPONSE = {"harris": 4.0, "phase_congruency": 0.02}
-_BLANK_GREYS, _SAMPLED_ROWS = (
-    2.0,
-    8,
-)  # the deviation of a frame that shows nothing, in one of so many rows
+_BLANK_GREYS = 2.0  # the deviation of a frame that shows nothing
+_SAMPLED_ROWS = 8  # One in so many tells that.
 
 
 def halved(image: Array) -> Array:

@@ -53,7 +53,7 @@ _RECORD = np.dtype(
         ("sought_at", np.int64),
         ("pixel", np.float64, (2,)),  # where it was last found, or else expected
         ("born_at", np.int64),
-        ("changed", np.float64),  # the travel since then, in units of its distance
+        ("changed", np.float64),  # how far the camera has travelled since, in units of its distance
         ("matches", np.int64),
         ("misses", np.int64),
     ],
@@ -144,9 +144,8 @@ class Landmarks:
         changes = travel * nearness
         self.table["changed"][rows] = so_far = self.table["changed"][rows] + changes
         variances = 2 * changes * np.minimum(so_far + changes / 2, _STEADY_CHANGE)
-        points.let_wander(
-            state.store, entries, towards, variances * (_SLIDE_PX / self._camera.focal) ** 2
-        )
+        variances *= (_SLIDE_PX / self._camera.focal) ** 2
+        points.let_wander(state.store, entries, towards, variances)
 
     def occupied(self) -> Array:
         """The pixels of those that are in view, and did not fail when last sought."""

@@ -103,7 +103,7 @@ def search(state: State, landmarks: Landmarks, grid: ImageGrid, image: Array, sl
     agreed = matches.agreeing(scouts)
     if len(agreed) >= _MIN_SCOUTS:
         shifts, covariances = given(joint, agreed, (matches.pixels - matches.expected)[agreed])
-    others = np.flatnonzero(matches.ellipses[:, 0, 0] == 0)
+    others = np.delete(np.arange(len(shifts)), scouts)
     seek(others, shifts[others], covariances[others], _MIN_RADIUS_PX)
     return matches
 
@@ -125,9 +125,8 @@ def _expect(state: State, landmarks: Landmarks, grid: ImageGrid) -> Matches:
     least, greatest = stretches(warps)
     usable = (least > 1 / _MAX_STRETCH) & (greatest < _MAX_STRETCH)
     in_view = seen[usable], pixels[seen[usable]]
-    due = np.flatnonzero(usable)[
-        landmarks.due(seen[usable], grid.cells * landmarks.crowding * _SOUGHT_A_CELL)
-    ]
+    most = grid.cells * landmarks.crowding * _SOUGHT_A_CELL
+    due = np.flatnonzero(usable)[landmarks.due(seen[usable], most)]
     seen, count = seen[due], len(due)
     _, rows = points.reprojection(
         state.mean, state.rotation, landmarks.entries[seen], bearings[due], shifts[seen]

@@ -33,6 +33,5 @@ def compile_kernels() -> None:
     slam = Slam(camera, settings=settings)
     for index, shown in enumerate(_JERKS):
         slam.track(Frame(index * _PERIOD_S, images[shown]))
-    slam.track(
-        Frame(len(_JERKS) * _PERIOD_S, images[0][::-1].copy())
-    )  # Only key points are left to try.
+    upside_down = images[0][::-1].copy()  # It leaves only key points to try.
+    slam.track(Frame(len(_JERKS) * _PERIOD_S, upside_down))

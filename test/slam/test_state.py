@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mono_nav.slam.state import FIXED_SIZE, Rows, State
+from mono_nav.slam.state import FIXED_SIZE, HELD_POSE, MOTION_SIZE, POSE, Rows, State
 
 SIZE = FIXED_SIZE + 70
 
@@ -42,6 +42,20 @@ def test_a_correction_carries_the_covariance_along_with_the_gauge(state):
     state.correct(np.zeros(SIZE), whitened, gauge, growth)
     assert state.covariance == pytest.approx(expected, abs=1e-3)
     assert np.array_equal(state.covariance, state.covariance.T)
+
+
+def test_a_remembered_pose_comes_back_with_its_ties_to_the_landmarks(state):
+    state.remember(HELD_POSE)
+    pose, rows = state.odom_from_camera, state.covariance[POSE].copy()
+    state.mean[:3] += 1.0
+    state.turn_by(np.array([0.1, 0.2, 0.3]))
+    state.propagate(
+        np.random.default_rng(3).normal(size=(MOTION_SIZE, MOTION_SIZE)), np.eye(MOTION_SIZE)
+    )
+    state.recall(HELD_POSE)
+    assert state.odom_from_camera == pytest.approx(pose)
+    assert state.covariance[POSE, POSE] == pytest.approx(rows[:, POSE])
+    assert state.covariance[POSE, MOTION_SIZE:] == pytest.approx(rows[:, MOTION_SIZE:])
 
 
 def test_packing_keeps_the_gaussian_of_what_is_left(state):
