@@ -7,10 +7,8 @@ from mono_nav.vision.stamps import Pace
 
 _SAME_S = 1e-4
 _REWOUND_FRAMES = 3  # So many stamps in order, all in the past, mean that the clock was set back.
-_LEAST_GAP_S, _GAP_INTERVALS = (
-    1.0,
-    2.5,
-)  # A gap is longer than this, and than so many of the last interval.
+# A gap is longer than this, and than so many times the interval before it.
+_LEAST_GAP_S, _GAP_INTERVALS = 1.0, 2.5
 
 
 class Tick(NamedTuple):

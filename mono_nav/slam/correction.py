@@ -16,21 +16,19 @@ from mono_nav.slam.state import LENS, ROTATION, Rows, State
 
 MIN_INLIERS = 8
 _MAX_PASSES = 8
-_SETTLED_PX, _UNSETTLED_SHARE = 0.3, 0.05  # A pass whose linear model seldom errs by more is the last,
-_SETTLED_FALL, _SETTLED_RISE = (
-    4.0,
-    1.5,
-)  # unless any match's weight falls, or most rise, by these factors.
+# A pass is the last if its linear model seldom errs by more than this, no match's weight falls by the
+# first factor, and most do not rise by the second.
+_SETTLED_PX, _UNSETTLED_SHARE = 0.3, 0.05
+_SETTLED_FALL, _SETTLED_RISE = 4.0, 1.5
 _FULL_WEIGHT = 2.0  # the squared error, in sigmas, beyond which a match counts for less
 # The search allows for more noise than a sharp frame has, and less than a blurred one. The errors that
 # a fit leaves tell how much: their median square, in sigmas, is about this when the noise is right.
 _USUAL_MEDIAN = 0.8
 _LEAST_NOISE, _MOST_NOISE = 0.12, 10.0  # times the search's variance
 _DEPTH_STEPS = 2
-_TELLING_PX = (
-    5.0  # of parallax to a standard deviation of its prior: then a match tells a depth by itself
-)
-_FREED = 30.0  # times that prior's variance
+# With this parallax to a standard deviation of its prior, a match tells a depth by itself. The prior
+# then gets so many times its variance.
+_TELLING_PX, _FREED = 5.0, 30.0
 
 
 def correct(
