@@ -31,7 +31,7 @@ from mono_nav.vision.frame import Frame
 
 VGA = Camera(640, 480, 420.0, 420.0, 319.5, 239.5, "plumb_bob", (0.0,) * 5)
 RATE_HZ, RUNS, SEEDS = 60, 50, 5
-FIRST_SEED = 1000  # Lower ones were used in development.
+FIRST_SEED = 2000  # Lower ones were used in development.
 RIGS = {"wheels": OnWheels, "IMU": WithImu}
 
 
@@ -113,7 +113,7 @@ def timing(ms):
 
 
 def full():
-    """The desk at 640x480. A camera that stays in one place fills the state, as a car never does."""
+    """The desk at 640x480. A camera that stays in one place keeps more landmarks than a car does."""
     camera = read_calibration(DATA / "desk/camera.yaml").resized(640, 480)
     frames = (
         Frame(frame.stamp, cv2.resize(frame.image, (640, 480))) for frame in open_source(DATA / "desk")
@@ -122,7 +122,8 @@ def full():
     ms, states = np.transpose(
         [(ms, step.states) for step, ms in (timed(slam, frame) for frame in frames)]
     )
-    print(f"all frames: {timing(ms)}; with over 950 states: {timing(ms[states > 950])}")
+    most = np.percentile(states, 90)
+    print(f"all frames: {timing(ms)}; with {most:.0f} states or more: {timing(ms[states >= most])}")
 
 
 if __name__ == "__main__":

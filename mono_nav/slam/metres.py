@@ -10,7 +10,7 @@ from mono_nav.slam.state import METRE, MOTION_SIZE, POSE, POSITION, TWIST, VELOC
 from mono_nav.slam.wheels import SCALE_SIGMA
 
 _KNOWN_SHARE = 0.05  # The metre is known once its standard deviation is this share of it.
-_AIM_SIGMA_RAD = 0.0015  # Patches on the road all slide one way.
+_AIM_SIGMA_RAD = 0.002  # Patches on the road all slide one way.
 _LENGTHS = np.r_[POSITION, VELOCITY]
 
 
