@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from closed_loop import CYCAB, ROVER
 from errands import BLOCK, BYPASS, LANE, NORTH, WEST, strays, town
-from networks import driven, graph_through, grid_lines, network_with, turn
+from networks import driven, grid_lines, network_with, turn
 
 from mono_nav.geometry.pose import wrap_angle
 from mono_nav.mapping.network.edges import graph_along
@@ -31,9 +31,9 @@ class OpenSight(Sight):
         return ""
 
 
-def planner_of(*lines, vehicle=CYCAB, half_view=0.9):
+def planner_of(*lines, vehicle=CYCAB, half_view=0.9, kind=OpenSight):
     route = network_with(graph_along([line if isinstance(line, Line) else Line(line) for line in lines]))
-    sight = OpenSight(route, vehicle)
+    sight = kind(route, vehicle)
     sight.half_view = half_view
     return Planner(route, vehicle, sight)
 
@@ -213,7 +213,7 @@ def test_a_corner_is_not_cut_through_what_the_route_has_seen_or_where_it_sees_no
     assert Sight(hall_route, CYCAB).objection_to(stretch) == ""
     landmarks[0] = stretch.points[-1] + [0, 0.4, 0.6], 0.01 * np.eye(3), 0
     assert "in the way" in Sight(replace(hall_route, landmarks=landmarks), CYCAB).objection_to(stretch)
-    blind = Planner(network_with(graph_through(*CROSSING)), CYCAB)
+    blind = planner_of(*CROSSING, kind=Sight)
     assert "teach that turn" in str(refusal(blind, Start(-12, 0, 0), Goal(0, 12)))
 
 
