@@ -24,7 +24,9 @@ from mono_nav.mapping.skeleton import Skeleton
 
 _JOINT_SCALE, _JOINT_TURN_RAD = 0.04, 0.015  # standard deviations of the drift from fragment to fragment
 _LOOP_M = 0.05
-_PLACE_ROUNDS = 12
+_TURN_SCALE = 0.06  # of the scale's drift too, for each radian of a turn
+# How many times farther a place may miss in each round: at first, drift looks like a receiver's jump.
+_LENIENCIES = np.append(np.geomspace(5.0, 1.0, 8), np.ones(4))
 _SHIFT_M = 1.5  # by which the model and the known places are expected to differ, beyond a start's shift
 _OTHER_MODES, _OTHER_SIGMAS = 3, 1.5  # the loosest ways to bend, and how far other starts go along them
 _REACHES_M = np.geomspace(8.0, 2.5, 16)  # of the association in each round
@@ -56,10 +58,10 @@ class Articulation:
         partner = np.linalg.norm(skeleton.centres[: len(skeleton.centres) // 3] - last, axis=1).argmin()
         self._to_seam = keys[-1] - fragments.carrying(last, np.array([partner])) if closed else None
 
-        def equations(ends: Array, _: float) -> tuple[sparse.csr_matrix, Array]:
-            return sparse_equations([*self._place_terms(Bend(ends)), *self._joint_terms(ends)])
+        def equations(ends: Array, leniency: float) -> tuple[sparse.csr_matrix, Array]:
+            return sparse_equations([*self._place_terms(Bend(ends), leniency), *self._joint_terms(ends)])
 
-        ends, hessian = descend(fragments.ends, equations, solve_sparse, _moved, np.ones(_PLACE_ROUNDS))
+        ends, hessian = descend(fragments.ends, equations, solve_sparse, _moved, _LENIENCIES)
         self.by_places, self._covariance = Bend(ends), np.linalg.inv(hessian.toarray())
 
     @property
@@ -94,12 +96,17 @@ class Articulation:
 
         return descend(start, equations, solve_sparse, move, _REACHES_M)[0]
 
-    def _misses(self, bend: Bend) -> tuple[Array, Array]:
-        misses = self._to_known @ bend.ends - flat(self._known.points) - bend.shift
-        return misses, self._known.weights(np.abs(misses))
+    def misfit(self, bend: Bend) -> float:
+        """How badly a shape suits the known places as they are, with no shift."""
+        misses, _ = self._misses(Bend(bend.ends))
+        return float(self._known.shares @ np.log1p(np.abs(misses / self._known.sigmas) ** 2 / 2))
 
-    def _place_terms(self, bend: Bend) -> list[Term]:
-        return [_along(axis, self._to_known, *self._misses(bend)) for axis in (1, 1j)]
+    def _misses(self, bend: Bend, leniency: float = 1.0) -> tuple[Array, Array]:
+        misses = self._to_known @ bend.ends - flat(self._known.points) - bend.shift
+        return misses, self._known.weights(np.abs(misses) / leniency)
+
+    def _place_terms(self, bend: Bend, leniency: float = 1.0) -> list[Term]:
+        return [_along(axis, self._to_known, *self._misses(bend, leniency)) for axis in (1, 1j)]
 
     def _joint_terms(self, ends: Array) -> list[Term]:
         """Neighbours drift alike. That holds a fragment which nothing else does, or only sideways."""
@@ -107,7 +114,8 @@ class Articulation:
         ratios = chords / np.diff(self.fragments.ends)
         by_ends = sparse.diags([-1 / chords, 1 / chords], [0, 1], (count - 1, count), format="csr")
         kinks = by_ends[1:] - by_ends[:-1], np.log(ratios[1:] / ratios[:-1])
-        terms = [_along(1, *kinks, _JOINT_SCALE**-2), _along(1j, *kinks, _JOINT_TURN_RAD**-2)]
+        scales = np.hypot(_JOINT_SCALE, _TURN_SCALE * np.angle(chords[1:] / chords[:-1]))
+        terms = [_along(1, *kinks, scales**-2), _along(1j, *kinks, _JOINT_TURN_RAD**-2)]
         if self._to_seam is not None:
             gap = self._to_seam @ ends
             terms += [_along(axis, self._to_seam, gap, _LOOP_M**-2) for axis in (1, 1j)]

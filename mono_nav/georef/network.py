@@ -53,36 +53,34 @@ def georeference_network(
     passes, tracks = passes_of(network), _tracks_by_pass(network, track, anchors)
     fits, faults = dict[int, Georeferenced](), dict[int, InputError]()
 
-    def fit(number: int, places: GnssTrack, independent: bool) -> None:
+    def fit(number: int, places: GnssTrack, model: Facades | None, independent: bool) -> None:
         try:
-            fits[number] = georeference(passes[number], places, origin, city, independent)
-            faults.pop(number, None)
+            fits[number] = georeference(passes[number], places, origin, model, independent)
         except InputError as fault:
             faults.setdefault(number, fault)
 
-    for number, own in tracks.items():
-        if len(own) > 1:
-            fit(number, own, anchors)
+    for number in (number for number, own in tracks.items() if len(own) > 1):
+        fit(number, tracks[number], city, anchors)
     # A model that is in doubt is not trusted with a pass that has only borrowed places.
     is_agreed = city is not None and not any(result.notices for result in fits.values())
+    for number in list(faults) if fits and city is not None else []:  # The model may lack that street.
+        fit(number, tracks[number], None, anchors)
     if len(fits) < len(passes) and (is_agreed if fits else anchors):
         borrowed = _by_ties(network, fits) if fits else _by_similarity(passes, tracks, origin)
         for number in sorted(set(range(len(passes))) - set(fits)):
-            fit(number, _with(borrowed[number], tracks.get(number) if anchors else None), True)
+            fit(number, _with(borrowed[number], tracks.get(number) if anchors else None), city, True)
     if not fits:
         raise next(
-            iter(faults.values()), InputError("the track has two places on no pass of the network")
+            iter(faults.values()), InputError("no pass of the network has two places of the track")
         )
 
     route, names = _joined(network, fits, grounded), [own.name for own in network.passes]
     if base_from_camera is not None:
         remounted = [rebuilt(own, Skeleton.of(own), base_from_camera) for own in passes_of(route)]
         route = replace(network_of(remounted, names, route.ties), places=route.places)
-    notices = [
-        f"{names[k]}: {notice}" for k, result in sorted(fits.items()) for notice in result.notices
-    ]
+    notices = [f"{names[k]}: {notice}" for k, result in fits.items() for notice in result.notices]
     notices += [
-        f"{names[k]} only follows the other passes: {fault}" for k, fault in sorted(faults.items())
+        f"{names[k]} could not be fitted as the others were: {fault}" for k, fault in faults.items()
     ]
     return PlacedNetwork(route, dict(sorted(fits.items())), notices)
 
@@ -91,10 +89,9 @@ def _tracks_by_pass(network: Route, track: GnssTrack, anchors: bool) -> dict[int
     """Each in its own pass's stamps."""
     tracks, faults = {}, []
     for number, (own, delay) in enumerate(zip(passes_of(network), delays_of(network), strict=True)):
+        stamps = track.stamps - (delay if anchors else 0.0)
         try:
-            tracks[number] = during(
-                replace(track, stamps=track.stamps - anchors * delay), own, "the track", 1
-            )
+            tracks[number] = during(replace(track, stamps=stamps), own, "the track", least=1)
         except InputError as fault:
             faults.append(fault)
     if not tracks:
@@ -107,20 +104,15 @@ def _by_similarity(
 ) -> list[GnssTrack]:
     """Places on every pass, from anchors that are spread too thinly for any one."""
     level = levelling(passes[0].key_poses, passes[0].mount_for(None))
-    own = (
-        np.vstack([passes[k].trajectory.at(track.stamps)[:, :3, 3] for k, track in tracks.items()])
-        @ level.T
-    )
+    own = np.vstack([passes[k].trajectory.at(track.stamps)[:, :3, 3] for k, track in tracks.items()])
     given = origin.to_enu(np.vstack([track.places for track in tracks.values()]))
-    span = require_span(given, np.array([USUAL_SIGMA_M]))
-    ratio, shift = least_median_similarity(flat(own), flat(given))
+    share = math.hypot(_DRIFT_SHARE, USUAL_SIGMA_M / require_span(given, np.array([USUAL_SIGMA_M])))
+    ratio, shift = least_median_similarity(flat(own @ level.T), flat(given))
     borrowed = []
     for route in passes:
         keys = _spread(route)
         points = ratio * flat(route.key_poses[keys, :3, 3] @ level.T) + shift
-        drift = math.hypot(_DRIFT_SHARE, USUAL_SIGMA_M / span) * np.abs(
-            points[:, None] - flat(given)
-        ).min(axis=1)
+        drift = share * np.abs(points[:, None] - flat(given)).min(axis=1)
         places = origin.from_enu(np.column_stack([points.real, points.imag, 0 * drift])) * [1, 1, np.nan]
         borrowed.append(GnssTrack(_stamps(route, keys), places, np.hypot(USUAL_SIGMA_M, drift)))
     return borrowed
@@ -155,27 +147,20 @@ def _joined(network: Route, fits: dict[int, Georeferenced], grounded: bool = Fal
     """With one level and one datum. If `grounded`, the origin is at the road where a pass starts."""
     first, (rises, sigmas) = next(iter(fits.values())).route, _levels(network, fits)
     ground = float(first.key_poses[0, 2, 3] - first.camera_height + rises[0]) if grounded else 0.0
-    surest = min(
-        (result.route.geography for result in fits.values() if result.route.geography),
-        key=lambda own: own.datum_sigma,
-    )
+    geographies = [result.route.geography for result in fits.values() if result.route.geography]
+    surest = min(geographies, key=lambda own: own.datum_sigma)
     origin, routes = replace(surest.origin, height=surest.origin.height + ground), {}
-    for (number, result), rise, sigma in zip(fits.items(), rises, sigmas, strict=True):
-        assert result.route.geography is not None
-        placements = result.route.geography.placements.copy()
-        placements["vertical"] = np.minimum(
-            placements["vertical"], np.hypot(result.fine.sigmas[:, 2], sigma)
-        )
+    for (number, result), own, rise, sigma in zip(fits.items(), geographies, rises, sigmas, strict=True):
+        placements, levelled = own.placements.copy(), np.hypot(result.fine.sigmas[:, 2], sigma)
+        placements["vertical"] = np.minimum(placements["vertical"], levelled)
         route = rebuilt(result.route, laid(Skeleton.of(result.route), 1, 0, rise - ground), None)
         routes[number] = replace(route, geography=replace(surest, origin=origin, placements=placements))
     joined, starts = bent_to(network, routes), network.pass_starts
     assert joined.geography is not None
     for number, route in routes.items():  # What a pass had to give way is one more doubt of it.
         keys = slice(*starts[number : number + 2])
-        moves, placements = (
-            joined.key_poses[keys, :3, 3] - route.key_poses[:, :3, 3],
-            joined.geography.placements[keys],
-        )
+        moves = joined.key_poses[keys, :3, 3] - route.key_poses[:, :3, 3]
+        placements = joined.geography.placements[keys]
         placements["horizontal"] = np.hypot(placements["horizontal"], np.abs(flat(moves)))
         placements["vertical"] = np.hypot(placements["vertical"], moves[:, 2])
     return joined
@@ -190,15 +175,11 @@ def _levels(network: Route, fits: dict[int, Georeferenced]) -> tuple[Array, Arra
     roads, owners = np.full(starts[-1], np.nan), np.zeros((starts[-1], len(fits)))
     for column, (number, result) in enumerate(fits.items()):
         keys = slice(*starts[number : number + 2])
-        roads[keys], owners[keys, column] = (
-            result.route.key_poses[:, 2, 3] - result.route.camera_height,
-            1,
-        )
+        roads[keys] = result.route.key_poses[:, 2, 3] - result.route.camera_height
+        owners[keys, column] = 1
     one, other = network.ties[np.isfinite(roads[network.ties]).all(axis=1)].T
-    tied, steps = (
-        (owners[one] - owners[other]) / _TIE_HEIGHT_M,
-        (roads[other] - roads[one]) / _TIE_HEIGHT_M,
-    )
+    tied = (owners[one] - owners[other]) / _TIE_HEIGHT_M
+    steps = (roads[other] - roads[one]) / _TIE_HEIGHT_M
     sigmas = np.array([result.level.sigma for result in fits.values()])
     covariance = np.linalg.inv(tied.T @ tied + np.diag(sigmas**-2))
     # Passes of one hour share their receiver's error, so together they are no surer than the best.

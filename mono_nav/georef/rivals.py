@@ -25,9 +25,8 @@ class CoarseFit(NamedTuple):
     skeleton: Skeleton
     shift: complex  # from the known places to where the model has them
     facades: Facades  # those that it sees
-    explained: (
-        Array  # each landmark's vote, in cells: for the fit if it is on a wall, against if behind one
-    )
+    explained: Array  # each landmark's vote, in cells: for it on a wall, and against it behind one
+    misfit: float = 0.0  # with the known places
 
 
 def coarse_fits(articulation: Articulation, city: Facades) -> list[CoarseFit]:
@@ -41,9 +40,7 @@ def coarse_fits(articulation: Articulation, city: Facades) -> list[CoarseFit]:
     shares = shares_of_cells(skeleton.positions[landmarks])
     fits = [_fit(articulation, start, city, landmarks, shares) for start in starts]
     best = max(fits, key=lambda fit: fit.explained.sum())
-    equals = sorted((fit for fit in fits if not _beats(best, fit)), key=lambda fit: -fit.explained.sum())
-    nearest = min(abs(fit.shift) for fit in equals)
-    return sorted(equals, key=lambda fit: abs(fit.shift) > nearest + _SAME_START_M / 2)
+    return sorted((fit for fit in fits if not _beats(best, fit)), key=lambda fit: fit.misfit)
 
 
 def apart(fit: CoarseFit, other: CoarseFit) -> Array:
@@ -62,7 +59,7 @@ def _fit(
     pairs = pairs_within(skeleton, sight.facades, _REACH_M).nearest()
     closeness[pairs.landmarks] = geman_mcclure((pairs.distances / _ON_WALL_M) ** 2)
     explained = np.where(sight.beyond > _REACH_M, -_HIDDEN_COST, closeness[landmarks])
-    return CoarseFit(skeleton, bend.shift, sight.facades, shares * explained)
+    return CoarseFit(skeleton, bend.shift, sight.facades, shares * explained, articulation.misfit(bend))
 
 
 def _beats(first: CoarseFit, second: CoarseFit) -> bool:
