@@ -27,7 +27,7 @@ from mono_nav.sim.chassis import WHEEL_RADIUS_M
 from mono_nav.sim.sensors import fisheye
 from mono_nav.vision.frame import Frame
 
-HALLS, DRIVE_FRAMES = range(100, 110), 160
+HALLS, DRIVE_FRAMES = range(110, 120), 160
 VISP_SETTINGS = {
     "cube": "mbt/cube.xml",
     "castel": "mbt-depth/castel/chateau.xml",

@@ -29,6 +29,7 @@ _MAX_PIXELS = 700_000  # Larger frames are reduced.
 _SURPRISE_PX, _LARGE_MOVE_PX = 6.0, 30.0
 _FIRM_LOOSENESS = 0.005  # A fit that is less sure is more easily led astray.
 _FLOW_DRIFT, _LEAST_DRIFT_PX = 0.1, 0.1  # in a frame: as a share of its move, and with none
+_SMOOTH_PX, _SMOOTH_SUPPORT = 1.0, 0.95  # from the predicted pose; and as a share of the last fit's
 _NEW_VIEW_PX = 4.0
 _USUAL_SUPPORT, _USUAL_WEAKEST = 0.85, 0.6  # as shares of the last fit's
 _ODOMETRY_ERROR = 0.5  # the most, as a share of each move
@@ -91,6 +92,7 @@ class EdgeLocalizer:
         self._last: _Last | None = None
         self._moved: Array | None = None  # since the last pose, by odometry
         self._probed: Array | None = None  # the last pose whose neighbours were tried
+        self._is_smooth = False  # whether the last pose was where it was predicted
         self._lost_frames, self._searched_at, self._reason = 0, -math.inf, LossReason.NO_START
 
     def resume(self, frame: Frame, model_from_camera: Array) -> None:
@@ -126,14 +128,12 @@ class EdgeLocalizer:
     def _follow(self, search: Search, stamp: float, image: Array, last: _Last) -> Outcome:
         """After a small move, M4 alone. After a large one, or if the fit has worsened, M3 before it."""
         prior, view = self._predict(last, stamp), last.fit.view
-        if is_rough(last.fit):  # Its pose was steadied after its view was made.
-            view = self.viewer.view(last.fit.model_from_camera)
-        followed = flow.follow(view, last.image, image, self.viewer.camera, prior.pose, search.axes)
-        fit = search.settle(followed)
+        followed, fit = self._carried(search, image, last, prior.pose)
         if fit.looseness > _FIRM_LOOSENESS and is_clear(fit) and self._is_new_view(fit):
             fit = search.probed(fit)
             self._probed = fit.model_from_camera
         surprise, move = fit.shift_from(prior.pose), fit.shift_from(view.model_from_camera)
+        self._is_smooth = surprise < _SMOOTH_PX
         is_small = surprise < _SURPRISE_PX and move < _LARGE_MOVE_PX
         is_usual = fit.support > _USUAL_SUPPORT * last.fit.support
         if is_small and is_usual and fit.weakest_support > _USUAL_WEAKEST * last.fit.weakest_support:
@@ -144,6 +144,17 @@ class EdgeLocalizer:
         favourite = fit if is_steady and (was_unclear or not self._lost_frames) else None
         outcome = search.judge([fit, *rivals], favourite)
         return self._steadied(outcome, followed, move) if outcome.fit is favourite else outcome
+
+    def _carried(self, search: Search, image: Array, last: _Last, guess: Array) -> tuple[Array, Fit]:
+        """Where the flow takes the last pose, and the fit there. Smooth motion can do without the flow."""
+        if self._is_smooth and not self._lost_frames and is_clear(last.fit):
+            fit = search.settle(guess)
+            if fit.shift_from(guess) < _SMOOTH_PX and fit.support > _SMOOTH_SUPPORT * last.fit.support:
+                return guess, fit
+        # A rough fit's pose was steadied after its view was made.
+        view = self.viewer.view(last.fit.model_from_camera) if is_rough(last.fit) else last.fit.view
+        followed = flow.follow(view, last.image, image, self.viewer.camera, guess, search.axes)
+        return followed, search.settle(followed)
 
     def _steadied(self, outcome: Outcome, followed: Array, move_px: float) -> Outcome:
         """A rough model has a fit every few pixels, and hopping from one to the next leads far astray.

@@ -7,7 +7,7 @@ from mono_nav.edges.units import METRES
 from mono_nav.settings import Settings, setting
 
 _PART_TOLERANCE = 0.01  # of its size: a model leaves out the fillets and the draft
-_BUILDING_TOLERANCE_M = 0.01  # Builders are held to about twice this.
+_BUILDING_TOLERANCE_M = 0.015  # Walls and columns are commonly allowed 2 to 3 cm.
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class EdgeSettings(Settings):
     )
     model_sigma: float = setting(
         0.0,
-        "Metres by which each part, as built, is off the model; 0 takes 1% of its size, up to 0.01",
+        "Metres by which each part, as built, is off the model; 0 takes 1% of its size, up to 0.015",
         low=0,
         high=1,
     )
