@@ -36,7 +36,7 @@ slam:
 edges:
   units: auto                       # The model's: m, cm, mm, in or ft; auto is the file's own, or metres
   crease_angle: 0.55                # Radians by which two faces must bend to make an edge
-  model_sigma: 0.0                  # Metres by which each part, as built, is off the model; 0 takes 1% of its size, up to 0.015
+  model_sigma: 0.0                  # Metres by which each part, as built, is off the model; 0 goes by its size, up to 0.015
   planar: false                     # Keep the height and the tilt of the first pose
   camera_height: 0.0                # The camera's z in the model, for finding the first pose; 0 if unknown
   max_position_sigma: 0.1           # Largest standard deviation of a pose's position, in metres

@@ -1,13 +1,16 @@
 """What a user may choose about edge localization."""
 
+import math
 from dataclasses import dataclass
 
 from mono_nav.edges.model import CREASE_ANGLE_RAD, EdgeModel
 from mono_nav.edges.units import METRES
 from mono_nav.settings import Settings, setting
 
-_PART_TOLERANCE = 0.01  # of its size: a model leaves out the fillets and the draft
-_BUILDING_TOLERANCE_M = 0.015  # Walls and columns are commonly allowed 2 to 3 cm.
+_METRE_PART_M = (
+    0.005  # for a model 1 m across. Like an engineer's tolerances, it grows as the cube root.
+)
+_BUILDING_M = 0.015  # Walls and columns are commonly allowed 2 to 3 cm.
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class EdgeSettings(Settings):
     )
     model_sigma: float = setting(
         0.0,
-        "Metres by which each part, as built, is off the model; 0 takes 1% of its size, up to 0.015",
+        "Metres by which each part, as built, is off the model; 0 goes by its size, up to 0.015",
         low=0,
         high=1,
     )
@@ -39,4 +42,4 @@ class EdgeSettings(Settings):
 
     def sigma_of(self, model: EdgeModel) -> float:
         """The standard deviation, along each axis, of where an edge of that model really is."""
-        return self.model_sigma or min(_PART_TOLERANCE * model.size, _BUILDING_TOLERANCE_M)
+        return self.model_sigma or min(_METRE_PART_M * math.pow(model.size, 1 / 3), _BUILDING_M)
