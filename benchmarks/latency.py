@@ -58,7 +58,6 @@ def render(folder: Path) -> np.ndarray:
         images.append(
             sensor.expose(scenery.view(from_xy_yaw(spot.x, spot.y, spot.yaw) @ mount, 0.0), 0.0)
         )
-    scenery.close()
     taught = (
         Frame(k / _RATE_HZ, images[k % len(images)]) for k in range(0, len(images) + 20, _TEACH_STRIDE)
     )

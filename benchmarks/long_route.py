@@ -50,7 +50,6 @@ def render(folder: Path, kilometres: float) -> None:
         spot = beside(line, index * _STEP_M, 0.0, (0, 0, 0), 0)
         ideal = scenery.view(from_xy_yaw(spot.x, spot.y, spot.yaw) @ mount, 0.0)
         cv2.imwrite(str(folder / "images" / f"{index}.jpg"), sensor.expose(ideal, index / _RATE_HZ))
-    scenery.close()
     write_calibration(folder / "camera.yaml", fisheye())
 
 

@@ -75,10 +75,6 @@ class PlantTrials:
             if self._is_free(end):
                 return start, self._swayed(end), moves[1]
 
-    def close(self) -> None:
-        """Free the renderer."""
-        self._renderer.close()
-
     def _errors(self) -> tuple[Array, Array]:
         return np.zeros(2), self._rng.choice([-1, 1], 2)
 

@@ -87,10 +87,6 @@ class SimulatorNode(BaseNode):
                     self._tick()
             self._steps_done += 1
 
-    def close(self) -> None:
-        """Free the renderer."""
-        self._world.close()
-
     def _tick(self) -> None:
         world, began = self._world, time.monotonic()
         self._publish_motion()

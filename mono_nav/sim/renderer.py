@@ -52,9 +52,6 @@ class Renderer:
         layers = np.dstack([self._through_lens(layer) for layer in self._layers])
         return layers, *_points_and_normals(self._seen, planes, centres, self._pinhole.focal)
 
-    def close(self) -> None:
-        """Nothing is held."""
-
     def _draw(self, world_from_camera: Array) -> Array:
         """Fill the pinhole view, and give the forms of the triangles that it names."""
         from_eye = self._corners + self._shifts[self._surface_of] - world_from_camera[:3, 3]

@@ -17,7 +17,7 @@ _COVERED_GREY = 6
 
 
 class Scenery:
-    """Renders a street under its conditions. Use it from one thread, and `close` it."""
+    """Renders a street under its conditions."""
 
     def __init__(self, conditions: Conditions, camera: Camera) -> None:
         self._conditions, self._camera = conditions, camera
@@ -46,19 +46,13 @@ class Scenery:
         layers, points, _ = self._renderer_at(world_from_camera[:2, 3]).render_layers(world_from_camera)
         return layers[..., 0], points
 
-    def close(self) -> None:
-        """Free the renderer."""
-        if self._renderer is not None:
-            self._renderer.close()
-            self._renderer = None
-
     def _renderer_at(self, place: Array) -> Renderer:
         if self._renderer is None or math.dist(place, self._loaded_at) > _RELOAD_M:
             self._renderer = self._load(place)
         return self._renderer
 
     def _load(self, place: Array) -> Renderer:
-        self.close()
+        self._renderer = None  # Its textures go before the next are painted.
         conditions, self._loaded_at = self._conditions, place.copy()
         surfaces = conditions.street.surfaces(place, _LOADED_M)
         if conditions.low_sun:

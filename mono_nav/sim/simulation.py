@@ -117,7 +117,6 @@ class Simulation:
             return
         conditions = conditions or self._scenario.change(self.street, self._repeats, self._changes)
         if conditions.street is not self.street or conditions != self._conditions:
-            self._scenery.close()
             self._conditions, self._scenery = conditions, Scenery(conditions, self._lens)
         self._repeats, self._pass_began = self._repeats + 1, self._tick
         self._park(PlanarPose(0.0, 0.0, 0.0))
@@ -158,10 +157,6 @@ class Simulation:
         self._tick += 1
         if (carried := self._conditions.carried) and abs(self._elapsed - carried[0]) < TICK_S / 2:
             self._carry(carried[1])
-
-    def close(self) -> None:
-        """Free the renderer."""
-        self._scenery.close()
 
     @property
     def _elapsed(self) -> float:

@@ -81,7 +81,6 @@ def test_turning_on_the_spot_keeps_the_heading(corner):
             turns.append(fix.map_from_camera[:3, :3])
             measured = vector_from_rotation(turns[-1] @ turns[0].T)[2]
             assert abs(np.degrees(measured - angle)) <= 0.1, np.degrees(angle)
-    scenery.close()
 
 
 def test_a_detour_is_localized_to_three_centimetres_with_an_honest_covariance(detour):

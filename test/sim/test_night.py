@@ -1,4 +1,3 @@
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -21,8 +20,8 @@ STREET = Street(line_of([(6.0, 0.0)]), (HOUSE, POST), 3)
 
 
 def test_each_pixel_knows_its_point_and_its_normal():
-    with closing(Renderer(STREET.surfaces(), CAMERA)) as renderer:
-        _, points, normals = renderer.render_layers(MOUNT)
+    renderer = Renderer(STREET.surfaces(), CAMERA)
+    _, points, normals = renderer.render_layers(MOUNT)
     points, normals = points @ MOUNT[:3, :3].T + MOUNT[:3, 3], normals @ MOUNT[:3, :3].T
     wall, road = np.s_[50:90, 120:170], np.s_[150:, 100:150]
 
@@ -52,9 +51,9 @@ def test_a_wall_is_the_same_wall_at_night_but_some_dark_windows_are_lit():
 
 
 def test_a_turn_blurs_the_picture_and_the_dark_is_grainy():
-    with closing(Scenery(Conditions(STREET, night=True), CAMERA)) as scenery:
-        scenery.view(from_xy_yaw(0, 0, 0.1) @ MOUNT, 0.0)
-        turning, still = (scenery.view(MOUNT, time) for time in (0.1, 0.2))
+    scenery = Scenery(Conditions(STREET, night=True), CAMERA)
+    scenery.view(from_xy_yaw(0, 0, 0.1) @ MOUNT, 0.0)
+    turning, still = (scenery.view(MOUNT, time) for time in (0.1, 0.2))
     sensor = NightSensor(CAMERA, np.random.default_rng(0))
     *_, one, other = (sensor.expose(still, 0.0).astype(float) for _ in range(10))
 

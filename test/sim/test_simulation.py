@@ -1,6 +1,5 @@
 import math
 from collections import deque
-from contextlib import closing
 
 import numpy as np
 import pytest
@@ -116,15 +115,15 @@ def test_the_base_stops_when_commands_cease():
 
 def test_frames_come_late_and_depend_on_the_seed_alone():
     def first_frames(seed):
-        with closing(Simulation(SCENARIOS["corner"], seed, CYCAB)) as world:
-            images = []
-            while len(images) < 2:
-                if frame := world.delivered():
-                    assert world.time - frame.stamp == pytest.approx(0.1)
-                    images.append(frame.image.astype(float))
-                world.capture()
-                world.advance()
-            return np.array(images)
+        world = Simulation(SCENARIOS["corner"], seed, CYCAB)
+        images = []
+        while len(images) < 2:
+            if frame := world.delivered():
+                assert world.time - frame.stamp == pytest.approx(0.1)
+                images.append(frame.image.astype(float))
+            world.capture()
+            world.advance()
+        return np.array(images)
 
     images = first_frames(1)
     assert np.array_equal(images, first_frames(1))
