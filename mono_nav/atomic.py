@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mono_nav.errors import OutputError
+from mono_nav.errors import OutputError, writing
 
 
 @contextmanager
@@ -16,15 +16,14 @@ def replacing(path: Path) -> Iterator[Path]:
     _refuse_device(path)
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        _remove_abandoned_drafts(path)
-        draft.unlink(missing_ok=True)
-        yield draft
-        flush(draft)
-        draft.replace(path)
-        flush(path.parent)
-    except OSError as error:
-        raise OutputError(f"cannot write {path}: {error.strerror}") from error
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            _remove_abandoned_drafts(path)
+            draft.unlink(missing_ok=True)
+            yield draft
+            flush(draft)
+            draft.replace(path)
+            flush(path.parent)
     finally:
         with suppress(OSError):
             draft.unlink()

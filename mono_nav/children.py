@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from mono_nav.errors import OutputError
+from mono_nav.errors import writing
 
 _PR_SET_PDEATHSIG = 1
 
@@ -19,12 +19,10 @@ def start_python(arguments: Sequence[str], log: Path | None = None) -> "subproce
     It is spared the terminal's Ctrl-C, so that its parent can stop it in good order.
     """
     prctl = getattr(ctypes.CDLL(None), "prctl", None)  # Only Linux has it.
-    try:
+    with writing(log):
         output = (
             os.open(log, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NOCTTY, 0o666) if log else None
         )
-    except OSError as error:
-        raise OutputError(f"cannot write {log}: {error.strerror}") from error
     try:
         return subprocess.Popen(
             [sys.executable, *arguments],

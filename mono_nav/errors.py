@@ -40,3 +40,12 @@ def reading(name: object) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror}") from error
+
+
+@contextmanager
+def writing(name: object, verb: str = "write") -> Iterator[None]:
+    """Turn the system's failure to write into an `OutputError`."""
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(f"cannot {verb} {name}: {error.strerror}") from error

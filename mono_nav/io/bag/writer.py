@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mono_nav.arrays import Array
-from mono_nav.errors import OutputError
+from mono_nav.errors import OutputError, writing
 from mono_nav.geometry.pose import to_xyz_quaternion
 from mono_nav.io.bag.reader import type_store
 from mono_nav.io.extras import import_extra
@@ -22,14 +22,12 @@ def writing_bag(folder: Path) -> Iterator["BagWriter"]:
     if Path(folder).exists():
         raise OutputError(f"{folder} exists already; remove it, or choose another name")
     bag = rosbag2.Writer(folder, version=_METADATA_VERSION, storage_plugin=rosbag2.StoragePlugin.MCAP)
-    try:
+    with writing(folder):
         bag.open()
         try:
             yield BagWriter(bag)
         finally:
             bag.close()
-    except OSError as error:
-        raise OutputError(f"cannot write {folder}: {error.strerror}") from error
 
 
 class BagWriter:

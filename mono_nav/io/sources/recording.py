@@ -2,15 +2,14 @@
 
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import cv2
 
 from mono_nav.arrays import Array
 from mono_nav.atomic import flush
-from mono_nav.errors import InputError, OutputError
+from mono_nav.errors import InputError, OutputError, writing
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.pose import to_xyz_quaternion
 from mono_nav.io.calibration.file import write_calibration
@@ -26,7 +25,7 @@ class Recording:
     """A new, numbered folder of ``images/``, ``times.txt``, ``camera.yaml``, odometry and commands."""
 
     def __init__(self, directory: Path) -> None:
-        with _writing(directory):
+        with writing(directory, "record in"):
             directory.mkdir(parents=True, exist_ok=True)
             taken = [int(entry.name) for entry in directory.iterdir() if entry.name.isdecimal()]
             self.folder = directory / f"{max(taken, default=0) + 1:03d}"
@@ -48,7 +47,7 @@ class Recording:
             raise InputError("the image size or calibration has changed since the teach run began")
         _, data = cv2.imencode(".jpg", frame.image, [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY])
         draft = self.folder / "images" / ".draft"
-        with _writing(self.folder):
+        with writing(self.folder, "record in"):
             draft.write_bytes(data.tobytes())
             _append(self.folder / "times.txt", f"{frame.stamp:.6f}")
             image = draft.replace(draft.with_name(f"{self.frames:06d}.jpg"))
@@ -58,13 +57,13 @@ class Recording:
     def add_odometry(self, stamp: float, odom_from_base: Array) -> None:
         """Append a pose of the base's own odometry."""
         row = " ".join(f"{value:.6f}" for value in (stamp, *to_xyz_quaternion(odom_from_base)))
-        with _writing(self.folder):
+        with writing(self.folder, "record in"):
             _append(self.odometry_file, row)
         self._flusher.add(self.odometry_file, self.folder)
 
     def add_command(self, stamp: float, speed: float, yaw_rate: float) -> None:
         """Append what the base was told."""
-        with _writing(self.folder):
+        with writing(self.folder, "record in"):
             _append(self.folder / COMMANDS, f"{stamp:.6f} {speed:.6f} {yaw_rate:.6f}")
         self._flusher.add(self.folder / COMMANDS, self.folder)
 
@@ -100,11 +99,3 @@ def _append(file: Path, line: str) -> None:
         if stream.write(data) != len(data):
             os.truncate(file, size)
             raise OutputError(f"cannot write {file}: the disk is full")
-
-
-@contextmanager
-def _writing(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise OutputError(f"cannot record in {folder}: {error.strerror}") from error
