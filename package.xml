@@ -2,7 +2,7 @@
 <package format="3">
   <name>mono_nav</name>
   <version>0.1.0</version>
-  <description>Teach and repeat with one camera, for car-like robots</description>
+  <description>Teach and repeat with one camera, for wheeled robots</description>
   <maintainer email="maintainers@example.org">The mono_nav maintainers</maintainer>
   <license>Apache-2.0</license>
 

@@ -14,7 +14,7 @@ COMMAND = [("bin", ["resource/mono-nav"])] if "COLCON" in os.environ else []
 setup(
     name="mono_nav",
     version="0.1.0",
-    description="Teach and repeat with one camera, for car-like robots",
+    description="Teach and repeat with one camera, for wheeled robots",
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["mono_nav", "mono_nav.*"]),
