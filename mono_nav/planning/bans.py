@@ -51,12 +51,12 @@ class Bans:
         is_cut = self._roadmap.lanes[lane].cut > OFF_GROUND_M
         return not is_cut or (lane in self._objections and not self._objection(lane, rules))
 
-    def approve(self, way: Way) -> bool:
-        """Look at its cuts. If one will not do, that is forbidden from now on."""
-        lanes = [cut.lane for cut in cuts_of(self._roadmap, way)]
-        for lane in set(lanes) - set(self._objections):
+    def learns_from(self, way: Way) -> bool:
+        """Look at those of its cuts that are new. Whether one will not do, and is forbidden from now on."""
+        lanes = {cut.lane for cut in cuts_of(self._roadmap, way)} - set(self._objections)
+        for lane in lanes:
             self._objections[lane] = self._sight.objection_to(self._roadmap.lanes[lane].path)
-        return not any(self._objections[lane] for lane in lanes)
+        return any(self._objections[lane] for lane in lanes)
 
     def fault_of(self, way: Way, rules: Rules) -> str:
         """The worst that a forbidden way does."""

@@ -47,11 +47,17 @@ class Planner:
         cruise = min(rules.cruise, self._vehicle.max_speed)
         seconds = self._roadmap.seconds(cruise)
         costs = seconds + self._detours(rules) / cruise + self._haste(start)
-        while way := self._search(costs + self._bans.costs(rules), *ends, cruise, FORBIDDEN_S):
-            if self._bans.approve(way):
-                turns_first = self._vehicle.turns_on_the_spot and abs(way.start.turn) > _ASKEW_RAD
-                return plan_along(self._roadmap, way, seconds[way.arcs].sum(), cruise, turns_first)
-        forbidden = self._search(costs + self._bans.costs(rules), *ends, cruise, math.inf)
+
+        def cheapest(most: float) -> Way | None:
+            while True:
+                way = self._search(costs + self._bans.costs(rules), *ends, cruise, most)
+                if way is None or not self._bans.learns_from(way):
+                    return way
+
+        if way := cheapest(FORBIDDEN_S):
+            turns_first = self._vehicle.turns_on_the_spot and abs(way.start.turn) > _ASKEW_RAD
+            return plan_along(self._roadmap, way, seconds[way.arcs].sum(), cruise, turns_first)
+        forbidden = cheapest(math.inf)
         reason = self._bans.fault_of(forbidden, rules) if forbidden else _NO_GROUND
         raise NoPlanError(Refusal.UNREACHABLE, f"there is no way to {goal}: {reason}")
 
