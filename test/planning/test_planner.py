@@ -213,8 +213,9 @@ def test_a_corner_is_not_cut_through_what_the_route_has_seen_or_where_it_sees_no
     assert Sight(hall_route, CYCAB).objection_to(stretch) == ""
     landmarks[0] = stretch.points[-1] + [0, 0.4, 0.6], 0.01 * np.eye(3), 0
     assert "in the way" in Sight(replace(hall_route, landmarks=landmarks), CYCAB).objection_to(stretch)
-    blind = planner_of(*CROSSING, kind=Sight)
-    assert "teach that turn" in str(refusal(blind, Start(-12, 0, 0), Goal(0, 12)))
+    far_off = driven(285, 0, 0, (30, 0)), driven(300, -15, math.pi / 2, (30, 0))  # from every landmark
+    blind = planner_of(*far_off, kind=Sight)
+    assert "teach that turn" in str(refusal(blind, Start(288, 0, 0), Goal(300, 12)))
 
 
 def test_a_rover_turns_on_the_spot_at_a_crossing_but_not_about():
