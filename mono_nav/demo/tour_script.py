@@ -69,7 +69,7 @@ class TourDemo(Demo):
             link.insist("simulator/reset")
             self._watch("parking on the network")
             self._watch("finding the vehicle on it")
-        link.insist("navigator/teach")
+        link.insist("navigator/teach_branch")
         link.insist("simulator/drive")
         taught = self._watch(f"teaching pass {number + 1}")
         print("joining it on" if number else "building the route", file=sys.stderr)

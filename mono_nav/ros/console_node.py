@@ -94,7 +94,7 @@ class ConsoleNode(BaseNode):
             "Pause": call("navigator/pause"),
             "Repeat": call("navigator/repeat"),
             "Return": call("navigator/return"),
-            "Teach": call("navigator/teach"),
+            "Teach": call("navigator/teach_branch"),
             "Finish": call("navigator/build"),
             "Simulator": simulator if self._settings.simulated else {},
             "Speed": {

@@ -109,6 +109,8 @@ class NavigatorNode(BaseNode):
         for request, action in actions.items():
             starts = request in (Request.REPEAT, Request.RETURN)
             services.offer(request.value, partial(self._serve, request, action), starts)
+        branch = partial(self._teaching.teach, as_branch=True)
+        services.offer("teach_branch", partial(self._serve, Request.TEACH, branch))
 
     def _start_with(self, settings: NavigatorSettings) -> None:
         if not HAS_TF:

@@ -114,7 +114,9 @@ def test_a_kill_while_a_branch_is_taught_leaves_the_route_as_it_was(
     remote.nodes.start(corner_nodes(vehicle_file, tmp_path / "runs", True, navigator={"route": file}))
     remote.wait(lambda: remote.fact("localizer", "route") == file, "the localizer")
     remote.step()
-    assert "recording a branch" in remote.call("navigator/teach").message
+    assert "recording in" in remote.call("navigator/teach").message  # As released: a route of its own.
+    remote.insist("navigator/stop")
+    assert "recording a branch" in remote.call("navigator/teach_branch").message
     remote.insist("simulator/drive")
     remote.step()
     assert "building a branch" in remote.call("navigator/build").message

@@ -24,7 +24,7 @@ class NavigatorSettings(PlanSettings):
     target_path: str = setting("", "A file with a path to drive in place of the taught one")
     stop_at: float = setting(0.0, "Metres along the path at which this repeat ends; 0 is its end", low=0)
     update: bool = setting(False, "Record each repeat, and update the route from it")
-    extend: bool = setting(True, "Join a teach run onto the route, if it begins localized on that")
+    extend: bool = setting(True, "Let a teach run that begins localized be joined on as a branch")
     closed: str = setting("", "The branches that a plan may not enter, such as 2,5")
     place_name: str = setting("", "For the next place that is clicked; it is numbered if this is empty")
     nav2: bool = setting(True, "Serve Nav2's actions, where nav2_msgs is installed")

@@ -53,13 +53,14 @@ class Teaching:
         """The images that the recording has lost."""
         return self._recorder.dropped
 
-    def teach(self) -> None:
-        """Begin a teach run; a branch of the route, if the vehicle is localized on that."""
+    def teach(self, as_branch: bool = False) -> None:
+        """Begin a teach run. Localized on a network, it is a branch; on a single route, only if asked."""
         self._live.current.require_routes()
         navigator, self._taught = self._navigator, self._recorder.start(self._directory)
         where, self._branch = navigator.whereabouts, None
         is_on_route = where.is_fresh and navigator.localizer_map_file == navigator.map_file
-        if self._live.current.extend and navigator.roads and is_on_route:
+        route = navigator.itinerary and navigator.itinerary.route
+        if self._live.current.extend and route and is_on_route and (as_branch or route.passes):
             self._branch = Branch(Path(navigator.map_file), where.stamp, where.require())
         kind = "a branch " if self._branch else ""
         navigator.grant(Request.TEACH, f"recording {kind}in {self._taught.folder}")
