@@ -22,7 +22,8 @@ def read_vehicle(path: Path) -> Vehicle:
         raise InputError(f"{path}: {error}") from error
     mount = values.get("camera") or {}
     if not ("wheelbase" in values or vehicle.turns_on_the_spot) or "x" not in mount or "z" not in mount:
-        raise InputError(f"{path}: a vehicle needs 'x' and 'z' under 'camera', and a car 'wheelbase'")
+        size = "" if vehicle.turns_on_the_spot else "'wheelbase', and "
+        raise InputError(f"{path}: this vehicle needs {size}'x' and 'z' under 'camera'")
     return (
         vehicle if {str(name).lower() for name in values} >= _SIZE else UnsizedVehicle(**vars(vehicle))
     )
