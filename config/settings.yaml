@@ -39,5 +39,5 @@ edges:
   model_sigma: 0.0                  # Metres by which each part, as built, is off the model; 0 goes by its size, up to 0.015
   planar: false                     # Keep the height and the tilt of the first pose
   camera_height: 0.0                # The camera's z in the model, for finding the first pose; 0 if unknown
-  max_position_sigma: 0.1           # Largest standard deviation of a pose's position, in metres
+  max_position_sigma: 0.1           # Largest standard deviation of a position by the image alone, in metres
   min_support: 0.3                  # Least share of the visible edges that the image must show

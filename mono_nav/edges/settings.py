@@ -34,7 +34,10 @@ class EdgeSettings(Settings):
         0.0, "The camera's z in the model, for finding the first pose; 0 if unknown", low=-1e4, high=1e4
     )
     max_position_sigma: float = setting(
-        0.1, "Largest standard deviation of a pose's position, in metres", low=0.0001, high=100
+        0.1,
+        "Largest standard deviation of a position by the image alone, in metres",
+        low=0.0001,
+        high=100,
     )
     min_support: float = setting(
         0.3, "Least share of the visible edges that the image must show", low=0.05, high=1

@@ -73,8 +73,9 @@ def reason_against(
         return LossReason.BAD_FIT
     if not is_clear(fit) and not (expected and _is_passable(fit, gradients)):
         return LossReason.BAD_FIT
+    # The model's own error is stated, but is no reason to give up a fit that the image holds well.
     is_loose = fit.looseness > _MAX_LOOSENESS or fit.image_covariance[3:, 3:].trace() > _MAX_SIGMA_RAD**2
-    if is_loose or fit.position_sigma > settings.max_position_sigma:
+    if is_loose or fit.looseness * fit.view.depth > settings.max_position_sigma:
         return LossReason.UNCERTAIN
     return None
 
