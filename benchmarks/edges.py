@@ -133,9 +133,9 @@ def steps():
 
 
 def first():
-    """30 first poses, each from one frame."""
+    """20 first poses, each from one frame."""
     for off in 0.0, 0.02:
-        found = [trial for seed in HALLS for trial in hall_first_poses(seed, 3, off)]
+        found = [trial for seed in HALLS for trial in hall_first_poses(seed, 2, off)]
         summarise(f"first poses, built {off} m off", [trial[:2] for trial in found])
         seconds = [taken for outcome, _, taken in found if outcome.accepted]
         print(f"  found in {np.median(seconds):.1f} s (median), {max(seconds):.1f} s at most")

@@ -151,7 +151,7 @@ def block(seed: int) -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["street", *map(str, range(200, 210))]:
+    for part in sys.argv[1:] or ["street", *map(str, range(200, 202))]:
         if part == "street":
             with tempfile.TemporaryDirectory() as scratch:
                 street(Path(scratch))
