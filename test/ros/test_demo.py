@@ -13,8 +13,16 @@ from scipy.spatial import KDTree
 from mono_nav.cli.main import main
 
 
+def test_a_corner_is_repeated_to_the_centimetre(corner_demo):
+    check_repeat(corner_demo, metres=35)
+
+
+@pytest.mark.slow
 def test_the_street_is_repeated_to_the_centimetre(tmp_path):
-    out = run_demo(tmp_path, "--seed", "11")
+    check_repeat(run_demo(tmp_path, "--seed", "11"), metres=130)
+
+
+def check_repeat(out, metres):
     summary = json.loads((out / "summary.json").read_text())
     teach, repeat = (np.loadtxt(out / f"{name}_truth.tum")[:, 1:3] for name in ("teach", "repeat"))
     line = np.linspace(teach[:-1], teach[1:], 100).reshape(-1, 2)
@@ -23,7 +31,7 @@ def test_the_street_is_repeated_to_the_centimetre(tmp_path):
 
     assert summary["arrived"]
     assert summary["stops"] == {}
-    assert summary["repeated_m"] == pytest.approx(130, abs=2)
+    assert summary["repeated_m"] == pytest.approx(metres, abs=2)
     assert distances.mean() <= 0.015
     assert distances.max() <= 0.06
     assert summary["mean_deviation_m"] == pytest.approx(distances.mean(), abs=0.001)
