@@ -10,12 +10,11 @@ from mono_nav.arrays import Array
 from mono_nav.geometry.loose_pose import LooseMatches
 from mono_nav.mapping.reconstruction import MAX_AGE, Reconstruction
 from mono_nav.mapping.teach_frame import TeachFrame
-from mono_nav.vision.keypoints import match_keypoints
+from mono_nav.vision.keypoints import MATCH_ERROR, match_keypoints
 
 _RECENT = 3  # key frames that a frame is matched with: one or two may be blurred, blocked or torn
 _MIN_DISTINCT, _DISTINCT_SHARE = 25, 0.15
 _PLENTY = 250
-_MATCH_ERROR = 2**0.5  # of a key point's: both ends of a match have one
 
 
 class Matches(NamedTuple):
@@ -79,7 +78,7 @@ class KeypointTracks:
     def _match(self, frame: TeachFrame, earlier: list[_Recent]) -> Matches:
         reconstruction, keypoints = self._reconstruction, frame.keypoints
         rays, parts = reconstruction.camera.rays(keypoints.pixels), []
-        sigma = _MATCH_ERROR * reconstruction.widened(frame.detector.error) / reconstruction.camera.focal
+        sigma = MATCH_ERROR * reconstruction.widened(frame.detector.error) / reconstruction.camera.focal
         for recent in reversed(earlier):
             assert recent.points is not None
             own, theirs, distinct = match_keypoints(

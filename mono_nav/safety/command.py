@@ -11,7 +11,5 @@ class Command:
 
     speed: float  # m/s of base_link, positive forwards
     yaw_rate: float  # rad/s, positive to the left
-    steering: (
-        float  # radians of a wheel midway between the front two, positive to the left; a car's only
-    )
+    steering: float  # a car's only: radians of a wheel midway between the front two, to the left
     cause: StopCause | None = None  # why the vehicle is not following its path; None while it is

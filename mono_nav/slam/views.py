@@ -14,13 +14,12 @@ from mono_nav.geometry.two_view import fit_rotation, triangulate
 from mono_nav.slam.grid import ImageGrid, halved
 from mono_nav.vision.alignment import align
 from mono_nav.vision.flow import FLOW_ERROR_PX, follow, rough_shift
-from mono_nav.vision.keypoints import match_keypoints
+from mono_nav.vision.keypoints import MATCH_ERROR, match_keypoints
 from mono_nav.vision.learned.feature_map import Keypoints
 from mono_nav.vision.patches import cut_patches
 from mono_nav.vision.warps import facing_axes, project_axes
 
 _FLOWED_A_CELL = 3  # corners
-_MATCH_ERROR = 2**0.5  # of a key point's: both ends of a match have one
 _WARP_SIGMA, _ALIGNED_SCORE, _ALIGNED_ERROR_PX = 0.2, 0.85, 0.6
 _DEPTH_GATE = 3.0  # standard deviations
 _LEAST_BASELINE = 0.02  # of the scene's distance, between the views that give key points their depths
@@ -121,7 +120,7 @@ class View:
         camera, error = self._grid.camera, self._grid.describer.error
         own, theirs, distinct = match_keypoints(self._keypoints, other._keypoints, error)
         here, there = self._keypoints.pixels[own], other._keypoints.pixels[theirs]
-        errors = np.full(len(own), _MATCH_ERROR * error)
+        errors = np.full(len(own), MATCH_ERROR * error)
         if distinct.any():
             before, now = camera.bearings(here), camera.bearings(there)
             turned = from_parts(fit_rotation(before[distinct, 2], now[distinct, 2]), np.zeros(3))

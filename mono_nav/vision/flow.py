@@ -9,9 +9,8 @@ FLOW_ERROR_PX = 0.3
 _ROUND_TRIP_PX = 0.7
 _WINDOW_PX, _LEVELS, _LEVELS_BACK = (11, 11), 3, 1
 _STOP = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 12, 0.03  # iterations, pixels
-_ASIDE_PX = np.float32(
-    1
-)  # The way back is sought from beside its end, so that not moving proves nothing.
+# The way back is sought from beside its end, so that not moving proves nothing.
+_ASIDE_PX = np.float32(1)
 _THUMBNAIL_PIXELS = 64 * 48
 
 

@@ -12,6 +12,7 @@ from mono_nav.vision.learned.feature_map import Keypoints
 from mono_nav.vision.learned.matching import mutual_matches
 from mono_nav.vision.learned.network import installed_network
 
+MATCH_ERROR = 2**0.5  # of a key point's: both ends of a match have one
 _COUNT = 2000
 _LEAST_PIXELS, _MOST_PIXELS = 400 * 300, 640 * 480  # of the image that they are found in
 _ERROR_PX = 0.8  # there, on each axis
