@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 
 from mono_nav.arrays import Array
 from mono_nav.edges.refinement import Linearised
-from mono_nav.edges.view import View, median
+from mono_nav.edges.view import View
 from mono_nav.geometry.least_squares import MAD_TO_SIGMA
-from mono_nav.geometry.vectors import norm, unit
+from mono_nav.geometry.vectors import median, norm, unit
 
 MATCH_PX = 2.0  # An image edge that is farther from the model's is another one.
 _LEAST_RUN = 3  # matched points in a row. Texture and noise match single points, and seldom more.

@@ -9,7 +9,8 @@ import numpy as np
 from mono_nav.arrays import Array
 from mono_nav.edges.fit import MATCH_PX, Fit, edge_weights
 from mono_nav.edges.refinement import EdgePoints, linearise, refine
-from mono_nav.edges.view import View, Viewer, median
+from mono_nav.edges.view import View, Viewer
+from mono_nav.geometry.vectors import median
 from mono_nav.vision.gradients import Gradients
 
 NEAR_PX = 3  # the reach of every round but the first

@@ -15,7 +15,7 @@ from mono_nav.edges.model import EdgeModel
 from mono_nav.edges.sampling import points_along
 from mono_nav.geometry.camera import Camera
 from mono_nav.geometry.reprojection import cross, row_of
-from mono_nav.geometry.vectors import dot, norm, unit
+from mono_nav.geometry.vectors import dot, median, norm, unit
 
 SPACING_PX = 4.0
 _BORDER_PX = 4.0
@@ -102,11 +102,6 @@ class Viewer:
         return View(
             model_from_camera, edges, points, directions, rays, planes, pixels, across, gains, spacing
         )
-
-
-def median(values: Array) -> float:
-    """The upper one of an even number. NumPy's takes ten times as long for a few hundred values."""
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
 @kernel

@@ -46,3 +46,8 @@ def ranks(counts: Array) -> tuple[Array, Array]:
     """For groups of those sizes laid end to end: each member's group, and its place in it."""
     groups = np.repeat(np.arange(len(counts)), counts)
     return groups, np.arange(len(groups)) - (np.cumsum(counts) - counts)[groups]
+
+
+def median(values: Array) -> float:
+    """The upper one of an even number. NumPy's takes ten times as long for a few hundred values."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])

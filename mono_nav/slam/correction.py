@@ -5,6 +5,7 @@ from scipy.linalg import blas, lapack
 
 from mono_nav.arrays import Array, kernel
 from mono_nav.geometry.pose import rotation_from_vector
+from mono_nav.geometry.vectors import median
 from mono_nav.slam import points
 from mono_nav.slam.consensus import GATE, rows_of
 from mono_nav.slam.gauge import carry, gauge_of
@@ -48,7 +49,7 @@ def correct(
         if factor is None or not np.isfinite(errors).all():
             return used[:0]
         distances = _squared_sigmas(errors, fit.noises)
-        level = max(_median(distances) / _USUAL_MEDIAN, _LEAST_NOISE)
+        level = max(median(distances) / _USUAL_MEDIAN, _LEAST_NOISE)
         doubts, before = np.maximum(distances / _FULL_WEIGHT, level), doubts
         linear = not rough and _are_small(errors - model.rows.times(change)[kept] + innovations)
         if done == _MAX_PASSES - 1 or (linear and _have_settled(doubts / before)):
@@ -133,12 +134,7 @@ def _are_small(misses: Array) -> bool:
 
 def _have_settled(growths: Array) -> bool:
     """Of the factors by which the doubts have grown."""
-    return bool(growths.max() < _SETTLED_FALL and _median(growths) > 1 / _SETTLED_RISE)
-
-
-def _median(values: Array) -> float:
-    """NumPy's own takes ten times as long."""
-    return float(np.sort(values)[len(values) // 2])
+    return bool(growths.max() < _SETTLED_FALL and median(growths) > 1 / _SETTLED_RISE)
 
 
 @kernel
